@@ -1,0 +1,1 @@
+"""All numba code, and the loader of its machine code."""

@@ -1,0 +1,1 @@
+"""Potentials, operators and data terms; a Problem and its energy."""
