@@ -37,6 +37,13 @@ def _tau(value: Any) -> float:
     return math.inf if values.says_none(value) or values.real(value) == math.inf else values.positive(value)
 
 
+def _tones(value: Any) -> tuple[float, float]:
+    tones = values.box(value)
+    if math.isfinite(tones[0]) != math.isfinite(tones[1]):
+        raise ValueError("give two finite levels, or none")
+    return tones
+
+
 def _start(value: Any) -> Any:
     word = value.strip().lower() if isinstance(value, str) else None
     return word if word in STARTS else values.path_or_array(value)
@@ -60,7 +67,7 @@ def _blend(value: Any) -> tuple[dict[str, Any], ...]:
     return tuple(members)
 
 
-BLEND_KEYS = ("potential", "p", "theta", "scad_a", "tau", "model", "alpha", "refine")
+BLEND_KEYS = ("potential", "p", "theta", "scad_a", "tau", "model", "alpha", "refine", "tones")
 _fraction = values.number(0, 1)
 _potential = values.choice(*POTENTIALS, *(f"tr-{name}" for name in POTENTIALS), potts="l0")
 _model = values.choice("ani", "iso", anisotropic="ani", isotropic="iso")
@@ -89,6 +96,8 @@ class Options:
         "periodic, reflect or unknown. [denoise: reflect; deblur: unknown, or periodic with --simulate]")
     refine: float | None = _key("Model", "COST", values.non_negative,
         "Average the borders of flat regions over their likely positions, at this cost a unit of border.")
+    tones: tuple[float, float] | None = _key("Model", "DARK,LIGHT", _tones,
+        "The scene has just two levels, near these, as print and codes do; or none.")
     blend: tuple[dict[str, Any], ...] | None = _key("Model", "MEMBERS", _blend,
         "Mix in other settings' results: 'share=0.3 potential=tv alpha=12; ...', or none.")
 
@@ -104,10 +113,12 @@ class Options:
         "Intensity of one photon, for poisson. [estimated]")
     impulses: float | None = _key("Degradation", "SHARE", values.number(0, 1, closed="low"),
         "Share of pixels that --simulate turns to salt and pepper, for impulse. [0.1]")
+    reject: float | None = _key("Degradation", "SIZE", values.non_negative,
+        "For impulse: drop samples that stand out by more than this; 0 uses the l1 data term instead.")
     unclip: bool | None = _key("Degradation", None, values.switch,
-        "Take pixels at the ends of the box for clipped noise. [on when the weight is chosen]")
+        "Take samples piled up at either extreme for clipped noise. [on when the weight is chosen]")
     mask: Any = _key("Degradation", "FILE", values.path_or_array,
-        "Pixels that are zero in this image are missing, and are filled in.", is_path=True)
+        "Pixels that are not zero in this image are missing, and are filled in.", is_path=True)
     simulate: bool | None = _key("Degradation", None, values.switch,
         "The input is clean: degrade it, restore it, and score against it.")
     seed: int | None = _key("Degradation", "N", values.whole(0, 2**63 - 1), "Seed of all random draws. [0]")
@@ -158,7 +169,7 @@ class Job:
         "A figure: the images, a row profile and the convergence curves.", is_path=True)
     save_degraded: str | None = _key("Output", "FILE", values.path,
         "With --simulate, save the degraded image too.", is_path=True)
-    overwrite_input: bool | None = _key("Output", None, values.switch, "Allow an output to replace its input.")
+    overwrite_input: bool | None = _key("Output", None, values.switch, "Let an output replace its input.")
     quiet: bool | None = _key("Output", None, values.switch, "Print only warnings and errors on stderr.")
 
     skip_existing: bool | None = _key("Batches", None, values.switch, "Skip inputs whose output exists.")
@@ -227,19 +238,25 @@ def split(parsed: Mapping[str, Any]) -> tuple[Options, Job]:
     )
 
 
+def _interval(ends: tuple[float, float]) -> Any:
+    """As text where an end is infinite, which JSON cannot hold."""
+    finite = [math.isfinite(end) for end in ends]
+    return list(ends) if all(finite) else "{!r},{!r}".format(*ends) if any(finite) else "none"
+
+
+def _word(value: Any) -> str:
+    return ",".join(map(repr, value)) if isinstance(value, tuple) else str(value)
+
+
 def as_config(options: Options) -> dict[str, Any]:
     """`options` in a form that JSON and YAML hold and `parse_keys` reads back."""
     config = {name: getattr(options, name) for name in OPTION_KEYS}
     if options.tau == math.inf:
-        config["tau"] = None
-    if options.box is not None:
-        finite = [math.isfinite(end) for end in options.box]
-        text = "{!r},{!r}".format(*options.box) if any(finite) else "none"
-        config["box"] = list(options.box) if all(finite) else text
+        config["tau"] = "none" if options.potential is None else None
+    for name in ("box", "tones"):
+        config[name] = config[name] and _interval(config[name])
     if options.spacing is not None:
         config["spacing"] = list(options.spacing)
     if options.blend is not None:
-        config["blend"] = [
-            " ".join(f"{name}={value}" for name, value in member.items()) for member in options.blend
-        ]
+        config["blend"] = [" ".join(f"{k}={_word(v)}" for k, v in member.items()) for member in options.blend]
     return config

@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from restore_cli.options import Options
+
 Curve = Callable[[np.ndarray, "Potential"], np.ndarray]
 
 
@@ -127,6 +129,13 @@ class Potential:
     tau: float = math.inf
     weight: float = 1.0
     stretch: float = 1.0
+
+    @classmethod
+    def of(cls, options: Options) -> "Potential":
+        """The potential that `options` name, with the defaults above for the parameters left out."""
+        assert options.potential is not None
+        stated = {key: getattr(options, key) for key in ("p", "theta", "scad_a", "tau")}
+        return cls(options.potential.removeprefix("tr-"), **{k: v for k, v in stated.items() if v is not None})
 
     @property
     def formula(self) -> Formula:

@@ -1,4 +1,4 @@
-"""Between stored samples and intensities: integers span [0, 1] by their type's range; floats are as they are."""
+"""Samples and intensities: integers span [0, 1] by their type's range, and floats are as they are."""
 
 import numpy as np
 from numpy.typing import DTypeLike

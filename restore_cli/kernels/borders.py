@@ -1,0 +1,124 @@
+"""Gibbs sampling of which region each border pixel belongs to."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from restore_cli.kernels import lanes
+from restore_cli.kernels.calling import Variant
+from restore_cli.kernels.catalog import ASLEEP, AWAKE
+from restore_cli.kernels.lanes import Function, Pointer, inline, load, spread, store
+
+_MULTIPLIER, _INCREMENT = 6364136223846793005, 1442695040888963407  # Knuth's 64-bit generator
+
+# fmt: off
+
+
+def sample(variant: Variant) -> Function:
+    """Runs `sweeps` sweeps, in which each movable pixel may take the label of one of its neighbours.
+
+    A labelling's odds are exp(−precision·misfit − Σ costs of unlike neighbours). `residual` is the
+    weighted f − Au, and is kept up to date; `curvature` is the diagonal of AᵀWA. The PSF's row j
+    starts `rows[j]` from the pixel. If `averaging`, `total` gets the sum over sweeps of each pixel's
+    expected level less its first level. A pixel with no real choice sleeps until a neighbour changes.
+    """
+    width, blurred, weighted = variant.width, "psf" in variant.given, "weights" in variant.given
+    poisson = variant.data == "poisson"
+    decisive = 25 if blurred else 8  # a lead in log odds; under blur, distant changes can erode it
+
+    @inline
+    def correlate(residual: Pointer, at: int, blur: Any) -> float:
+        if not blurred:
+            return np.float64(residual[at])
+        psf, rows, count, length = blur
+        sums = spread(psf, 0)
+        for row in range(count):
+            for x in range(0, length, width):
+                sums += load(residual, at + rows[row] + x, length - x) * load(psf, row * length + x, length - x)
+        return lanes.total(sums)
+
+    @inline
+    def subtract(residual: Pointer, weights: Pointer, at: int, blur: Any, change: float) -> None:
+        if not blurred:
+            residual[at] -= change * weights[at] if weighted else change
+            return
+        psf, rows, count, length = blur
+        for row in range(count):
+            for x in range(0, length, width):
+                start, left = at + rows[row] + x, length - x
+                light = load(psf, row * length + x, left) * load(weights, start, left) * change
+                store(residual, start, left, load(residual, start, left) - light)
+
+    def kernel(
+        labels: Pointer, residual: Pointer, weights: Pointer, curvature: Pointer, levels: Pointer,
+        neighbours: Pointer, costs: Pointer, psf: Pointer, rows: Pointer, activity: Pointer, total: Pointer,
+        candidates: Pointer, odds: Pointer, precision: float, sweeps: int, averaging: int,
+        seed: int, size: int, channels: int, regions: int, neighbour_count: int, row_count: int, row_length: int,
+    ) -> float:
+        mode = lanes.flush_denormals()
+        blur, state = (psf, rows, row_count, row_length), np.uint64(seed)
+        for sweep in range(sweeps):
+            for step in range(size):
+                at = size - 1 - step if sweep % 2 else step
+                if activity[at] != AWAKE:
+                    continue
+                own, count = labels[at], 1
+                candidates[0], odds[0] = own, 0.0
+                for neighbour in range(neighbour_count):
+                    label, index = labels[at + neighbours[neighbour]], 0
+                    if label < 0:
+                        continue
+                    while index < count and candidates[index] != label:
+                        index += 1
+                    if index == count:
+                        candidates[index], odds[index] = label, 0.0
+                        count += 1
+                    odds[index] += costs[neighbour]
+                if count == 1:
+                    activity[at] = ASLEEP
+                    continue
+                for channel in range(channels):
+                    pull = correlate(residual, channel * size + at, blur)
+                    bend = curvature[channel * size + at] if weighted else 1.0
+                    level = levels[own * channels + channel]
+                    for index in range(1, count):
+                        change = levels[candidates[index] * channels + channel] - level
+                        if poisson:
+                            gain = (pull + bend * level) * math.log((level + change) / level) - bend * change
+                        else:
+                            gain = change * (pull - bend * change / 2)
+                        odds[index] += precision * gain
+                rival, mass = odds[1], 0.0
+                for index in range(2, count):
+                    rival = max(rival, odds[index])
+                if rival < odds[0] - decisive:
+                    activity[at] = ASLEEP
+                    continue
+                best = max(rival, odds[0])
+                for index in range(count):
+                    odds[index] = math.exp(odds[index] - best)
+                    mass += odds[index]
+                for channel in range(channels if averaging else 0):
+                    expected = 0.0
+                    for index in range(count):
+                        expected += odds[index] * levels[candidates[index] * channels + channel]
+                    total[channel * size + at] += expected / mass - levels[own * channels + channel]
+                state = state * np.uint64(_MULTIPLIER) + np.uint64(_INCREMENT)
+                draw, index = mass * (state >> np.uint64(11)) / 2.0**53, 0
+                while index + 1 < count and draw >= odds[index]:
+                    draw -= odds[index]
+                    index += 1
+                if index:
+                    labels[at] = candidates[index]
+                    for channel in range(channels):
+                        change = levels[labels[at] * channels + channel] - levels[own * channels + channel]
+                        subtract(residual, weights, channel * size + at, blur, change)
+                        total[channel * size + at] += change * (sweeps - 1 - sweep)
+                    for neighbour in range(neighbour_count):
+                        if activity[at + neighbours[neighbour]] == ASLEEP:
+                            activity[at + neighbours[neighbour]] = AWAKE
+        lanes.restore_float_mode(mode)
+        return 0.0
+
+    return kernel

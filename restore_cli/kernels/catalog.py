@@ -1,0 +1,68 @@
+"""Every kernel's interface. The code is in the module that each name begins with.
+
+Images are (channel, Z, Y, X). A field holds one image for each direction: X, Y and, in a volume, Z.
+`scales` multiplies the differences along X, Y and Z. A line is one run along X; first..stop picks lines.
+"""
+
+from restore_cli.kernels.calling import Kernel
+
+# The prox's table: a quartic on each of 32 octaves.
+PROX_TERMS, PROX_OCTAVES = 5, 32
+# The smoothed potential's table: a cubic on each sixteenth of 64 octaves.
+PENALTY_TERMS, PENALTY_SPLIT_BITS, PENALTY_PIECES = 4, 4, 1024
+PENALTY_ZOOM = 2.0**36  # the table is indexed by the size times this
+# What the border sampler does with a pixel.
+FROZEN, ASLEEP, AWAKE = 0, 1, 2
+
+_IMAGE, _FIELD = "real[C,Z,Y,X]", "real[D,C,Z,Y,X]"
+_GRID = "scales:real[3] periodic:int64"
+_PROX = f"shape:real[7] table:real[{PROX_TERMS},{PROX_OCTAVES}] caps:{_FIELD}?"
+_RANGE = "first:int64 stop:int64"
+# A spectrum is cut into vectors of W lanes, with one part if it is real and two if it is complex.
+_SPECTRUM = "real[C,L,P,W]"
+
+PRIMAL_DUAL = Kernel(
+    "primal_dual.sweep",
+    f"u:{_IMAGE} ahead:{_IMAGE} p:{_FIELD} data:{_IMAGE} weights:{_IMAGE}? box:real[2] {_GRID} {_PROX} "
+    "steps:real[K,3] program:int32[N,3]",
+)
+DUAL_STEP = Kernel("splitting.dual_step", f"ahead:{_IMAGE} p:{_FIELD} {_GRID} {_PROX} step:real[3] {_RANGE}")
+GRADIENT_ADJOINT = Kernel(
+    "splitting.gradient_adjoint", f"out:{_IMAGE} p:{_FIELD} plus:{_IMAGE}? scales:real[3] {_RANGE}"
+)
+DATA_DUAL_STEP = Kernel(
+    "splitting.data_dual_step",
+    f"dual:{_IMAGE} ahead:{_IMAGE} data:{_IMAGE}? weights:{_IMAGE}? box:real[2] step:real[2] {_RANGE}",
+)
+EXTRAPOLATE = Kernel("splitting.extrapolate", f"u:{_IMAGE} ahead:{_IMAGE} move:{_IMAGE} step:real[2] {_RANGE}")
+SMOOTHED_PENALTY = Kernel(
+    "smoothing.penalty",
+    f"u:{_IMAGE} p:{_FIELD} {_GRID} values:real[{PENALTY_TERMS},{PENALTY_PIECES}] "
+    f"slopes:real[{PENALTY_TERMS},{PENALTY_PIECES}] shape:real[2] {_RANGE}",
+)
+SPECTRAL_SOLVE = Kernel(
+    "spectral.solve",
+    f"force:{_SPECTRUM} residual:{_SPECTRUM}? pull:{_SPECTRUM}? blur:real[L,P,W]? laplacian:real[L,W] "
+    f"step:real[4] {_RANGE}",
+)
+FOURIER = Kernel(
+    "fourier.transform",
+    f"image:{_IMAGE} spectrum:real[C,Z,B,V,2,W] scratch:real[S,2,W] position:int32[Y] plan:int32[N,5] "
+    f"twiddles:real[T,2] stage:int64 inverse:int64 {_RANGE}",
+)
+SPECTRAL_PRODUCT = Kernel("spectral.product", f"spectrum:real[C,L,2,W] blur:real[L,2,W] sign:int64 {_RANGE}")
+LABEL_REGIONS = Kernel("regions.label", f"u:{_IMAGE} labels:int32[Z,Y,X] threshold:float64 periodic:int64")
+LEVEL_REGIONS = Kernel("regions.level", f"u:{_IMAGE} labels:int32[Z,Y,X] sums:float64[R,C] sizes:int32[R]")
+PASS_MESSAGES = Kernel(
+    "messages.sweep",
+    "costs:real[Z,Y,X,L] messages:real[D,Z,Y,X,L] jumps:real[D,L,L] labels:int32[Z,Y,X] scratch:real[3,L] "
+    "edges:int64[6,2] periodic:int64 backward:int64",
+)
+# Everything is flat here, with a margin wide enough that no offset leaves the arrays.
+SAMPLE_BORDERS = Kernel(
+    "borders.sample",
+    "labels:int32[N] residual:real[C,N] weights:real[C,N]? curvature:real[C,N]? levels:real[R,C] "
+    "neighbours:int64[Q] costs:real[Q] psf:real[J,K]? rows:int64[J]? activity:uint8[N] total:real[C,N] "
+    "candidates:int32[27] odds:float64[27] precision:float64 sweeps:int64 averaging:int64 "
+    "seed:int64",
+)

@@ -1,0 +1,104 @@
+"""A piecewise-constant image as labels and levels, and the fit of those levels to the data."""
+
+import numpy as np
+
+from restore_cli.model.blur import Convolution
+from restore_cli.model.palette import shared_levels
+from restore_cli.model.problem import Canvas
+from restore_cli.model.regions import flatten
+
+_FLAT = 0.05  # differences below this many noise deviations do not part two regions
+_FITTING_STEPS = 4
+_DARKEST = 1e-4  # Poisson rates are kept above this, so that their logarithms are finite
+
+
+class Partition:
+    """A labelling of the canvas, with a level for each label and channel."""
+
+    def __init__(self, canvas: Canvas, u: np.ndarray, noise: float) -> None:
+        self.canvas, self.blur = canvas, canvas.convolution(threads=1)
+        self.exact_poisson = canvas.noise_model == "poisson" and self.blur is None
+        self.weights, self.variance = canvas.weights, noise**2
+        self.mean_rate = max(float(canvas.data.mean()), _DARKEST)
+        if canvas.noise_model == "poisson" and self.blur is not None:
+            # Blurred rates are smooth, so the likelihood is near a Gaussian with known variances.
+            relative = self.mean_rate / np.maximum(self.blur.apply(u), self.mean_rate / 20)
+            self.weights = relative if canvas.weights is None else relative * canvas.weights
+        self.sharpness = 1.0 if canvas.psf is None else float(np.square(canvas.psf).sum())
+        self.labels, self.levels = flatten(u.copy(), _FLAT * noise, periodic=False)
+
+    def keep_two_tones(self, dark: float, light: float) -> None:
+        """Gives each region whichever of the two levels is nearer."""
+        self.labels = (self.levels.mean(1) > (dark + light) / 2).astype(np.int32)[self.labels]
+        self.levels = np.outer([dark, light], np.ones(self.levels.shape[1]))
+
+    def image(self) -> np.ndarray:
+        return np.ascontiguousarray(self.levels.T, self.canvas.real)[:, self.labels]
+
+    def _weighted(self, image: np.ndarray) -> np.ndarray:
+        return image if self.weights is None else np.multiply(image, self.weights, out=image)
+
+    def residual(self) -> np.ndarray:
+        image = self.image()
+        return self._weighted(np.subtract(self.canvas.data, self.blur.apply(image) if self.blur else image, out=image))
+
+    def _sums(self, image: np.ndarray) -> np.ndarray:
+        return np.stack([np.bincount(self.labels.ravel(), plane.ravel(), len(self.levels)) for plane in image], 1)
+
+    def _evidence(self) -> np.ndarray:
+        """About ‖A·1_region‖²: how many unblurred samples a region's level is worth."""
+        if self.weights is None:
+            sizes = np.bincount(self.labels.ravel(), minlength=len(self.levels))[:, None].astype(float)
+        else:
+            sizes = self._sums(self.blur.adjoint(self.weights) if self.blur else self.weights)
+        sizes = np.maximum(sizes, 1e-3)
+        return sizes * sizes * self.sharpness / (1 + sizes * self.sharpness) if self.blur else sizes
+
+    def fit_levels(self) -> None:
+        """Least squares: a mean without blur, and a few conjugate gradient steps with it."""
+        evidence = self._evidence()
+        if self.blur is None:
+            self.levels += self._sums(self.residual()) / evidence
+        else:
+            self._descend(self.blur, evidence)
+        low, high = self.canvas.box
+        np.clip(self.levels, max(low, _DARKEST) if self.exact_poisson else low, high, out=self.levels)
+
+    def _descend(self, blur: Convolution, evidence: np.ndarray) -> None:
+        damping = 0.02 * self.sharpness  # holds the levels that the frame hardly sees
+        evidence = evidence + damping
+        slope = self._sums(blur.adjoint(self.residual()))
+        direction, product = slope / evidence, float((slope**2 / evidence).sum())
+        for _ in range(_FITTING_STEPS):
+            spread = np.ascontiguousarray(direction.T, self.canvas.real)[:, self.labels]
+            bend = self._sums(blur.adjoint(self._weighted(blur.apply(spread)))) + damping * direction
+            curvature = float((direction * bend).sum())
+            if not (curvature > 0 and product > 0):
+                return
+            self.levels += product / curvature * direction
+            slope -= product / curvature * bend
+            previous, product = product, float((slope**2 / evidence).sum())
+            direction = slope / evidence + product / previous * direction
+
+    def share_levels(self) -> None:
+        """Gives one label to regions that have the same level, and drops labels that no pixel has."""
+        sizes = np.bincount(self.labels.ravel())
+        alive = np.flatnonzero(sizes)
+        evidence, levels = self._evidence().mean(1)[alive], self.levels[alive]
+        variances = self.variance / evidence
+        if self.exact_poisson:
+            variances *= np.maximum(levels.mean(1) / self.mean_rate, 0.05)
+        # A small region's level is also wrong by whatever its misplaced border pixels bring in.
+        variances += ((1.5 if self.blur else 0.5) / sizes[alive]) ** 2
+        groups = np.zeros(len(self.levels), np.int32)
+        groups[alive] = shared_levels(levels, variances)
+        self.labels = groups[self.labels]
+        sums = [np.bincount(groups[alive], evidence * channel) for channel in levels.T]
+        self.levels = np.stack(sums, 1) / np.bincount(groups[alive], evidence)[:, None]
+
+    def corner_share(self) -> float:
+        """Of the 2×2 windows that a border crosses, the share in which it turns, weighted by contrast."""
+        image = self.image()
+        across, down = np.diff(image, axis=3), np.diff(image, axis=2)
+        turns = np.square(np.diff(across, axis=2)).sum()
+        return float(turns / (np.square(across).sum() + np.square(down).sum() + 1e-30))

@@ -1,0 +1,74 @@
+"""The one loop: it runs an algorithm's plan, and owns the limit, the clock, the log and the callback."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from restore_cli.errors import RunError
+from restore_cli.model.problem import Problem
+from restore_cli.solvers.stepper import Plan, Stepper
+
+Row = dict[str, float]
+
+
+@dataclass
+class Watch:
+    """Who follows a run. With no log, nothing is measured that the algorithm does not need."""
+
+    log: list[Row] | None = None
+    score: Callable[[np.ndarray], float] | None = None  # the PSNR of an iterate
+    progress: Callable[[int, float], None] | None = None  # takes the iteration and its change
+
+    def measure(self, problem: Problem, u: np.ndarray) -> Row:
+        energy = problem.energy(u)
+        row = {"energy": energy.total, "regulariser": energy.regulariser, "data": energy.data}
+        return {**row, "psnr": self.score(u)} if self.score else row
+
+
+@dataclass
+class Solution:
+    u: np.ndarray
+    iterations: int
+    converged: bool
+    seconds: float
+    findings: dict[str, float] = field(default_factory=dict)
+
+    def add_finish(self, problem: Problem, watch: Watch, seconds: float) -> None:
+        """Counts a change made to `u` after the last iteration as part of that iteration."""
+        self.seconds += seconds
+        if watch.log:
+            watch.log[-1].update(watch.measure(problem, self.u), seconds=self.seconds)
+
+
+def run(problem: Problem, plan: Plan, max_iter: int, watch: Watch) -> Solution:
+    started, unclocked = time.perf_counter(), 0.0
+    iterations, converged = 0, True
+    stepper: Stepper | None = None
+    for stepper, count in plan:
+        if iterations == max_iter:
+            converged = False
+            break
+        allowed = min(count, max_iter - iterations)
+        for size in [allowed] if watch.log is None else [1] * allowed:
+            stepper.advance(size)
+            iterations += size
+            if not math.isfinite(stepper.change):
+                raise RunError(
+                    f"the solver diverged by iteration {iterations}: "
+                    "leave out --beta and --kappa, or try --precision float64"
+                )
+            if watch.log is not None:
+                paused = time.perf_counter()
+                measured = watch.measure(problem, np.clip(stepper.u, *problem.canvas.box))
+                seconds = paused - started - unclocked
+                row = {"iteration": iterations, **measured, **stepper.diagnostics()}
+                watch.log.append({**row, "change": stepper.change, "seconds": seconds})
+                unclocked += time.perf_counter() - paused
+        if watch.progress:
+            watch.progress(iterations, stepper.change)
+    assert stepper is not None
+    u = np.clip(stepper.u, *problem.canvas.box, out=stepper.u) if problem.canvas.boxed else stepper.u
+    return Solution(u, iterations, converged, time.perf_counter() - started - unclocked, stepper.findings)

@@ -1,0 +1,110 @@
+"""From a piecewise-constant solution to the mean over its likely neighbours.
+
+A minimiser commits each border pixel to one side. Under noise that is often a near toss-up, and the
+mean over the tosses has less error. The regions are sampled under a Potts prior on all adjacent pixels,
+diagonals too, and the regions' levels are fitted to the data, so no contrast is lost.
+"""
+
+import itertools
+
+import numpy as np
+
+from restore_cli.kernels import catalog
+from restore_cli.kernels.calling import Variant
+from restore_cli.model.blur import Convolution
+from restore_cli.model.partition import Partition
+from restore_cli.model.problem import Canvas
+
+_SWEEPS_A_ROUND, _AVERAGING_SWEEPS = 25, 60
+
+
+class _Sampler:
+    """The kernel's flat, padded arrays for one canvas."""
+
+    def __init__(self, regions: Partition, cost: float) -> None:
+        canvas, psf = regions.canvas, regions.canvas.psf
+        self._regions, grid = regions, canvas.shape[1:]
+        reach = np.array(psf.shape) // 2 if psf is not None else np.zeros(3, int)
+        pads = [max(half, length > 1) for half, length in zip(reach.tolist(), grid, strict=True)]
+        self._margins = [(pad, pad) for pad in pads]
+        self._inside = tuple(slice(pad, pad + length) for pad, length in zip(pads, grid, strict=True))
+        self._shape = tuple(length + 2 * pad for pad, length in zip(pads, grid, strict=True))
+        strides = np.array([self._shape[1] * self._shape[2], self._shape[2], 1])
+
+        steps = np.array([s for s in itertools.product(*((-1, 0, 1) if n > 1 else (0,) for n in grid)) if any(s)])
+        self._cost, self._steps = cost, steps
+        self._closeness = 1 / np.sqrt(np.square(steps / canvas.gradient.scales[::-1]).sum(1))
+        movable = np.ones(grid, bool)
+        self._fixed = {"neighbours": steps @ strides}
+        weights = curvature = regions.weights
+        if psf is not None:
+            weights = np.ones(canvas.shape, canvas.real) if weights is None else weights
+            curvature = Convolution(psf**2, canvas.shape, canvas.real, canvas.wraps, 1).adjoint(weights)
+            corners = np.argwhere(np.ones((*psf.shape[:2], 1))) - reach
+            self._fixed |= {"psf": psf.reshape(-1, psf.shape[2]).astype(canvas.real), "rows": corners @ strides}
+            if not canvas.padded:  # light that wraps or reflects is not followed, so its sources stay put
+                inner = np.zeros_like(movable)
+                inner[tuple(slice(half, length - half) for half, length in zip(reach, grid, strict=True))] = 1
+                movable = inner
+        if weights is not None and curvature is not None:
+            self._fixed |= {"weights": self._flat(weights), "curvature": self._flat(np.maximum(curvature, 0))}
+        self._activity = np.pad(movable * np.uint8(catalog.AWAKE), self._margins).ravel()
+
+    def _costs(self) -> np.ndarray:
+        """Diagonal neighbours count where borders slant, and not where they follow the axes, as in a code."""
+        diagonal = np.clip(2 * (self._regions.corner_share() - 0.3), -0.3, 0.6)
+        costs = self._closeness * np.where(np.abs(self._steps).sum(1) > 1, diagonal, 1)
+        # Scaled so that a straight border along an axis costs `cost` a pixel.
+        return self._cost * costs / max(costs[self._steps[:, axis] > 0].sum() for axis in range(3))
+
+    def _flat(self, image: np.ndarray) -> np.ndarray:
+        return np.pad(image, [(0, 0), *self._margins]).reshape(len(image), -1)
+
+    def run(self, sweeps: int, heat: float, seed: int, averaging: bool = False) -> np.ndarray:
+        """Moves the regions' labels, with the noise variance times `heat`. Returns the sum over sweeps."""
+        regions = self._regions
+        real = regions.canvas.real
+        labels, residual = np.pad(regions.labels, self._margins, constant_values=-1), self._flat(regions.residual())
+        total = np.zeros(residual.shape, real)
+        catalog.SAMPLE_BORDERS.bind(
+            Variant(real, data="poisson" if regions.exact_poisson else "gaussian"),
+            labels=labels.ravel(),
+            residual=residual,
+            levels=regions.levels.astype(real),
+            total=total,
+            costs=self._costs().astype(real),
+            activity=self._activity.copy(),
+            candidates=np.zeros(27, np.int32),
+            odds=np.zeros(27),
+            precision=(regions.mean_rate if regions.exact_poisson else 1) / (regions.variance * heat),
+            sweeps=sweeps,
+            averaging=averaging,
+            seed=seed,
+            **self._fixed,
+        )()
+        regions.labels = np.ascontiguousarray(labels[self._inside])
+        return total.reshape(-1, *self._shape)[:, *self._inside]
+
+    def average(self, sweeps: int, seed: int) -> np.ndarray:
+        start = self._regions.image()
+        return start + self.run(sweeps, 1.0, seed, averaging=True) / sweeps
+
+
+def refine(
+    canvas: Canvas, u: np.ndarray, noise: float, cost: float, seed: int, tones: tuple[float, float] | None
+) -> np.ndarray:
+    """The mean image near `u`. `noise` and `tones` are in the user's units; `cost` is in nats a pixel."""
+    if u[0].size == 1:
+        return u
+    regions = Partition(canvas, u, max(noise / canvas.scale, 1e-5))
+    if tones:
+        regions.keep_two_tones(*((tone - canvas.offset) / canvas.scale for tone in tones))
+    sampler = _Sampler(regions, cost)
+    # Under blur one pixel's change meets a high barrier, which heat lowers at first.
+    heats = [1.0] * 4 if canvas.psf is None else np.geomspace(8, 1, 6).tolist()
+    *seeds, last_seed = np.random.default_rng([seed, 2]).integers(2**62, size=len(heats) + 1).tolist()
+    for heat, round_seed in zip(heats, seeds, strict=True):
+        sampler.run(_SWEEPS_A_ROUND, heat, round_seed)
+        regions.fit_levels()
+        regions.share_levels()
+    return sampler.average(_AVERAGING_SWEEPS, last_seed)

@@ -1,0 +1,108 @@
+"""Step sizes for the primal-dual family, so that the user need give none.
+
+A convex problem gets the step that converges soonest. A nonconvex one gets a small step that grows:
+while it is small the prox is bold, and the iterate leaves poor minima; as it grows, the iterate settles.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from restore_cli.model.potentials import Potential
+from restore_cli.model.problem import Problem
+from restore_cli.options import Options
+from restore_cli.solvers.fused import FusedStepper
+from restore_cli.solvers.splitting import SplitStepper
+from restore_cli.solvers.stepper import DualStepper, Plan, Stepper
+
+BLOCK = 10  # iterations between changes of step, and between stopping tests
+_TYPICAL_EDGE = 0.5  # in the solver's units: two standard deviations of the data
+_WARM_ITERATIONS = 40
+_GROWTH, _LATE_GROWTH = 1.15, 1.5  # a block
+_ANNEALING_SPAN = 30  # once the step has grown this much, the edges have stopped moving
+
+
+def strength(potential: Potential) -> float:
+    """The weight of the TV that charges a typical edge as `potential` does."""
+    edge = min(_TYPICAL_EDGE, potential.flat_from) or _TYPICAL_EDGE
+    return float(potential.value(edge)) / edge
+
+
+def is_strongly_convex(problem: Problem) -> bool:
+    """Whether the data term holds every sample in place, which lets the primal step shrink."""
+    canvas = problem.canvas
+    return canvas.psf is None and canvas.noise_model == "gaussian" and canvas.weights is None
+
+
+def quickest_stepper(problem: Problem, start: np.ndarray) -> DualStepper:
+    return FusedStepper(problem, start) if problem.canvas.psf is None else SplitStepper(problem, start)
+
+
+def has_settled(stepper: Stepper, options: Options) -> bool:
+    return bool(options.tol and stepper.change <= options.tol)
+
+
+def _accelerates(stepper: DualStepper) -> bool:
+    return isinstance(stepper, FusedStepper) and is_strongly_convex(stepper.problem)
+
+
+def convex_steps(stepper: DualStepper, potential: Potential, done: int = 0) -> Iterator[float]:
+    """The dual step for each block from block `done` on."""
+    rise = potential.pieces.rise if potential.pieces else math.inf  # finite if the potential is smooth
+    for block in itertools.count(done):
+        if _accelerates(stepper):
+            # Chambolle and Pock's accelerated steps, held for a block; a smooth potential has a best step.
+            yield min(0.5 + 0.45 * block, math.sqrt(rise / 8) + 0.1)
+        else:
+            factor = 30 if stepper.problem.canvas.psf is None else 15
+            yield min(factor * strength(potential) * 1.05 ** min(max(block - 5, 0), 40), 2 * rise)
+
+
+def solve_convex(stepper: DualStepper, potential: Potential, options: Options, limit: int | None = None) -> Plan:
+    """Minimises with a convex `potential`, for at most `limit` iterations."""
+    left = math.inf if limit is None else limit
+    for sigma in convex_steps(stepper, potential):
+        if left <= 0 or has_settled(stepper, options):
+            break
+        stepper.configure(potential, sigma, relaxation=1.8)
+        yield stepper, int(min(BLOCK, left))
+        left -= BLOCK
+
+
+def matching_tv(problem: Problem) -> Potential:
+    return Potential("tv", weight=strength(problem.potential))
+
+
+def starts_from_tv(options: Options) -> bool:
+    return isinstance(options.init, str) and options.init == "tv"
+
+
+def warm_up(stepper: DualStepper, options: Options) -> Plan:
+    """A rough TV solution, if that is the start asked for."""
+    if starts_from_tv(options):
+        limit = min(_WARM_ITERATIONS, (options.max_iter or 0) // 4)
+        yield from solve_convex(stepper, matching_tv(stepper.problem), options, limit)
+        stepper.change = math.inf
+
+
+def anneal(stepper: DualStepper, options: Options) -> Plan:
+    potential = stepper.problem.potential
+    first = sigma = 0.25 if _accelerates(stepper) else 10 * strength(potential)
+    # A tight iteration limit gets a steeper schedule rather than a cut one.
+    blocks = max(1, (options.max_iter or 0) // (2 * BLOCK))
+    growth = options.kappa**BLOCK if options.kappa else max(_GROWTH, _ANNEALING_SPAN ** (1 / blocks))
+    while True:
+        stepper.configure(potential, sigma, relaxation=1.5)
+        yield stepper, BLOCK
+        if has_settled(stepper, options):
+            return
+        is_late = sigma > _ANNEALING_SPAN * first and not options.kappa
+        sigma = stepper.sigma * (max(growth, _LATE_GROWTH) if is_late else growth)
+
+
+def default_plan(stepper: DualStepper, options: Options) -> Plan:
+    yield from warm_up(stepper, options)
+    potential = stepper.problem.potential
+    yield from solve_convex(stepper, potential, options) if potential.convex else anneal(stepper, options)

@@ -1,0 +1,174 @@
+"""The smoothing projected gradient method, as Chen, Ng and Zhang use it.
+
+Projected gradient steps run on an objective whose |·| is rounded off below μ, and μ shrinks whenever
+the projected gradient is small. Trial steps are Barzilai and Borwein's, under a nonmonotone Armijo test.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from restore_cli.kernels import catalog
+from restore_cli.kernels.calling import Variant, buffer
+from restore_cli.model.problem import Problem
+from restore_cli.model.prox import HUGE
+from restore_cli.options import Options
+from restore_cli.solvers import schedules
+from restore_cli.solvers.algorithm import Algorithm, needs_derivative
+from restore_cli.solvers.stepper import Plan, Stepper, variant_for
+
+_MEMORY = 10  # energies that the Armijo test looks back on
+_SHORTEST_MOVE = 1e-8  # root mean square; below it, float32 energies cannot tell steps apart
+_LEAST_MU = 1e-9
+_PATIENCE = 250  # iterations at one μ; a non-Lipschitz potential may never pass the gradient test
+
+
+def _dot(one: np.ndarray, other: np.ndarray) -> float:
+    return float(np.einsum("czyx,czyx->czy", one, other).sum(dtype=np.float64))
+
+
+def _table(curve: Callable[[np.ndarray], np.ndarray], real: str) -> np.ndarray:
+    nodes = np.linspace(1, 2, catalog.PENALTY_TERMS)
+    octave, part = np.divmod(np.arange(catalog.PENALTY_PIECES), 1 << catalog.PENALTY_SPLIT_BITS)
+    x = 2.0 ** (octave + 1) * (1 + (part + nodes[:, None] - 1) / (1 << catalog.PENALTY_SPLIT_BITS))
+    values = np.minimum(curve(x / catalog.PENALTY_ZOOM), HUGE)
+    return np.ascontiguousarray(np.linalg.inv(np.vander(nodes)) @ values, real)
+
+
+class SmoothedObjective:
+    """The smoothed energy at `point`, in the solver's units, and its gradient."""
+
+    def __init__(self, problem: Problem, mu: float) -> None:
+        canvas, untruncated = problem.canvas, replace(problem.potential, tau=math.inf)
+        self._canvas, self._blur = canvas, canvas.convolution(problem.threads)
+        self.point, self._residual, self._gradient = (buffer(canvas.shape, canvas.real) for _ in range(3))
+        self.shape = np.array([mu, min(problem.potential.flat_from, HUGE)], canvas.real)
+        field = buffer((canvas.gradient.directions, *canvas.shape), canvas.real)
+        scales = np.array(canvas.gradient.scales, canvas.real)
+        work = (canvas.shape[1] * canvas.shape[2], 8 * self.point.size, problem.threads)
+        self._penalty = catalog.SMOOTHED_PENALTY.spread(
+            variant_for(problem),
+            *work,
+            u=self.point,
+            p=field,
+            scales=scales,
+            periodic=canvas.gradient.periodic,
+            values=_table(untruncated.value, canvas.real),
+            slopes=_table(untruncated.slope, canvas.real),
+            shape=self.shape,
+        )
+        self._adjoint = catalog.GRADIENT_ADJOINT.spread(
+            Variant(canvas.real, canvas.gradient.volume), *work, out=self._gradient, p=field, scales=scales
+        )
+
+    def value(self) -> float:
+        canvas = self._canvas
+        np.subtract(self._blur.apply(self.point) if self._blur else self.point, canvas.data, out=self._residual)
+        weighted = self._residual if canvas.weights is None else np.multiply(self._residual, canvas.weights, out=self._gradient)
+        misfit = _dot(self._residual, weighted) / 2
+        self._residual[...] = weighted
+        return misfit + self._penalty()
+
+    def gradient(self, out: np.ndarray) -> None:
+        """At the point of the last `value`."""
+        self._adjoint()
+        np.add(self._gradient, self._blur.adjoint(self._residual) if self._blur else self._residual, out=out)
+
+
+class _GradientStepper(Stepper):
+    def __init__(self, problem: Problem, start: np.ndarray, options: Options) -> None:
+        assert options.mu0 and options.mu_factor and options.rho_hat and options.armijo and options.backtrack
+        super().__init__(problem, np.clip(start, *problem.canvas.box))
+        self._mu_factor, self._rho_hat = options.mu_factor, options.rho_hat
+        self._armijo, self._backtrack = options.armijo, options.backtrack
+        self._objective = SmoothedObjective(problem, 1.0)
+        self._gradient, self._next_gradient, self._move = (np.empty_like(self.u) for _ in range(3))
+        self._step, self._stationarity, self._parity = 1.0, math.inf, 0
+        self._smooth_by(options.mu0 / problem.canvas.scale)
+
+    def _smooth_by(self, mu: float) -> None:
+        self.mu, self._patience = mu, _PATIENCE
+        self._objective.shape[0] = min(max(mu, _LEAST_MU), 1 / _LEAST_MU)
+        self._objective.point[...] = self.u
+        self._energies = deque([self._objective.value()], _MEMORY)
+        self._objective.gradient(self._gradient)
+
+    def _search(self) -> float | None:
+        """Backtracks to an acceptable point. Returns its energy, or None if no step makes progress."""
+        trial = self._objective.point
+        while True:
+            np.multiply(self._gradient, -self._step, out=trial)
+            trial += self.u
+            np.clip(trial, *self.problem.canvas.box, out=trial)
+            np.subtract(trial, self.u, out=self._move)
+            self.change = math.sqrt(_dot(self._move, self._move) / trial.size)
+            energy = self._objective.value()
+            if energy <= max(self._energies) + self._armijo * _dot(self._gradient, self._move):
+                return energy
+            if not self.change > _SHORTEST_MOVE:
+                return None
+            self._step *= self._backtrack
+
+    def advance(self, count: int) -> None:
+        for _ in range(count):
+            energy = self._search()
+            # Chen's objective is twice ours, and so is its gradient.
+            self._stationarity = 2 * self.change * math.sqrt(self.u.size) / self._step
+            if energy is not None:
+                self._accept(energy)
+            self._patience -= 1
+            if energy is None or not self._patience or self._stationarity < self._rho_hat * self.mu:
+                self._smooth_by(self.mu * self._mu_factor)
+
+    def _accept(self, energy: float) -> None:
+        self.u[...] = self._objective.point
+        self._energies.append(energy)
+        self._objective.gradient(self._next_gradient)
+        turn = np.subtract(self._next_gradient, self._gradient, out=self._gradient)
+        curvature = _dot(self._move, turn)
+        if curvature > 0:  # the long and the short step in turn beat either alone
+            self._parity ^= 1
+            long, short = _dot(self._move, self._move) / curvature, curvature / (_dot(turn, turn) or curvature)
+            self._step = long if self._parity else short
+        else:
+            self._step *= 2
+        self._step = min(max(self._step, 1e-12), 1e6)
+        self._gradient, self._next_gradient = self._next_gradient, turn
+
+    def diagnostics(self) -> dict[str, float]:
+        canvas = self.problem.canvas
+        gradient_unit = self.problem.energy_unit / canvas.scale
+        return {"dual_residual": self._stationarity / 2 * gradient_unit, "mu": self.mu * canvas.scale}
+
+
+def _plan(problem: Problem, start: np.ndarray, options: Options) -> Plan:
+    assert options.mu_min is not None
+    if schedules.starts_from_tv(options):
+        warm = schedules.quickest_stepper(problem, start)
+        yield from schedules.warm_up(warm, options)
+        start = warm.u
+    stepper = _GradientStepper(problem, start, options)
+    yield stepper, 1
+    while options.tol == 0 or stepper.mu * problem.canvas.scale >= options.mu_min:
+        yield stepper, 1
+
+
+def _defaults(problem: Problem) -> dict[str, Any]:
+    scale, samples = problem.canvas.scale, problem.canvas.data.size
+    # The gradient grows with the image and the weight, so a fixed ρ̂ would be lax or out of reach.
+    rho_hat = 10 * schedules.strength(problem.potential) * math.sqrt(samples)
+    widths = {"mu0": 0.1 * scale, "mu_min": 1e-5 * scale, "mu_factor": 0.5, "rho_hat": rho_hat}
+    return {"max_iter": 10000, **widths, "armijo": 1e-3, "backtrack": 0.25}
+
+
+def _objection(problem: Problem) -> str | None:
+    if problem.canvas.noise_model != "gaussian":
+        return f"it needs a smooth data term, and the {problem.canvas.noise_model} one is not"
+    return needs_derivative(problem)
+
+
+SPG = Algorithm(_plan, _defaults, _objection)

@@ -1,0 +1,72 @@
+"""Settings in units of the noise, so that one candidate suits any image and intensity scale."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from restore_cli.model.potentials import FORMULAS, Potential
+from restore_cli.model.problem import Observation, mean_and_spread
+from restore_cli.options import Options
+
+BORDER_COST = 3.0
+
+
+class Candidate(NamedTuple):
+    potential: str
+    model: str
+    weight: float = 1.0  # of the regulariser, over the usual one
+    knee: float = 1.0  # the difference at which θ bends the potential, in faint edges
+    cutoff: float = math.inf  # τ, in faint edges
+    refine: float = 0.0
+    tones: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    """Turns candidates into options for one observation."""
+
+    noise: float
+    spread: float
+    sharpness: float  # the PSF's norm: what is left of white noise, or of a point, after the blur
+    noise_model: str
+    mean: float
+
+    @classmethod
+    def of(cls, observation: Observation, noise: float) -> "Yardstick":
+        mean, spread = mean_and_spread(observation.known)
+        sharpness = 1.0 if observation.psf is None else math.sqrt(np.square(observation.psf).sum())
+        return cls(noise, spread, sharpness, observation.noise_model, mean)
+
+    @property
+    def usual_strength(self) -> float:
+        """The weight of a TV that just removes the noise, against the data term."""
+        if self.noise_model == "impulse":
+            return 0.7 * self.sharpness**2
+        # Under blur the data says less at each pixel, and less weight is needed the cleaner it is.
+        blurred = 5 * self.sharpness * math.sqrt(self.noise / self.spread) if self.sharpness < 0.99 else 1
+        strength = self.noise * min(0.8, blurred)
+        return strength / (self.mean or 1.0) if self.noise_model == "poisson" else strength
+
+    def options(self, candidate: Candidate, stated: Options) -> Options:
+        """`stated`, with what it leaves out of the model taken from `candidate`."""
+        faint_edge = min(self.noise / self.sharpness, self.spread / 2)
+        if stated.alpha is not None or self.noise_model == "impulse":  # the noise may be nil, and no guide
+            faint_edge = max(faint_edge, 0.03 * self.spread)
+        name, p = candidate.potential, stated.p or Potential.p
+        knee = candidate.knee * faint_edge
+        shape = {
+            "p": p,
+            "theta": knee if name in ("scad", "huber") else knee ** (-p if name.endswith("-lp") else -1),
+            "scad_a": Potential.scad_a,
+        }
+        chosen = {key: shape[key] for key in FORMULAS[name].parameters}
+        chosen_keys = {**chosen, "tau": candidate.cutoff * faint_edge, "refine": candidate.refine}
+        more = {"potential": name, "model": candidate.model, "tones": candidate.tones}
+        filled = replace(stated, **{k: v for k, v in (chosen_keys | more).items() if getattr(stated, k) is None})
+        if filled.alpha is not None:
+            return filled
+        edge = 3 * faint_edge
+        slope = float(Potential.of(filled).value(edge)) / edge
+        return replace(filled, alpha=slope / (candidate.weight * self.usual_strength))

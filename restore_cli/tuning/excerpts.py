@@ -1,0 +1,39 @@
+"""A small part of an image that stands for the whole."""
+
+import itertools
+import math
+
+import numpy as np
+
+Window = tuple[slice, ...]
+_MOST_CANDIDATES = 64
+
+
+def typical_windows(image: np.ndarray, shape: tuple[int, ...], count: int) -> list[Window]:
+    """Up to `count` windows of `shape` (Z, Y, X), at even ranks from the calmest to the busiest.
+
+    It reads at most 64 windows, so `image` (channel, Z, Y, X) may be mapped from a huge file.
+    """
+    shape = tuple(map(min, shape, image.shape[1:]))
+    fits = [math.ceil(length / size) for length, size in zip(image.shape[1:], shape, strict=True)]
+    most = round(_MOST_CANDIDATES ** (1 / max(1, sum(fit > 1 for fit in fits))))
+    starts = [
+        np.linspace(0, length - size, min(fit + (count == 1 and fit == 2), most)).astype(int).tolist()
+        for length, size, fit in zip(image.shape[1:], shape, fits, strict=True)
+    ]
+    windows = [
+        (slice(None), *(slice(start, start + size) for start, size in zip(corner, shape, strict=True)))
+        for corner in itertools.product(*starts)
+    ]
+
+    def activity(window: Window) -> float:
+        part = np.nan_to_num(image[window].astype(np.float64))
+        # Differences four apart, so that blurred edges count too.
+        lines = [part.swapaxes(axis, 0) for axis in (1, 2, 3) if part.shape[axis] > 4]
+        return sum(float(np.square(line[4:] - line[:-4]).mean()) for line in lines)
+
+    windows.sort(key=activity)
+    count = min(count, len(windows))
+    # Ranks lean to the busy side, where the error is: a lone window from a blank margin would mislead.
+    ranks = [int(len(windows) * ((index + 0.5) / count) ** 0.6) for index in range(count)]
+    return [windows[rank] for rank in sorted({*ranks, len(windows) - 1} if count > 1 else ranks)]

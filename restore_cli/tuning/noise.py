@@ -1,0 +1,155 @@
+"""The noise level, from the flattest blocks of an image.
+
+Blocks are picked by their low DCT frequencies and measured on their high ones. White noise makes the
+two independent, so the picking adds no bias (Ponomarenko's idea). This is done for each band of
+brightness, which follows noise that grows with the signal, and noise that was clipped.
+"""
+
+import math
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from restore_cli.model.problem import Observation, mean_and_spread
+
+_MOST_BLOCKS, _FEWEST_BLOCKS = 20_000, 8
+_BLOCKS_A_BAND, _MOST_BANDS = 150, 8
+_FLAT_SHARE = 0.2
+_FLAT_RATIO = 2.5  # low-frequency power over high, above which a band holds structure and not just noise
+_NORMAL = NormalDist()
+_MAD = _NORMAL.inv_cdf(0.75)
+
+
+class _Band(NamedTuple):
+    mean: float
+    variance: float
+    is_flat: bool
+
+
+def clipped_ends(samples: np.ndarray) -> tuple[float, float]:
+    """The extremes at which samples pile up; infinite where they do not."""
+    ends = []
+    for extreme, otherwise in ((samples.min(), -math.inf), (samples.max(), math.inf)):
+        is_piled = np.count_nonzero(samples == extreme) > max(8, 0.003 * samples.size)
+        ends.append(float(extreme) if is_piled else otherwise)
+    return ends[0], ends[1]
+
+
+def _blocks(image: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """An even spread of blocks (block, Y, X), overlapping by at most half."""
+    windows = sliding_window_view(image, shape, axis=(2, 3))
+    windows = windows[:, :, :: max(1, shape[0] // 2), :: max(1, shape[1] // 2)]
+    count = math.prod(windows.shape[:4])
+    picks = np.linspace(0, count - 1, min(count, _MOST_BLOCKS)).astype(np.int64)
+    return windows[np.unravel_index(picks, windows.shape[:4])]
+
+
+def _known_blocks(observation: Observation, shape: tuple[int, int]) -> np.ndarray:
+    if any(np.greater(shape, observation.image.shape[2:])):
+        return np.zeros((0, *shape))
+    blocks = _blocks(observation.image, shape).astype(np.float64)
+    return blocks if observation.weights is None else blocks[_blocks(observation.weights, shape).all((1, 2))]
+
+
+def _dct(length: int) -> np.ndarray:
+    basis = np.cos(np.pi * np.outer(np.arange(length), np.arange(length) + 0.5) / length)
+    return basis / np.sqrt(np.square(basis).sum(1, keepdims=True))
+
+
+def _variance_left(share: float) -> float:
+    """The variance of a standard normal once the `share` of it at one end is clipped."""
+    if share <= 0:
+        return 1.0
+    z = _NORMAL.inv_cdf(share)
+    mean = z * share + _NORMAL.pdf(z)
+    return z * z * share + 1 - share + z * _NORMAL.pdf(z) - mean * mean
+
+
+def _bands(blocks: np.ndarray, ends: tuple[float, float]) -> list[_Band]:
+    count, height, width = blocks.shape
+    means = blocks.mean((1, 2))
+    rows = np.einsum("byx,vx->byv", blocks - means[:, None, None], _dct(width))
+    power = np.square(np.einsum("byv,uy->buv", rows, _dct(height)))
+    frequency = np.add.outer(np.arange(height), np.arange(width))
+    is_high = frequency > frequency.max() / 2
+    low, high = power[:, ~is_high & (frequency > 0)].mean(1), power[:, is_high].mean(1)
+    bands = []
+    for members in np.array_split(np.argsort(means), max(1, min(_MOST_BANDS, count // _BLOCKS_A_BAND))):
+        kept = max(_FEWEST_BLOCKS, int(_FLAT_SHARE * len(members)))
+        ranked = members[np.argsort(low[members])]
+        if count < _BLOCKS_A_BAND * _MOST_BANDS:  # short of blocks, so take all that could be pure noise
+            kept = max(kept, np.count_nonzero(low[members] < 1.5 * high[ranked[:kept]].mean()))
+        flattest = ranked[:kept]
+        shares = [float(np.mean(blocks[flattest] == end)) for end in ends]
+        if sum(shares) < 0.8:  # a saturated area says nothing about the noise
+            variance = float(high[flattest].mean())
+            is_flat = low[flattest].mean() <= _FLAT_RATIO * variance
+            restored = variance / math.prod(map(_variance_left, shares))
+            bands.append(_Band(float(means[flattest].mean()), restored, bool(is_flat)))
+    return bands
+
+
+def _robust_deviation(observation: Observation) -> float:
+    """For images too small or too full of gaps for blocks: from the finest Haar detail, less the edges."""
+    for shape in ((2, 2), (1, 2), (2, 1)):
+        blocks = _known_blocks(observation, shape)
+        if len(blocks) >= (_FEWEST_BLOCKS if shape == (2, 2) else 1):
+            signs = (-1.0) ** np.add.outer(np.arange(shape[0]), np.arange(shape[1]))
+            details = np.abs((blocks * signs).sum((1, 2))) / math.sqrt(signs.size)
+            first = float(np.median(details)) / _MAD
+            return float(np.median(details[details <= 3.5 * first])) / _MAD
+    return 0.0
+
+
+def _survey(observation: Observation) -> list[_Band] | None:
+    """The bands that show the noise; none if there is no noise, and None if there are too few blocks."""
+    height, width = observation.image.shape[2:]
+    shape = (6, 6) if min(height, width) >= 6 else (1, 12) if width >= height else (12, 1)
+    blocks = _known_blocks(observation, shape)
+    if len(blocks) < (4 * _FEWEST_BLOCKS if observation.weights is None else 4 * _BLOCKS_A_BAND):
+        return None
+    # Runs of equal samples mean a drawn or saturated area. Rounding errors count as equal.
+    steps = np.abs(np.diff(blocks.reshape(len(blocks), -1)))
+    is_drawn = np.mean(steps <= 1e-7 * np.ptp(blocks), axis=1) > 0.65
+    ends = clipped_ends(blocks) if observation.noise_model == "gaussian" else (-math.inf, math.inf)
+    bands = _bands(blocks[~is_drawn], ends) if np.count_nonzero(~is_drawn) >= _FEWEST_BLOCKS else []
+    flat = [band for band in bands if band.is_flat]
+    if is_drawn.mean() > 0.01 and len(flat) <= len(bands) / 2:
+        return []
+    return flat or [min(bands, key=lambda band: band.variance)] if bands else None
+
+
+def estimate_noise(observation: Observation) -> float:
+    """The noise's root mean square over the image."""
+    bands = _survey(observation)
+    if bands is None:
+        return _robust_deviation(observation)
+    return math.sqrt(sum(band.variance for band in bands) / len(bands)) if bands else 0.0
+
+
+def estimate_gain(observation: Observation) -> float:
+    """The intensity of one photon: the variance over the mean."""
+    bands = _survey(observation)
+    if bands:
+        variance, mean = sum(band.variance for band in bands), sum(band.mean for band in bands)
+    else:
+        variance, mean = _robust_deviation(observation) ** 2, float(observation.known.mean())
+    # With very few photons most blocks are empty, and the smallest count is the gain itself.
+    return variance / mean if variance > 0 and mean > 0 else least_step(observation) or 1.0
+
+
+def least_step(observation: Observation) -> float:
+    """The smallest gap between sample values, which for quantised data is its step."""
+    samples = observation.known.ravel()
+    gaps = np.diff(np.unique(samples[:: samples.size // _MOST_BLOCKS + 1]).astype(np.float64))
+    return float(gaps.min()) if len(gaps) else 0.0
+
+
+def noise_floor(observation: Observation) -> float:
+    """The least noise worth assuming. Deblurring amplifies even the rounding of the samples."""
+    spread = mean_and_spread(observation.known)[1]
+    if observation.psf is None:
+        return (1e-6 if observation.weights is None else 1e-3) * spread
+    return max(min(least_step(observation) / math.sqrt(12), 0.01 * spread), 2e-4 * spread)

@@ -1,0 +1,105 @@
+"""An estimate of a setting's error that needs no clean image.
+
+With z fresh noise like the image's, f + a·z and f − z/a have independent noise. So restoring the first
+and comparing with the second gives the error plus a constant, even where the prox jumps, which plain
+SURE does not survive.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from restore_cli.model.bases import Basis
+from restore_cli.model.problem import Canvas, Observation
+from restore_cli.tuning.excerpts import typical_windows
+
+ADDED = 0.4  # a: more makes the estimate steadier, and the trial less like the real problem
+NOISE_GROWTH = math.sqrt(1 + ADDED**2)
+_HELD_OUT = 0.1
+_SAMPLES = 70_000  # an image up to this size is tried whole
+
+
+def _excerpt(observation: Observation) -> Observation:
+    grid, psf = observation.image.shape[1:], observation.psf
+    dimensions = sum(length > 1 for length in grid)
+    if psf is None:
+        sides, count = {2: 86, 3: 28}.get(dimensions, _SAMPLES // 9), 8 if dimensions < 3 else 3
+        shape, limit = (sides,) * 3, _SAMPLES
+    else:  # blurred pieces cannot be laid side by side
+        side = {2: 160, 3: 36}.get(dimensions, _SAMPLES // 2)
+        shape, count, limit = tuple(max(side, 3 * size) for size in psf.shape), 1, _SAMPLES // 2
+    if math.prod(grid) <= limit:
+        return observation
+    weights = observation.weights
+    windows = typical_windows(observation.image, shape, count)
+    if weights is not None and not any(weights[window].any() for window in windows):
+        return observation
+    return replace(
+        observation,
+        image=np.concatenate([observation.image[window] for window in windows], axis=3),
+        weights=None if weights is None else np.concatenate([weights[window] for window in windows], axis=3),
+        boundary="unknown",
+    )
+
+
+class Lead(NamedTuple):
+    """How much lower one risk is than another, and the standard error of that."""
+
+    size: float
+    error: float
+
+    def exceeds(self, deviations: float) -> bool:
+        return self.size > deviations * self.error
+
+
+def risk(residual: np.ndarray) -> float:
+    return float(np.square(residual).mean(dtype=np.float64))
+
+
+def lead(challenger: np.ndarray, holder: np.ndarray) -> Lead:
+    gains = (holder - challenger) * (holder + challenger)
+    return Lead(float(gains.mean(dtype=np.float64)), float(gains.std(dtype=np.float64)) / math.sqrt(gains.size))
+
+
+class Trial:
+    """A noisier copy of an observation, or of an excerpt, on which settings can be compared."""
+
+    def __init__(self, observation: Observation, noise: float, seed: int) -> None:
+        part, rng = _excerpt(observation), np.random.default_rng([seed, 4])
+        image, weights = part.image.astype(np.float64), part.weights
+        fresh = noise * rng.standard_normal(image.shape)
+        if part.noise_model == "poisson":
+            fresh *= np.sqrt(image / (float(observation.known.mean()) or 1))
+        noisier = image + ADDED * fresh
+        self._emphasis: np.ndarray | float = 1.0
+        if weights is not None:
+            # Missing samples cannot be scored, so some known ones are hidden to stand for them.
+            hidden = (rng.random(image.shape) < _HELD_OUT) & (weights.sum() > 100)
+            missing = 1 - float(weights.mean())
+            self._emphasis = weights * np.sqrt(np.where(hidden, missing / _HELD_OUT / max(1 - missing, 0.05), 1))
+            weights = weights * ~hidden
+        if part.noise_model == "poisson":
+            noisier = np.maximum(noisier, 0)
+        self.canvas = canvas = Canvas(replace(part, image=noisier, weights=weights))
+        self._target = canvas.place(image - fresh / ADDED)[canvas.frame]
+        self._sharpening = None
+        if canvas.psf is not None:
+            # The blur hides just the errors that matter; this lifts them part of the way back.
+            symbol = Basis(canvas.shape, canvas.real).blur_symbol(canvas.psf)
+            power = np.square(symbol).sum(1, keepdims=True)
+            self._sharpening = 1 / np.sqrt(power + EPS[0] * noise / canvas.scale)
+
+    def residual(self, u: np.ndarray) -> np.ndarray:
+        """What `risk` and `lead` take. It is linear in `u`, so a blend's residual is the blend of residuals."""
+        canvas, blur = self.canvas, self.canvas.convolution(threads=1)
+        residual = np.zeros(canvas.shape, canvas.real)
+        residual[canvas.frame] = ((blur.apply(u) if blur else u)[canvas.frame] - self._target) * self._emphasis
+        if self._sharpening is not None:
+            basis = Basis(canvas.shape, canvas.real)
+            spectrum = basis.of(residual)
+            spectrum *= self._sharpening
+            basis.inverse(spectrum, residual)()
+        return residual
+EPS=[1.0]

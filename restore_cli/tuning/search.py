@@ -1,0 +1,96 @@
+"""Compares candidates on a trial, and moves them downhill."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from restore_cli.kernels.threads import run_all
+from restore_cli.model.problem import Observation
+from restore_cli.options import BLEND_KEYS, Options
+from restore_cli.solvers.recipe import problem_for, refined
+from restore_cli.solvers.solve import solve
+from restore_cli.tuning.candidates import Candidate, Yardstick
+from restore_cli.tuning.risk import NOISE_GROWTH, Trial, lead, risk
+
+_MOST_STEPS = 6
+
+
+class Search:
+    def __init__(self, observation: Observation, yardstick: Yardstick, stated: Options) -> None:
+        self.trial = Trial(observation, yardstick.noise, stated.seed or 0)
+        self._yardstick = replace(yardstick, noise=yardstick.noise * NOISE_GROWTH)
+        model = {key: getattr(stated, key) for key in BLEND_KEYS}
+        self._stated = Options(**model, seed=stated.seed, noise=self._yardstick.noise, tol=TOL[0], max_iter=TOL[1])
+        self._threads = stated.threads or 1
+        self._minimisers: dict[Candidate, np.ndarray] = {}
+        self.images: dict[Candidate, np.ndarray] = {}
+        self.residuals: dict[Candidate, np.ndarray] = {}
+
+    def _evaluate(self, candidate: Candidate) -> np.ndarray:
+        options, canvas = self._yardstick.options(candidate, self._stated), self.trial.canvas
+        unrefined = candidate._replace(refine=0.0)
+        if unrefined not in self._minimisers:
+            self._minimisers[unrefined] = solve(problem_for(canvas, options), options, finish=False).u
+        self.images[candidate] = refined(canvas, self._minimisers[unrefined], options)
+        return self.trial.residual(self.images[candidate])
+
+    def evaluate(self, candidates: Iterable[Candidate]) -> None:
+        new = [candidate for candidate in dict.fromkeys(candidates) if candidate not in self.residuals]
+        results = run_all([partial(self._evaluate, candidate) for candidate in new], self._threads)
+        self.residuals.update(zip(new, results, strict=True))
+
+    def risk(self, candidate: Candidate) -> float:
+        self.evaluate([candidate])
+        return risk(self.residuals[candidate])
+
+    def beats(self, challenger: Candidate, holder: Candidate, deviations: float) -> bool:
+        """Whether `challenger` leads by that many standard errors; a negative number lets it trail."""
+        self.evaluate([challenger, holder])
+        return lead(self.residuals[challenger], self.residuals[holder]).exceeds(deviations)
+
+    def best(self, candidates: Iterable[Candidate], deviations: float = 1.0) -> Candidate:
+        """The first candidate, unless a later one is clearly better. The estimate is noisy; the order is a prior."""
+        holder, *others = candidates
+        self.evaluate([holder, *others])
+        challengers = [other for other in others if self.beats(other, holder, deviations)]
+        return min(challengers, key=self.risk, default=holder)
+
+    def descend(self, start: Candidate, field: str, factor: float, deviations: float = 1.0) -> Candidate:
+        """Multiplies or divides `field` by `factor` for as long as that clearly helps."""
+        value = getattr(start, field)
+
+        def at(steps: float) -> Candidate:
+            return start._replace(**{field: value * factor**steps})
+
+        first = self.best([start, at(-1), at(1)], deviations)
+        steps = direction = {at(-1): -1, at(1): 1}.get(first, 0)
+        while 0 < abs(steps) < _MOST_STEPS and self.beats(at(steps + direction), at(steps), deviations):
+            steps += direction
+        if deviations == 0 and abs(steps) < _MOST_STEPS:  # the risk is smooth enough to interpolate
+            low, middle, high = (self.risk(at(steps + side)) for side in (-1, 0, 1))
+            if (bend := low + high - 2 * middle) > 0 and abs(low - high) > 0.3 * bend:
+                return at(steps + (low - high) / (2 * bend))
+        return at(steps)
+
+    def blend(self, leader: Candidate, most: int) -> dict[Candidate, float]:
+        """Shares for `leader` and up to `most` of the others tried, each added only if it clearly helps."""
+        self.evaluate([leader])
+        shares, mixed = {leader: 1.0}, self.residuals[leader]
+        for _ in range(most):
+            offers = []
+            for candidate, residual in self.residuals.items():
+                away = residual - mixed
+                if candidate not in shares and (distance := risk(away)) > 0:
+                    share = min(-float((mixed * away).mean(dtype=np.float64)) / distance, 0.6)
+                    offer = lead(mixed + share * away, mixed) if share > 0.1 else None
+                    if offer and offer.exceeds(SIG[0]):
+                        offers.append((offer.size, share, candidate))
+            if not offers:
+                break
+            _, share, candidate = max(offers, key=lambda offer: offer[0])
+            mixed = mixed + share * (self.residuals[candidate] - mixed)
+            shares = {**{member: old * (1 - share) for member, old in shares.items()}, candidate: share}
+        return shares
+TOL=[5e-5,250];SIG=[1.25]

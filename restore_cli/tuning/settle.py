@@ -1,0 +1,50 @@
+"""From what the user stated to a complete setting, by way of the noise."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from restore_cli.model.problem import Canvas, Observation, mean_and_spread
+from restore_cli.options import Options
+from restore_cli.solvers.recipe import problem_for
+from restore_cli.solvers.solve import with_defaults
+from restore_cli.tuning import repairs
+from restore_cli.tuning.choice import choose_model
+from restore_cli.tuning.noise import estimate_gain, estimate_noise
+
+
+def _first_reject(observation: Observation, sizes: np.ndarray) -> float:
+    """Clear of the Gaussian noise, which most samples show, and of fine texture."""
+    return max(5 * float(np.median(sizes)), 0.1 * mean_and_spread(observation.known)[1])
+
+
+def prepare(observation: Observation, options: Options) -> tuple[Observation, Options]:
+    """The observation as it is to be solved, and `options` with the noise described in full."""
+    threads = options.threads or 1
+    if options.noise_model == "impulse":
+        if options.reject is None and options.alpha is not None:
+            options = replace(options, reject=0.0)
+        if options.reject != 0:
+            sizes = repairs.impulse_sizes(observation, threads)
+            reject = options.reject or _first_reject(observation, sizes)
+            observation, options = repairs.without_impulses(observation, sizes, reject), replace(options, reject=reject)
+    if options.noise_model == "poisson":
+        gain = options.gain or estimate_gain(observation)
+        options = replace(options, gain=gain, noise=math.sqrt(gain * float(observation.known.mean())))
+    elif options.noise is None:
+        options = replace(options, noise=estimate_noise(observation))
+    if options.unclip is None:
+        is_automatic = options.alpha is None and options.noise_model == "gaussian"
+        options = replace(options, unclip=is_automatic and not options.simulate)
+    if options.unclip and options.noise:
+        observation = repairs.unclipped(observation, options.noise, options.seed or 0, threads)
+    return observation, options
+
+
+def settle(observation: Observation, stated: Options) -> tuple[Canvas, Options]:
+    """The canvas to solve on, and options that leave nothing out. Settling those again changes nothing."""
+    observation, options = prepare(observation, stated)
+    options = choose_model(observation, options)
+    canvas = Canvas(observation)
+    return canvas, with_defaults(problem_for(canvas, options), options)
