@@ -1,4 +1,4 @@
-"""Synthetic scenes on [0, 1]. The random ones take a seed, so that tuning and scoring can use different ones."""
+"""Synthetic scenes on [0, 1]. Random ones take a seed, so that tuning and scoring can differ."""
 
 import io
 

@@ -6,7 +6,7 @@ results go and how the work is spread. This module imports no numerical library.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from restore_cli import values
@@ -73,6 +73,9 @@ _potential = values.choice(*POTENTIALS, *(f"tr-{name}" for name in POTENTIALS), 
 _model = values.choice("ani", "iso", anisotropic="ani", isotropic="iso")
 _boundary = values.choice("periodic", "reflect", "unknown")
 _noise_model = values.choice("gaussian", "poisson", "impulse")
+_suffix = values.choice(
+    "png", "tif", "npy", "jpg", "bmp", "webp", "pgm", "ppm", "csv", tiff="tif", jpeg="jpg"
+)
 _precision = values.choice("float32", "float64")
 
 
@@ -163,6 +166,8 @@ class Options:
 class Job:
     output: str | None = _key("Output", "PATH", values.path,
         "A file for one input, a folder for several; - is stdout.", is_path=True)
+    format: str | None = _key("Output", "EXT", _suffix,
+        "The kind of file written to a folder, such as tif or npy. [each input's]")
     json: bool | None = _key("Output", None, values.switch, "Print one JSON object a line for each input.")
     log: str | None = _key("Output", "FILE.csv", values.path, "Convergence by iteration.", is_path=True)
     plot: str | None = _key("Output", "FILE.png", values.path,
@@ -229,6 +234,13 @@ def override(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
     """Parsed keys `changes` laid over parsed keys `base`, as flags lie over a config."""
     displaced = ("blur", "psf") if changes.keys() & {"blur", "psf"} else ()
     return {**{name: value for name, value in base.items() if name not in displaced}, **changes}
+
+
+def filled(options: Options, defaults: Mapping[str, Any]) -> Options:
+    """`options`, with `defaults` for the keys that it leaves out."""
+    return replace(
+        options, **{key: value for key, value in defaults.items() if getattr(options, key) is None}
+    )
 
 
 def split(parsed: Mapping[str, Any]) -> tuple[Options, Job]:

@@ -37,7 +37,10 @@ def available_cpus(root: Path = Path("/")) -> int:
 def available_memory(root: Path = Path("/")) -> int:
     """The least of the machine's memory, the cgroup limit and Slurm's grant, in bytes."""
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else 2**62]
-    texts = (file.read_text().strip() for file in _cgroup_files("memory", "memory.max", "memory.limit_in_bytes", root=root))
+    texts = (
+        file.read_text().strip()
+        for file in _cgroup_files("memory", "memory.max", "memory.limit_in_bytes", root=root)
+    )
     limits += [int(text) for text in texts if text.isdigit()]
     for variable, units in (("SLURM_MEM_PER_NODE", 1), ("SLURM_MEM_PER_CPU", available_cpus(root))):
         megabytes = os.environ.get(variable, "")

@@ -35,7 +35,8 @@ def sample(variant: Variant) -> Function:
         sums = spread(psf, 0)
         for row in range(count):
             for x in range(0, length, width):
-                sums += load(residual, at + rows[row] + x, length - x) * load(psf, row * length + x, length - x)
+                left = length - x
+                sums += load(residual, at + rows[row] + x, left) * load(psf, row * length + x, left)
         return lanes.total(sums)
 
     @inline
@@ -54,7 +55,8 @@ def sample(variant: Variant) -> Function:
         labels: Pointer, residual: Pointer, weights: Pointer, curvature: Pointer, levels: Pointer,
         neighbours: Pointer, costs: Pointer, psf: Pointer, rows: Pointer, activity: Pointer, total: Pointer,
         candidates: Pointer, odds: Pointer, precision: float, sweeps: int, averaging: int,
-        seed: int, size: int, channels: int, regions: int, neighbour_count: int, row_count: int, row_length: int,
+        seed: int, size: int, channels: int, regions: int, neighbour_count: int,
+        row_count: int, row_length: int,
     ) -> float:
         mode = lanes.flush_denormals()
         blur, state = (psf, rows, row_count, row_length), np.uint64(seed)

@@ -81,7 +81,9 @@ def butterfly(radix: int, inverse: bool) -> Any:
         places = [[emit.address(data, at, stride, k, part) for part in parts] for k in range(radix)]
 
         def factor(index: int) -> Any:
-            return repeat(builder, builder.load(builder.gep(twiddles, [builder.add(twiddle_at, at.type(index))])), width)
+            return repeat(
+                builder, builder.load(builder.gep(twiddles, [builder.add(twiddle_at, at.type(index))])), width
+            )
 
         def twiddled(x: list[Complex]) -> list[Complex]:
             return x[:1] + [emit.times(v, (factor(2 * k), factor(2 * k + 1))) for k, v in enumerate(x[1:])]

@@ -4,6 +4,7 @@ import ctypes
 import math
 import re
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 from restore_cli.kernels import loader
 from restore_cli.kernels.threads import bands, run_all
 
-_SCALARS = {"int64": ctypes.c_int64, "float64": ctypes.c_double}
+_SCALARS: dict[str, Any] = {"int64": ctypes.c_int64, "float64": ctypes.c_double}
 
 
 class Variant(NamedTuple):
@@ -61,7 +62,7 @@ class Kernel:
         lengths: dict[str, int] = {}
         raw: list[Any] = []
         for parameter in self.parameters:
-            value = arguments.get(parameter.name) if parameter.optional else arguments[parameter.name]
+            value: Any = arguments.get(parameter.name) if parameter.optional else arguments[parameter.name]
             if parameter.axes is not None and not (value is None and parameter.optional):
                 self._check(parameter, value, variant.real, lengths)
                 value = value.ctypes.data
@@ -91,10 +92,13 @@ class Kernel:
             )
         )
         if not fits:
-            raise TypeError(f"{self.name}: {parameter.name} must be contiguous {dtype}{list(axes)}, {lengths}")
+            raise TypeError(
+                f"{self.name}: {parameter.name} must be contiguous {dtype}{list(axes)}, {lengths}"
+            )
 
 
-class Call(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Call:
     function: Any
     raw: list[Any]
     arguments: dict[str, Any]  # keeps the arrays alive while their addresses are in `raw`

@@ -34,7 +34,9 @@ DATA_DUAL_STEP = Kernel(
     "splitting.data_dual_step",
     f"dual:{_IMAGE} ahead:{_IMAGE} data:{_IMAGE}? weights:{_IMAGE}? box:real[2] step:real[2] {_RANGE}",
 )
-EXTRAPOLATE = Kernel("splitting.extrapolate", f"u:{_IMAGE} ahead:{_IMAGE} move:{_IMAGE} step:real[2] {_RANGE}")
+EXTRAPOLATE = Kernel(
+    "splitting.extrapolate", f"u:{_IMAGE} ahead:{_IMAGE} move:{_IMAGE} step:real[2] {_RANGE}"
+)
 SMOOTHED_PENALTY = Kernel(
     "smoothing.penalty",
     f"u:{_IMAGE} p:{_FIELD} {_GRID} values:real[{PENALTY_TERMS},{PENALTY_PIECES}] "

@@ -35,7 +35,9 @@ def _object_code(function: Any) -> bytes | None:
     passes.add_simplify_cfg_pass()
     passes.add_global_dead_code_eliminate_pass()
     passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
-    needed = [symbol.name for symbol in (*module.functions, *module.global_variables) if symbol.is_declaration]
+    needed = [
+        symbol.name for symbol in (*module.functions, *module.global_variables) if symbol.is_declaration
+    ]
     return machine.emit_object(module) if all(map(_C_LIBRARY.fullmatch, needed)) else None
 
 

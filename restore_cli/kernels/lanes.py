@@ -116,7 +116,9 @@ def where_less(context: Any, x: Any, limit: Any, below: Any, otherwise: Any) -> 
 def spread(context: Any, like: Any, value: Any) -> Any:
     """`value` in every lane, with the element type of the pointer `like`."""
     lanes = LanesType(like.dtype)
-    return lanes(like, value), lambda context, builder, _, args: _spread(context, builder, args[1], value, lanes)
+    return lanes(like, value), lambda context, builder, _, args: _spread(
+        context, builder, args[1], value, lanes
+    )
 
 
 @intrinsic

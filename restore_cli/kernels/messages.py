@@ -68,8 +68,8 @@ def sweep(variant: Variant) -> Function:
                 for first in range(0, levels, width):
                     count, least = min(width, levels - first), spread(costs, 1e300)
                     for level in range(levels):
-                        through = load(jumps, table + level * levels + first, count) + scratch[outgoing + level]
-                        least = lanes.minimum(through, least)
+                        jump = load(jumps, table + level * levels + first, count)
+                        least = lanes.minimum(jump + scratch[outgoing + level], least)
                     store(messages, message + first, count, least)
                 floor = messages[message + lowest(messages, message, levels)]
                 bound += floor

@@ -50,7 +50,8 @@ def sweep(variant: Variant) -> Function:
                 if action == 0:
                     dual_line(ahead, p, line, grid, stencils.times(scales, sigma), (1, 1), prox)
                     continue
-                offsets, taus = stencils.backward_offsets(line, depth, height, width), stencils.times(scales, tau)
+                offsets = stencils.backward_offsets(line, depth, height, width)
+                taus = stencils.times(scales, tau)
                 for channel in range(channels):
                     start, field = channel * plane + line * width, channels * plane
                     state = (u, ahead, p, data, weights, bounds, start, offsets, field, taus, tau, theta)

@@ -27,7 +27,8 @@ def penalty(variant: Variant) -> Function:
         values, slopes, mu, tau = tables
         smooth = lanes.where_less(size, mu, (size * size / mu + mu) * 0.5, size)
         x = lanes.minimum(lanes.maximum(lanes.minimum(smooth, tau) * PENALTY_ZOOM, 2), _TOP)
-        return _table(values, x), lanes.where_less(smooth, tau, _table(slopes, x) / lanes.maximum(size, mu), 0)
+        slope = lanes.where_less(smooth, tau, _table(slopes, x), 0)
+        return _table(values, x), slope / lanes.maximum(size, mu)
 
     @inline
     def body(state: Any, x: int, count: int, is_last: bool) -> Lanes:
@@ -59,12 +60,12 @@ def penalty(variant: Variant) -> Function:
     ) -> float:
         mode = lanes.flush_denormals()
         plane, tables, total = depth * height * width, (values, slopes, shape[0], shape[1]), 0.0
-        strides = (channels * plane, plane, channels)
+        strides, lengths = (channels * plane, plane, channels), stencils.times(scales, 1)
         for line in range(first, stop):
             offsets = stencils.forward_offsets(line, periodic, depth, height, width)
             for channel in range(1 if coupled else channels):
                 start = channel * plane + line * width
-                total += lanes.total(loop((u, p, start, offsets, strides, stencils.times(scales, 1), tables), width))
+                total += lanes.total(loop((u, p, start, offsets, strides, lengths, tables), width))
         lanes.restore_float_mode(mode)
         return total
 

@@ -53,7 +53,8 @@ def gradient_adjoint(variant: Variant) -> Function:
         for channel in range(channels):
             for line in range(first, stop):
                 offsets = stencils.backward_offsets(line, depth, height, width)
-                loop((out, p, plus, channel * plane + line * width, offsets, channels * plane, negated), width)
+                start = channel * plane + line * width
+                loop((out, p, plus, start, offsets, channels * plane, negated), width)
         lanes.restore_float_mode(mode)
         return 0.0
 

@@ -49,7 +49,9 @@ def make_divergence(variant: Variant) -> Function:
     volume = variant.volume
 
     @inline
-    def divergence(p: Pointer, at: int, count: int, is_first: bool, offsets: Any, field: int, s: Any) -> Lanes:
+    def divergence(
+        p: Pointer, at: int, count: int, is_first: bool, offsets: Any, field: int, s: Any
+    ) -> Lanes:
         if is_first:
             left = load_over(p, at - 1, 1, count, spread(p, p[at + offsets[0]]))
         else:
@@ -69,7 +71,9 @@ def make_data_prox(variant: Variant) -> Function:
     gaussian, poisson = variant.data == "gaussian", variant.data == "poisson"
 
     @inline
-    def data_prox(v: Lanes, step: Any, data: Pointer, weights: Pointer, at: int, count: int, box: Any) -> Lanes:
+    def data_prox(
+        v: Lanes, step: Any, data: Pointer, weights: Pointer, at: int, count: int, box: Any
+    ) -> Lanes:
         if has_data:
             f = load(data, at, count)
             reach = load(weights, at, count) * step if weighted else spread(data, step)
@@ -171,7 +175,7 @@ def make_dual_line(variant: Variant, relaxed: bool) -> Function:
 
 @inline
 def unpack_shape(shape: Pointer) -> Any:
-    """As a tuple the constants stay in registers; behind a pointer they would be read again after each store."""
+    """In a tuple the constants stay in registers; behind a pointer each store would force a reload."""
     return shape[0], shape[1], shape[2], shape[3], shape[4], shape[5], shape[6]
 
 

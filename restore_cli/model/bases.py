@@ -18,7 +18,7 @@ Transform = Callable[[], None]
 _AXES = (1, 2, 3)
 
 
-def _wrapped(psf: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def wrapped(psf: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """`psf` with its centre at the origin of a periodic grid, which it may be larger than."""
     image = np.zeros(shape, psf.dtype)
     places = [(np.arange(size) - size // 2) % length for size, length in zip(psf.shape, shape, strict=True)]
@@ -76,7 +76,7 @@ class Basis:
         """The eigenvalues of the convolution. For the cosine basis `psf` must be symmetric in each axis."""
         if self.cosine:
             return self._single(self._response(psf, (1, 1, 1)).real)
-        return self._one_channel.of(_wrapped(psf.astype(self.real), self.shape[1:])[None])[0]
+        return self._one_channel.of(wrapped(psf.astype(self.real), self.shape[1:])[None])[0]
 
     def blur_bound(self, psf: np.ndarray) -> np.ndarray:
         """A cosine symbol H with |H|² ≥ AᵀA for any `psf`, where A blurs with a reflecting border.
@@ -91,7 +91,9 @@ class Basis:
         """The eigenvalues of ∇ᵀ∇, as (vector, lane)."""
         if self.cosine:
             angles = [np.pi * np.arange(length) / (2 * length) for length in self.shape[1:]]
-            parts = [(2 * scale * np.sin(angle)) ** 2 for scale, angle in zip(scales[::-1], angles, strict=True)]
+            parts = [
+                (2 * scale * np.sin(angle)) ** 2 for scale, angle in zip(scales[::-1], angles, strict=True)
+            ]
             return self._single(reduce(np.add.outer, parts))[:, 0]
         # Squaring each difference's symbol keeps the small eigenvalues accurate in float32.
         stencils = zip(scales, [(1, 1, 2), (1, 2, 1), (2, 1, 1)], self.shape[:0:-1], strict=True)
@@ -116,7 +118,9 @@ class Basis:
         for axis, (sign, length) in enumerate(zip(signs, self.shape[1:], strict=True)):
             size = psf.shape[axis]
             padded = np.zeros((2 * length, *np.delete(response.shape, axis)), complex)
-            np.add.at(padded, sign * (np.arange(size) - size // 2) % (2 * length), np.moveaxis(response, axis, 0))
+            np.add.at(
+                padded, sign * (np.arange(size) - size // 2) % (2 * length), np.moveaxis(response, axis, 0)
+            )
             response = np.moveaxis(np.fft.fft(padded, axis=0)[:length], 0, axis)
         return response
 

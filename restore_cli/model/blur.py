@@ -11,7 +11,7 @@ Frame = tuple[slice, ...]
 
 
 def canvas_for(shape: tuple[int, ...], psf: np.ndarray) -> tuple[tuple[int, ...], Frame]:
-    """A fast shape that holds every pixel whose light reaches an image of `shape`, and the image's place in it."""
+    """A fast shape for every pixel whose light reaches an image of `shape`, and the image's place in it."""
     canvas, frame = [shape[0]], [slice(0, shape[0])]
     for length, size in zip(shape[1:], psf.shape, strict=True):
         canvas.append(fast_length(length + size - 1))
@@ -33,9 +33,12 @@ def is_symmetric(psf: np.ndarray) -> bool:
 class Convolution:
     """The operator and its adjoint on images of one shape. It keeps scratch arrays: one thread at a time."""
 
-    def __init__(self, psf: np.ndarray, shape: tuple[int, ...], real: str, periodic: bool, threads: int) -> None:
+    def __init__(
+        self, psf: np.ndarray, shape: tuple[int, ...], real: str, periodic: bool, threads: int
+    ) -> None:
         whole = tuple(slice(0, length) for length in shape)
-        canvas, self._frame = (shape, whole) if periodic else canvas_for(shape, psf)
+        canvas, frame = (shape, whole) if periodic else canvas_for(shape, psf)
+        self._frame: Frame = frame
         self._margins = margins(canvas, self._frame)
         basis = Basis(canvas, real, threads=threads)
         self._image, spectrum, symbol = buffer(canvas, real), basis.new_spectrum(), basis.blur_symbol(psf)

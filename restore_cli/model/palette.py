@@ -23,7 +23,9 @@ def shared_levels(levels: np.ndarray, variances: np.ndarray) -> np.ndarray:
         level, variance, known = levels[region], variances[region], min(count, _MOST_LEVELS)
         if known:
             joint = spreads[:known] + variance
-            surprise = np.square(means[:known] - level).sum(1) / joint + channels * np.log(2 * math.pi * joint)
+            surprise = np.square(means[:known] - level).sum(1) / joint + channels * np.log(
+                2 * math.pi * joint
+            )
             evidence = np.log(members[:known]) - surprise / 2
             best = int(evidence.argmax())
             if evidence[best] > math.log(_READINESS):

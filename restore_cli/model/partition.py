@@ -40,10 +40,14 @@ class Partition:
 
     def residual(self) -> np.ndarray:
         image = self.image()
-        return self._weighted(np.subtract(self.canvas.data, self.blur.apply(image) if self.blur else image, out=image))
+        return self._weighted(
+            np.subtract(self.canvas.data, self.blur.apply(image) if self.blur else image, out=image)
+        )
 
     def _sums(self, image: np.ndarray) -> np.ndarray:
-        return np.stack([np.bincount(self.labels.ravel(), plane.ravel(), len(self.levels)) for plane in image], 1)
+        return np.stack(
+            [np.bincount(self.labels.ravel(), plane.ravel(), len(self.levels)) for plane in image], 1
+        )
 
     def _evidence(self) -> np.ndarray:
         """About ‖A·1_region‖²: how many unblurred samples a region's level is worth."""

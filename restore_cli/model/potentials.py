@@ -135,7 +135,9 @@ class Potential:
         """The potential that `options` name, with the defaults above for the parameters left out."""
         assert options.potential is not None
         stated = {key: getattr(options, key) for key in ("p", "theta", "scad_a", "tau")}
-        return cls(options.potential.removeprefix("tr-"), **{k: v for k, v in stated.items() if v is not None})
+        return cls(
+            options.potential.removeprefix("tr-"), **{k: v for k, v in stated.items() if v is not None}
+        )
 
     @property
     def formula(self) -> Formula:

@@ -49,7 +49,9 @@ class Shrinkage(NamedTuple):
     table: np.ndarray = _NO_TABLE
 
 
-def _least(cost: Callable[[np.ndarray], np.ndarray], grid: np.ndarray, costs: np.ndarray) -> tuple[float, float]:
+def _least(
+    cost: Callable[[np.ndarray], np.ndarray], grid: np.ndarray, costs: np.ndarray
+) -> tuple[float, float]:
     """Where `cost` is least and its value there: on `grid`, then between the best point's neighbours."""
     best = int(costs.argmin())
     low, high = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]

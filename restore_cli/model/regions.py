@@ -12,7 +12,11 @@ def flatten(image: np.ndarray, threshold: float, periodic: bool) -> tuple[np.nda
     Returns the regions' labels (Z, Y, X) and their levels (region, channel).
     """
     variant, labels = Variant(image.dtype.name), np.empty(image.shape[1:], np.int32)
-    count = int(catalog.LABEL_REGIONS.bind(variant, u=image, labels=labels, threshold=threshold, periodic=periodic)())
+    count = int(
+        catalog.LABEL_REGIONS.bind(variant, u=image, labels=labels, threshold=threshold, periodic=periodic)()
+    )
     levels = np.zeros((count, len(image)))
-    catalog.LEVEL_REGIONS.bind(variant, u=image, labels=labels, sums=levels, sizes=np.zeros(count, np.int32))()
+    catalog.LEVEL_REGIONS.bind(
+        variant, u=image, labels=labels, sums=levels, sizes=np.zeros(count, np.int32)
+    )()
     return labels, levels

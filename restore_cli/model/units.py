@@ -4,23 +4,33 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 
+def is_scaled(dtype: DTypeLike) -> bool:
+    """No image uses the range of a 64-bit integer, and float64 could not hold such a scaling."""
+    return np.dtype(dtype).kind in "biu" and np.dtype(dtype).itemsize < 8
+
+
 def type_range(dtype: DTypeLike) -> tuple[float, float]:
     """The samples that stand for intensities 0 and 1."""
     dtype = np.dtype(dtype)
-    if dtype.kind in "iu":
-        limits = np.iinfo(dtype)
+    if is_scaled(dtype) and dtype.kind != "b":
+        limits = np.iinfo(dtype.name)
         return float(limits.min), float(limits.max)
     return 0.0, 1.0
 
 
+def intensity_type(dtype: DTypeLike) -> np.dtype:
+    """The narrowest float that holds samples of `dtype` without loss."""
+    dtype = np.dtype(dtype)
+    return np.dtype(np.float32 if dtype.itemsize <= (4 if dtype.kind == "f" else 2) else np.float64)
+
+
 def to_intensity(samples: np.ndarray) -> np.ndarray:
     """Floats, with no copy if `samples` are native float32 or float64 already."""
-    if samples.dtype.kind == "f":
-        return samples.astype(np.float32 if samples.dtype.itemsize <= 4 else np.float64, copy=False)
-    low, high = type_range(samples.dtype)
-    intensities = samples.astype(np.float32 if samples.dtype.itemsize <= 2 else np.float64)
-    intensities -= low
-    intensities /= high - low
+    intensities = samples.astype(intensity_type(samples.dtype), copy=False)
+    if is_scaled(samples.dtype):
+        low, high = type_range(samples.dtype)
+        intensities -= low
+        intensities /= high - low
     return intensities
 
 
@@ -28,11 +38,14 @@ def to_samples(intensities: np.ndarray, dtype: DTypeLike) -> np.ndarray:
     """Intensities as samples of `dtype`: rounded and clipped for integers, untouched for floats."""
     dtype = np.dtype(dtype)
     if dtype.kind == "f":
+        largest = float(np.finfo(dtype.name).max)
+        if dtype.itemsize < intensities.itemsize:
+            intensities = np.clip(intensities, -largest, largest)
         return intensities.astype(dtype, copy=False)
     low, high = type_range(dtype)
-    samples = np.clip(intensities, 0, 1).astype(np.float32 if dtype.itemsize <= 2 else np.float64, copy=False)
+    # Wide integers stop short of their ends, which float64 would round past.
+    ends = (0, 1) if is_scaled(dtype) else (-(2.0**62) * (dtype.kind == "i"), 2.0**62)
+    samples = np.clip(np.nan_to_num(intensities), *ends).astype(intensity_type(dtype), copy=False)
     samples *= high - low
     samples += low
-    # The top of a 64-bit range rounds up in float64, to a value that would wrap around.
-    top = np.nextafter(high, 0) if dtype.itemsize == 8 else high
-    return np.minimum(np.rint(samples, out=samples), top, out=samples).astype(dtype)
+    return np.rint(samples, out=samples).astype(dtype)

@@ -33,7 +33,9 @@ class _WuStepper(SplitStepper):
             multiplier = self.multiplier()
             self._violations += (multiplier - self._multiplier) / self.sigma  # which is ∇u − q
             self._multiplier = multiplier
-        self.change = min(norm(move) / self._data_norm, norm(self._violations) / self._terms / self._gradient_norm)
+        self.change = min(
+            norm(move) / self._data_norm, norm(self._violations) / self._terms / self._gradient_norm
+        )
 
 
 def _plan(problem: Problem, start: np.ndarray, options: Options) -> Plan:

@@ -23,14 +23,16 @@ _BLOCKS_A_SOLVE = 3
 
 
 def switching_off(potential: Potential, beyond: float) -> Weighting:
-    """For a truncated convex potential, which needs no tangent: keep it whole below `beyond`, drop it above."""
+    """A truncated convex potential needs no tangent: keep it whole below `beyond`, and drop it above."""
     pieces = potential.pieces
     assert pieces is not None
     return lambda size: np.where(size < beyond, pieces.cap, 0.0)
 
 
-def reweight(stepper: DualStepper, weightings: Iterable[Weighting], last: Weighting, options: Options) -> Plan:
-    """A warm-started inner solve for each of `weightings`, and then with `last` until the iterate is still."""
+def reweight(
+    stepper: DualStepper, weightings: Iterable[Weighting], last: Weighting, options: Options
+) -> Plan:
+    """A warm-started inner solve for each of `weightings`, then with `last` until the iterate is still."""
     problem = stepper.problem
     is_kept = problem.potential.formula.convex
     inner = replace(problem.potential, tau=math.inf) if is_kept else schedules.matching_tv(problem)

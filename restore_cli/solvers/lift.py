@@ -68,7 +68,9 @@ class _MessageStepper(Stepper):
             "edges": np.zeros((6, 2), np.int64),
             "periodic": canvas.gradient.periodic,
         }
-        self._passes = [catalog.PASS_MESSAGES.bind(Variant("float64"), backward=way, **arguments) for way in (0, 1)]
+        self._passes = [
+            catalog.PASS_MESSAGES.bind(Variant("float64"), backward=way, **arguments) for way in (0, 1)
+        ]
         self.energy, self.bound = math.inf, -math.inf
 
     def _pass_both_ways(self) -> float:

@@ -20,7 +20,7 @@ class Watch:
 
     log: list[Row] | None = None
     score: Callable[[np.ndarray], float] | None = None  # the PSNR of an iterate
-    progress: Callable[[int, float], None] | None = None  # takes the iteration and its change
+    progress: Callable[[str], None] | None = None
 
     def measure(self, problem: Problem, u: np.ndarray) -> Row:
         energy = problem.energy(u)
@@ -68,7 +68,7 @@ def run(problem: Problem, plan: Plan, max_iter: int, watch: Watch) -> Solution:
                 watch.log.append({**row, "change": stepper.change, "seconds": seconds})
                 unclocked += time.perf_counter() - paused
         if watch.progress:
-            watch.progress(iterations, stepper.change)
+            watch.progress(f"iteration {iterations}, change {stepper.change:.1e}")
     assert stepper is not None
     u = np.clip(stepper.u, *problem.canvas.box, out=stepper.u) if problem.canvas.boxed else stepper.u
     return Solution(u, iterations, converged, time.perf_counter() - started - unclocked, stepper.findings)

@@ -31,7 +31,9 @@ class _Sampler:
         self._shape = tuple(length + 2 * pad for pad, length in zip(pads, grid, strict=True))
         strides = np.array([self._shape[1] * self._shape[2], self._shape[2], 1])
 
-        steps = np.array([s for s in itertools.product(*((-1, 0, 1) if n > 1 else (0,) for n in grid)) if any(s)])
+        steps = np.array(
+            [s for s in itertools.product(*((-1, 0, 1) if n > 1 else (0,) for n in grid)) if any(s)]
+        )
         self._cost, self._steps = cost, steps
         self._closeness = 1 / np.sqrt(np.square(steps / canvas.gradient.scales[::-1]).sum(1))
         movable = np.ones(grid, bool)
@@ -41,7 +43,10 @@ class _Sampler:
             weights = np.ones(canvas.shape, canvas.real) if weights is None else weights
             curvature = Convolution(psf**2, canvas.shape, canvas.real, canvas.wraps, 1).adjoint(weights)
             corners = np.argwhere(np.ones((*psf.shape[:2], 1))) - reach
-            self._fixed |= {"psf": psf.reshape(-1, psf.shape[2]).astype(canvas.real), "rows": corners @ strides}
+            self._fixed |= {
+                "psf": psf.reshape(-1, psf.shape[2]).astype(canvas.real),
+                "rows": corners @ strides,
+            }
             if not canvas.padded:  # light that wraps or reflects is not followed, so its sources stay put
                 inner = np.zeros_like(movable)
                 inner[tuple(slice(half, length - half) for half, length in zip(reach, grid, strict=True))] = 1
@@ -64,7 +69,10 @@ class _Sampler:
         """Moves the regions' labels, with the noise variance times `heat`. Returns the sum over sweeps."""
         regions = self._regions
         real = regions.canvas.real
-        labels, residual = np.pad(regions.labels, self._margins, constant_values=-1), self._flat(regions.residual())
+        labels, residual = (
+            np.pad(regions.labels, self._margins, constant_values=-1),
+            self._flat(regions.residual()),
+        )
         total = np.zeros(residual.shape, real)
         catalog.SAMPLE_BORDERS.bind(
             Variant(real, data="poisson" if regions.exact_poisson else "gaussian"),

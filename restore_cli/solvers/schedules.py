@@ -60,7 +60,9 @@ def convex_steps(stepper: DualStepper, potential: Potential, done: int = 0) -> I
             yield min(factor * strength(potential) * 1.05 ** min(max(block - 5, 0), 40), 2 * rise)
 
 
-def solve_convex(stepper: DualStepper, potential: Potential, options: Options, limit: int | None = None) -> Plan:
+def solve_convex(
+    stepper: DualStepper, potential: Potential, options: Options, limit: int | None = None
+) -> Plan:
     """Minimises with a convex `potential`, for at most `limit` iterations."""
     left = math.inf if limit is None else limit
     for sigma in convex_steps(stepper, potential):

@@ -1,15 +1,14 @@
 """From a problem and its options to a solution: which algorithm, from where, and the finishing touch."""
 
 import time
-from dataclasses import replace
 
 import numpy as np
 
 from restore_cli.errors import InputError
 from restore_cli.model.problem import Problem
 from restore_cli.model.regions import flatten
-from restore_cli.options import Options
-from restore_cli.solvers import loop, schedules
+from restore_cli.options import Options, filled
+from restore_cli.solvers import loop
 from restore_cli.solvers.admm import ADMM
 from restore_cli.solvers.gnc import GNC
 from restore_cli.solvers.irl1 import IRL1
@@ -40,10 +39,14 @@ def with_defaults(problem: Problem, options: Options) -> Options:
     if options.stop == "wu" and name != "admm":
         raise InputError(f"stop: wu is a rule for admm, not {name}: use --stop change or --algorithm admm")
     is_plain = problem.potential.convex or options.beta is not None
-    defaults = {"algorithm": name, "init": "observed" if is_plain else "tv", **ALGORITHMS[name].defaults(problem)}
+    defaults = {
+        "algorithm": name,
+        "init": "observed" if is_plain else "tv",
+        **ALGORITHMS[name].defaults(problem),
+    }
     if options.stop == "wu":
         defaults["tol"] = _WU_TOLERANCE
-    return replace(options, **{key: value for key, value in defaults.items() if getattr(options, key) is None})
+    return filled(options, defaults)
 
 
 def _start(problem: Problem, options: Options) -> np.ndarray:
@@ -53,7 +56,9 @@ def _start(problem: Problem, options: Options) -> np.ndarray:
     if options.init == "zeros":
         return canvas.place(np.zeros(canvas.shape, canvas.real))
     if options.init == "random":
-        draws = np.random.default_rng([options.seed or 0, 1]).uniform(canvas.data.min(), canvas.data.max(), canvas.shape)
+        draws = np.random.default_rng([options.seed or 0, 1]).uniform(
+            canvas.data.min(), canvas.data.max(), canvas.shape
+        )
         return draws.astype(canvas.real)
     return canvas.data
 

@@ -67,8 +67,14 @@ class SmoothedObjective:
 
     def value(self) -> float:
         canvas = self._canvas
-        np.subtract(self._blur.apply(self.point) if self._blur else self.point, canvas.data, out=self._residual)
-        weighted = self._residual if canvas.weights is None else np.multiply(self._residual, canvas.weights, out=self._gradient)
+        np.subtract(
+            self._blur.apply(self.point) if self._blur else self.point, canvas.data, out=self._residual
+        )
+        weighted = (
+            self._residual
+            if canvas.weights is None
+            else np.multiply(self._residual, canvas.weights, out=self._gradient)
+        )
         misfit = _dot(self._residual, weighted) / 2
         self._residual[...] = weighted
         return misfit + self._penalty()
@@ -132,7 +138,10 @@ class _GradientStepper(Stepper):
         curvature = _dot(self._move, turn)
         if curvature > 0:  # the long and the short step in turn beat either alone
             self._parity ^= 1
-            long, short = _dot(self._move, self._move) / curvature, curvature / (_dot(turn, turn) or curvature)
+            long, short = (
+                _dot(self._move, self._move) / curvature,
+                curvature / (_dot(turn, turn) or curvature),
+            )
             self._step = long if self._parity else short
         else:
             self._step *= 2

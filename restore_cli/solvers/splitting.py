@@ -66,7 +66,9 @@ class SplitStepper(DualStepper):
         )
 
     def _extrapolation(self, current: np.ndarray, ahead: np.ndarray) -> Step:
-        return self._by_lines(catalog.EXTRAPOLATE, u=current, ahead=ahead, move=self._work, step=self._move_step)
+        return self._by_lines(
+            catalog.EXTRAPOLATE, u=current, ahead=ahead, move=self._work, step=self._move_step
+        )
 
     def _assemble(self) -> None:
         """Lists the calls of one iteration that come before and after the move of u."""
@@ -88,14 +90,19 @@ class SplitStepper(DualStepper):
 
         blur = canvas.convolution(self.problem.threads)
         if self._direct:
-            residual = basis.of(blur.adjoint(canvas.data - blur.apply(self.u)) if blur else canvas.data - self.u)
+            residual = basis.of(
+                blur.adjoint(canvas.data - blur.apply(self.u)) if blur else canvas.data - self.u
+            )
         elif blur is not None:
             y, blurred_ahead = self._new_image(), self._new_image(blur.apply(self.u))
             duals.append(self._pointwise_dual(y, blurred_ahead, with_data=True, with_box=False))
             if diagonal:
                 pull, blurred = basis.new_spectrum(), self._new_image(blurred_ahead)
                 forces.append(basis.forward(y, pull))
-                self._after_move = [basis.inverse(pull, self._work), self._extrapolation(blurred, blurred_ahead)]
+                self._after_move = [
+                    basis.inverse(pull, self._work),
+                    self._extrapolation(blurred, blurred_ahead),
+                ]
             else:
                 forces.append(lambda: np.add(self._work, blur.adjoint(y), out=self._work))
                 self._after_move = [lambda: np.copyto(blurred_ahead, blur.apply(self.ahead))]
@@ -141,7 +148,9 @@ class SplitStepper(DualStepper):
         key = (self.variant, self.caps is None, self.forgetful)
         if key not in self._dual_calls:
             arguments = {**self.dual_arguments(), "ahead": self.u if self.forgetful else self.ahead}
-            self._dual_calls[key] = self._by_lines(catalog.DUAL_STEP, self.variant, step=self._dual_step, **arguments)
+            self._dual_calls[key] = self._by_lines(
+                catalog.DUAL_STEP, self.variant, step=self._dual_step, **arguments
+            )
         for _ in range(count):
             self._dual_calls[key]()
             for step in self._before_move:

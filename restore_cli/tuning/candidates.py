@@ -1,14 +1,14 @@
 """Settings in units of the noise, so that one candidate suits any image and intensity scale."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from restore_cli.model.potentials import FORMULAS, Potential
 from restore_cli.model.problem import Observation, mean_and_spread
-from restore_cli.options import Options
+from restore_cli.options import Options, filled
 
 BORDER_COST = 3.0
 
@@ -61,12 +61,11 @@ class Yardstick:
             "theta": knee if name in ("scad", "huber") else knee ** (-p if name.endswith("-lp") else -1),
             "scad_a": Potential.scad_a,
         }
-        chosen = {key: shape[key] for key in FORMULAS[name].parameters}
-        chosen_keys = {**chosen, "tau": candidate.cutoff * faint_edge, "refine": candidate.refine}
-        more = {"potential": name, "model": candidate.model, "tones": candidate.tones}
-        filled = replace(stated, **{k: v for k, v in (chosen_keys | more).items() if getattr(stated, k) is None})
-        if filled.alpha is not None:
-            return filled
-        edge = 3 * faint_edge
-        slope = float(Potential.of(filled).value(edge)) / edge
-        return replace(filled, alpha=slope / (candidate.weight * self.usual_strength))
+        defaults = {
+            **{key: shape[key] for key in FORMULAS[name].parameters},
+            **{key: getattr(candidate, key) for key in ("potential", "model", "refine", "tones")},
+            "tau": candidate.cutoff * faint_edge,
+        }
+        shaped, edge = filled(stated, defaults), 3 * faint_edge
+        slope = float(Potential.of(shaped).value(edge)) / edge
+        return filled(shaped, {"alpha": slope / (candidate.weight * self.usual_strength)})

@@ -108,11 +108,15 @@ def _choose_freely(search: Search, stated: Options) -> dict[Candidate, float]:
         sharp = sharp._replace(weight=math.sqrt(tv.weight))
     else:
         sharp = search.best(_both_models(sharp, stated)[: len(search.trial.canvas.data)])
+    most = 1 if is_blurred else 2  # each member costs a solve of the whole image
     if search.beats(sharp, tv, deviations=-1):
-        return search.blend(search.best([_for_flat_scene(search, sharp, stated), tv]), 1 if is_blurred else 2)
-    huber = _usual("huber", stated)._replace(weight=1.15 * tv.weight)
-    others = [] if is_blurred else [_usual("ln", stated)._replace(knee=4.0, weight=tv.weight), *_both_models(tv, stated)]
-    return search.blend(search.best([tv, huber, *others], deviations=0), 1 if is_blurred else 2)
+        # A flat scene can come back almost exactly, and then a wrong member would do real harm.
+        return search.blend(search.best([_for_flat_scene(search, sharp, stated), tv]), most, deviations=1.5)
+    others = [_usual("huber", stated)._replace(weight=1.15 * tv.weight)]
+    if not is_blurred:
+        others.append(_usual("ln", stated)._replace(knee=4.0, weight=1.1 * tv.weight, model=tv.model))
+        others += _both_models(tv, stated)
+    return search.blend(search.best([tv, *others], deviations=0), most, deviations=1 if is_blurred else 0.3)
 
 
 def _member(options: Options, share: float) -> dict[str, Any]:
@@ -130,7 +134,9 @@ def choose_model(observation: Observation, stated: Options) -> Options:
     is_negligible = stated.alpha is not None and stated.alpha * yardstick.usual_strength * _NEGLIGIBLE > 1
     is_clean = stated.noise < floor and observation.psf is None and observation.weights is None
     can_compare = observation.known.size >= _FEWEST_SAMPLES and observation.noise_model != "impulse"
-    has_choices = len(starts) > 1 or _free_fields(starts[0], stated) or len(_both_models(starts[0], stated)) > 1
+    has_choices = (
+        len(starts) > 1 or _free_fields(starts[0], stated) or len(_both_models(starts[0], stated)) > 1
+    )
     if has_choices and can_compare and not is_clean and not (is_negligible and stated.potential is None):
         search = Search(observation, yardstick, stated)
         if len(starts) > 1 and stated.alpha is None and stated.algorithm != "lift":

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,17 +10,19 @@ Window = tuple[slice, ...]
 _MOST_CANDIDATES = 64
 
 
-def typical_windows(image: np.ndarray, shape: tuple[int, ...], count: int) -> list[Window]:
+def typical_windows(
+    read: Callable[[Window], np.ndarray], grid: tuple[int, ...], shape: tuple[int, ...], count: int
+) -> list[Window]:
     """Up to `count` windows of `shape` (Z, Y, X), at even ranks from the calmest to the busiest.
 
-    It reads at most 64 windows, so `image` (channel, Z, Y, X) may be mapped from a huge file.
+    `read` gives a window of a (channel, *grid) image. At most 64 are read, so the image may be huge.
     """
-    shape = tuple(map(min, shape, image.shape[1:]))
-    fits = [math.ceil(length / size) for length, size in zip(image.shape[1:], shape, strict=True)]
+    shape = tuple(map(min, shape, grid))
+    fits = [math.ceil(length / size) for length, size in zip(grid, shape, strict=True)]
     most = round(_MOST_CANDIDATES ** (1 / max(1, sum(fit > 1 for fit in fits))))
     starts = [
         np.linspace(0, length - size, min(fit + (count == 1 and fit == 2), most)).astype(int).tolist()
-        for length, size, fit in zip(image.shape[1:], shape, fits, strict=True)
+        for length, size, fit in zip(grid, shape, fits, strict=True)
     ]
     windows = [
         (slice(None), *(slice(start, start + size) for start, size in zip(corner, shape, strict=True)))
@@ -27,7 +30,7 @@ def typical_windows(image: np.ndarray, shape: tuple[int, ...], count: int) -> li
     ]
 
     def activity(window: Window) -> float:
-        part = np.nan_to_num(image[window].astype(np.float64))
+        part = np.nan_to_num(read(window).astype(np.float64))
         # Differences four apart, so that blurred edges count too.
         lines = [part.swapaxes(axis, 0) for axis in (1, 2, 3) if part.shape[axis] > 4]
         return sum(float(np.square(line[4:] - line[:-4]).mean()) for line in lines)

@@ -80,7 +80,7 @@ def _bands(blocks: np.ndarray, ends: tuple[float, float]) -> list[_Band]:
         kept = max(_FEWEST_BLOCKS, int(_FLAT_SHARE * len(members)))
         ranked = members[np.argsort(low[members])]
         if count < _BLOCKS_A_BAND * _MOST_BANDS:  # short of blocks, so take all that could be pure noise
-            kept = max(kept, np.count_nonzero(low[members] < 1.5 * high[ranked[:kept]].mean()))
+            kept = max(kept, int(np.sum(low[members] < 1.5 * high[ranked[:kept]].mean())))
         flattest = ranked[:kept]
         shares = [float(np.mean(blocks[flattest] == end)) for end in ends]
         if sum(shares) < 0.8:  # a saturated area says nothing about the noise

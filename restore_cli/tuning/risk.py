@@ -5,18 +5,24 @@ and comparing with the second gives the error plus a constant, even where the pr
 SURE does not survive.
 """
 
+import copy
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from restore_cli.model.bases import Basis
 from restore_cli.model.problem import Canvas, Observation
+from restore_cli.options import Options
+from restore_cli.solvers.loop import Watch
+from restore_cli.solvers.recipe import carry_out
 from restore_cli.tuning.excerpts import typical_windows
+from restore_cli.tuning.noise import noise_floor
 
 ADDED = 0.4  # a: more makes the estimate steadier, and the trial less like the real problem
 NOISE_GROWTH = math.sqrt(1 + ADDED**2)
+ROUGHLY: dict[str, Any] = {"tol": 5e-5, "max_iter": 250}  # enough to rank settings
 _HELD_OUT = 0.1
 _SAMPLES = 70_000  # an image up to this size is tried whole
 
@@ -24,6 +30,7 @@ _SAMPLES = 70_000  # an image up to this size is tried whole
 def _excerpt(observation: Observation) -> Observation:
     grid, psf = observation.image.shape[1:], observation.psf
     dimensions = sum(length > 1 for length in grid)
+    shape: tuple[int, ...]
     if psf is None:
         sides, count = {2: 86, 3: 28}.get(dimensions, _SAMPLES // 9), 8 if dimensions < 3 else 3
         shape, limit = (sides,) * 3, _SAMPLES
@@ -33,7 +40,7 @@ def _excerpt(observation: Observation) -> Observation:
     if math.prod(grid) <= limit:
         return observation
     weights = observation.weights
-    windows = typical_windows(observation.image, shape, count)
+    windows = typical_windows(observation.image.__getitem__, grid, shape, count)
     if weights is not None and not any(weights[window].any() for window in windows):
         return observation
     return replace(
@@ -60,7 +67,9 @@ def risk(residual: np.ndarray) -> float:
 
 def lead(challenger: np.ndarray, holder: np.ndarray) -> Lead:
     gains = (holder - challenger) * (holder + challenger)
-    return Lead(float(gains.mean(dtype=np.float64)), float(gains.std(dtype=np.float64)) / math.sqrt(gains.size))
+    return Lead(
+        float(gains.mean(dtype=np.float64)), float(gains.std(dtype=np.float64)) / math.sqrt(gains.size)
+    )
 
 
 class Trial:
@@ -78,7 +87,9 @@ class Trial:
             # Missing samples cannot be scored, so some known ones are hidden to stand for them.
             hidden = (rng.random(image.shape) < _HELD_OUT) & (weights.sum() > 100)
             missing = 1 - float(weights.mean())
-            self._emphasis = weights * np.sqrt(np.where(hidden, missing / _HELD_OUT / max(1 - missing, 0.05), 1))
+            self._emphasis = weights * np.sqrt(
+                np.where(hidden, missing / _HELD_OUT / max(1 - missing, 0.05), 1)
+            )
             weights = weights * ~hidden
         if part.noise_model == "poisson":
             noisier = np.maximum(noisier, 0)
@@ -89,17 +100,32 @@ class Trial:
             # The blur hides just the errors that matter; this lifts them part of the way back.
             symbol = Basis(canvas.shape, canvas.real).blur_symbol(canvas.psf)
             power = np.square(symbol).sum(1, keepdims=True)
-            self._sharpening = 1 / np.sqrt(power + EPS[0] * noise / canvas.scale)
+            self._sharpening = 1 / np.sqrt(power + noise / canvas.scale)
 
     def residual(self, u: np.ndarray) -> np.ndarray:
-        """What `risk` and `lead` take. It is linear in `u`, so a blend's residual is the blend of residuals."""
+        """What `risk` and `lead` take. A blend's residual is the same blend of its members' residuals."""
         canvas, blur = self.canvas, self.canvas.convolution(threads=1)
         residual = np.zeros(canvas.shape, canvas.real)
-        residual[canvas.frame] = ((blur.apply(u) if blur else u)[canvas.frame] - self._target) * self._emphasis
+        residual[canvas.frame] = (
+            (blur.apply(u) if blur else u)[canvas.frame] - self._target
+        ) * self._emphasis
         if self._sharpening is not None:
             basis = Basis(canvas.shape, canvas.real)
             spectrum = basis.of(residual)
             spectrum *= self._sharpening
             basis.inverse(spectrum, residual)()
         return residual
-EPS=[1.0]
+
+
+def estimate_risk(observation: Observation, options: Options) -> float | None:
+    """The risk of settled `options`, in noise variances. It compares settings on one image, and no more."""
+    if observation.noise_model == "impulse":
+        return None
+    noise = max(options.noise or 0.0, noise_floor(observation))
+    trial = Trial(observation, noise, options.seed or 0)
+    # Shrinking the noisier copy back to the real noise level lets the options apply as they are.
+    shrunk = copy.copy(trial.canvas)
+    shrunk.scale /= NOISE_GROWTH
+    start = options.init if isinstance(options.init, str) else None
+    solution = carry_out(shrunk, replace(options, init=start), Watch())
+    return risk(trial.residual(solution.u)) * (trial.canvas.scale / noise) ** 2

@@ -12,7 +12,7 @@ from restore_cli.options import BLEND_KEYS, Options
 from restore_cli.solvers.recipe import problem_for, refined
 from restore_cli.solvers.solve import solve
 from restore_cli.tuning.candidates import Candidate, Yardstick
-from restore_cli.tuning.risk import NOISE_GROWTH, Trial, lead, risk
+from restore_cli.tuning.risk import NOISE_GROWTH, ROUGHLY, Trial, lead, risk
 
 _MOST_STEPS = 6
 
@@ -22,7 +22,7 @@ class Search:
         self.trial = Trial(observation, yardstick.noise, stated.seed or 0)
         self._yardstick = replace(yardstick, noise=yardstick.noise * NOISE_GROWTH)
         model = {key: getattr(stated, key) for key in BLEND_KEYS}
-        self._stated = Options(**model, seed=stated.seed, noise=self._yardstick.noise, tol=TOL[0], max_iter=TOL[1])
+        self._stated = Options(**model, seed=stated.seed, noise=self._yardstick.noise, **ROUGHLY)
         self._threads = stated.threads or 1
         self._minimisers: dict[Candidate, np.ndarray] = {}
         self.images: dict[Candidate, np.ndarray] = {}
@@ -51,7 +51,7 @@ class Search:
         return lead(self.residuals[challenger], self.residuals[holder]).exceeds(deviations)
 
     def best(self, candidates: Iterable[Candidate], deviations: float = 1.0) -> Candidate:
-        """The first candidate, unless a later one is clearly better. The estimate is noisy; the order is a prior."""
+        """The first candidate unless another is clearly better: the order is a prior on noisy estimates."""
         holder, *others = candidates
         self.evaluate([holder, *others])
         challengers = [other for other in others if self.beats(other, holder, deviations)]
@@ -74,7 +74,7 @@ class Search:
                 return at(steps + (low - high) / (2 * bend))
         return at(steps)
 
-    def blend(self, leader: Candidate, most: int) -> dict[Candidate, float]:
+    def blend(self, leader: Candidate, most: int, deviations: float) -> dict[Candidate, float]:
         """Shares for `leader` and up to `most` of the others tried, each added only if it clearly helps."""
         self.evaluate([leader])
         shares, mixed = {leader: 1.0}, self.residuals[leader]
@@ -85,7 +85,7 @@ class Search:
                 if candidate not in shares and (distance := risk(away)) > 0:
                     share = min(-float((mixed * away).mean(dtype=np.float64)) / distance, 0.6)
                     offer = lead(mixed + share * away, mixed) if share > 0.1 else None
-                    if offer and offer.exceeds(SIG[0]):
+                    if offer and offer.exceeds(deviations):
                         offers.append((offer.size, share, candidate))
             if not offers:
                 break
@@ -93,4 +93,3 @@ class Search:
             mixed = mixed + share * (self.residuals[candidate] - mixed)
             shares = {**{member: old * (1 - share) for member, old in shares.items()}, candidate: share}
         return shares
-TOL=[5e-5,250];SIG=[1.25]

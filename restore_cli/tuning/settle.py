@@ -5,10 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from restore_cli.model.problem import Canvas, Observation, mean_and_spread
+from restore_cli.model.problem import Observation, mean_and_spread
 from restore_cli.options import Options
-from restore_cli.solvers.recipe import problem_for
-from restore_cli.solvers.solve import with_defaults
 from restore_cli.tuning import repairs
 from restore_cli.tuning.choice import choose_model
 from restore_cli.tuning.noise import estimate_gain, estimate_noise
@@ -19,7 +17,7 @@ def _first_reject(observation: Observation, sizes: np.ndarray) -> float:
     return max(5 * float(np.median(sizes)), 0.1 * mean_and_spread(observation.known)[1])
 
 
-def prepare(observation: Observation, options: Options) -> tuple[Observation, Options]:
+def _prepare(observation: Observation, options: Options) -> tuple[Observation, Options]:
     """The observation as it is to be solved, and `options` with the noise described in full."""
     threads = options.threads or 1
     if options.noise_model == "impulse":
@@ -28,7 +26,10 @@ def prepare(observation: Observation, options: Options) -> tuple[Observation, Op
         if options.reject != 0:
             sizes = repairs.impulse_sizes(observation, threads)
             reject = options.reject or _first_reject(observation, sizes)
-            observation, options = repairs.without_impulses(observation, sizes, reject), replace(options, reject=reject)
+            observation, options = (
+                repairs.without_impulses(observation, sizes, reject),
+                replace(options, reject=reject),
+            )
     if options.noise_model == "poisson":
         gain = options.gain or estimate_gain(observation)
         options = replace(options, gain=gain, noise=math.sqrt(gain * float(observation.known.mean())))
@@ -42,9 +43,10 @@ def prepare(observation: Observation, options: Options) -> tuple[Observation, Op
     return observation, options
 
 
-def settle(observation: Observation, stated: Options) -> tuple[Canvas, Options]:
-    """The canvas to solve on, and options that leave nothing out. Settling those again changes nothing."""
-    observation, options = prepare(observation, stated)
-    options = choose_model(observation, options)
-    canvas = Canvas(observation)
-    return canvas, with_defaults(problem_for(canvas, options), options)
+def settle(observation: Observation, stated: Options) -> tuple[Observation, Options]:
+    """The observation to solve, and options that leave nothing of the model out.
+
+    Stating those options gives the same pair again, which is what lets a reported config repeat a run.
+    """
+    observation, options = _prepare(observation, stated)
+    return observation, choose_model(observation, options)

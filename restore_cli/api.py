@@ -1,0 +1,35 @@
+"""The Python interface. Keyword arguments are the command line's options, with `lambda_` for `--lambda`."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from restore_cli.errors import InputError
+from restore_cli.options import JOB_KEYS, parse_keys, split
+from restore_cli.pipeline.checks import check_request
+from restore_cli.pipeline.result import Result
+from restore_cli.pipeline.run import restore
+
+__all__ = ["Result", "deblur", "denoise"]
+
+
+def _restore(array: ArrayLike, stated: dict[str, Any], is_blurred: bool, history: bool) -> Result:
+    parsed = parse_keys(stated)
+    for key in parsed.keys() & JOB_KEYS:
+        raise InputError(f"{key} is an option of the command line only: use the Result that is returned")
+    options, _ = split(parsed)
+    check_request(options, is_blurred)
+    return restore(array, options, record=history)
+
+
+def denoise(array: ArrayLike, *, history: bool = False, **options: Any) -> Result:
+    """Removes noise from a signal, image or volume. What `options` leave out is chosen from the data.
+
+    `history=True` records each iteration during the run. Raises `InputError` for bad input or options.
+    """
+    return _restore(array, options, False, history)
+
+
+def deblur(array: ArrayLike, *, history: bool = False, **options: Any) -> Result:
+    """As `denoise`, and undoes a known blur too: give `blur="G,9,5"` or `psf=` an array or a file."""
+    return _restore(array, options, True, history)

@@ -1,0 +1,58 @@
+"""What a restoration returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from restore_cli.model.units import to_samples
+from restore_cli.options import Options, as_config
+from restore_cli.solvers.loop import Row
+
+
+@dataclass(eq=False, kw_only=True)
+class Summary:
+    """All but the images."""
+
+    # Every resolved option; passing it back repeats the run. With several layers, each has its own in
+    # `layers`, and `config` leaves out what is chosen for each.
+    config: dict[str, Any] = field(default_factory=dict, repr=False)
+    layers: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    energy: float | None = 0.0  # None after tiles
+    iterations: int = 0
+    converged: bool = True
+    seconds: float = 0.0
+    psnr_observed: float | None = None
+    psnr: float | None = None
+    ssim: float | None = None
+    findings: dict[str, float] = field(default_factory=dict)  # lift's lower_bound and gap; a sweep's risk
+    notes: list[str] = field(default_factory=list)
+
+    def set_configs(self, layers: list[Options], shared: Options) -> None:
+        self.layers = [as_config(layer) for layer in layers]
+        self.config = self.layers[0] if len(layers) == 1 else as_config(shared)
+
+
+@dataclass(eq=False)
+class Result(Summary):
+    intensities: np.ndarray = field(repr=False)  # the restored image as floats, before any rounding
+    observed: np.ndarray = field(repr=False)  # the intensities that were restored, degraded if simulated
+    reference: np.ndarray | None = field(repr=False)
+    axes: str
+    dtype: np.dtype
+    recall: Callable[[], list[Row]] = field(default=list, repr=False)
+
+    @cached_property
+    def image(self) -> np.ndarray:
+        """The restored image with the input's shape, type and scale."""
+        return to_samples(self.intensities, self.dtype)
+
+    @cached_property
+    def history(self) -> list[Row]:
+        """One row for each iteration. Unless the run recorded them, the first use repeats the run."""
+        return self.recall()
+
+    def summary(self) -> Summary:
+        return Summary(**{entry.name: getattr(self, entry.name) for entry in fields(Summary)})
