@@ -1,0 +1,104 @@
+"""Delimited text as rows of cells, and the numbers in them, in the dialects that spreadsheets write."""
+
+import csv
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_NUMBER = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?)", re.IGNORECASE | re.ASCII)
+_SPACES_IN_A_NUMBER = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(?!\d))")
+WHITESPACE, ONE_COLUMN = " ", "\x1f"
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in _MISSING
+
+
+def number(cell: str, decimal: str) -> float | None:
+    """The value of `cell` where `decimal` is the decimal mark; None if it is not a number."""
+    text = _SPACES_IN_A_NUMBER.sub("", cell.strip().replace("−", "-"))
+    grouping = "," if decimal == "." else "."
+    if grouping in text:
+        if not re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}(\{grouping}\d{{3}})+(\{decimal}\d*)?", text):
+            return None
+        text = text.replace(grouping, "")
+    text = text.replace(decimal, ".")
+    return float(text) if _NUMBER.fullmatch(text) else None
+
+
+def _is_numeric(cell: str) -> bool:
+    return number(cell, ".") is not None or number(cell, ",") is not None
+
+
+def _cut(line: str, delimiter: str) -> list[str]:
+    return line.split() if delimiter == WHITESPACE else next(csv.reader([line], delimiter=delimiter), [])
+
+
+def _commas_are_decimal(lines: list[str]) -> bool:
+    """For rows such as 0,25, which may be one number or two."""
+    pairs = [re.fullmatch(r"\s*([+−-]?\d+)(?:,(\d+(?:[eE][+-]?\d+)?))?\s*", line) for line in lines]
+    first = next((index for index, pair in enumerate(pairs) if pair), len(pairs))
+    rows = [pair for pair in pairs[first:] if pair]
+    if len(rows) < len(pairs) - first or not any(row[2] for row in rows):
+        return False
+    if any(row[2] is None or re.match(r"0\d", row[2]) or row[1] == "-0" for row in rows):
+        return True
+    times = [float(row[1].replace("−", "-")) for row in rows]
+    if (first and "," in lines[first - 1]) or times == sorted(set(times)):
+        return False
+    if first:
+        return True
+    raise ValueError(
+        f"'{rows[0][0].strip()}' may be one number with a decimal comma or two columns; "
+        "add a header row, or use decimal points"
+    )
+
+
+def _delimiter(lines: list[str]) -> str:
+    content = [line for line in lines if line.strip() and not line.lstrip().startswith("#")]
+    if content and (declared := re.fullmatch(r'"?sep=(.)"?', content[0])):
+        return declared[1]
+    sample = content[-200:]
+    for delimiter in (";", "\t", "|", ",", WHITESPACE):
+        rows = [_cut(line, delimiter) for line in sample]
+        if 2 * sum(len(row) > 1 and any(map(_is_numeric, row)) for row in rows) >= len(rows):
+            return ONE_COLUMN if delimiter == "," and _commas_are_decimal(content) else delimiter
+    return ONE_COLUMN
+
+
+def _decimal_mark(rows: list[list[str]], delimiter: str) -> str:
+    marked = [cell for row in rows for cell in row if "," in cell]
+    if not any(map(_is_numeric, marked)):
+        return "."
+    votes = Counter((number(cell, ".") is None, number(cell, ",") is None) for row in rows for cell in row)
+    for_comma, for_point = votes[True, False], votes[False, True]
+    if for_comma == for_point == 0 and delimiter != ";":
+        raise ValueError(
+            f"the comma in '{next(filter(_is_numeric, marked)).strip()}' may mark decimals or thousands; "
+            "use decimal points and no grouping"
+        )
+    return "," if for_comma >= for_point else "."
+
+
+@dataclass
+class Sheet:
+    lines: list[str]
+    newline: str
+    delimiter: str
+    decimal: str
+    rows: list[list[str]]  # one for each line; empty for blank lines and comments
+
+    @classmethod
+    def parse(cls, text: str) -> "Sheet":
+        ending = re.search(r"\r\n|\r|\n", text)
+        lines = re.split(r"\r\n|\r|\n", text)
+        delimiter = _delimiter(lines)
+        rows = [_cut(line, delimiter) for line in lines]
+        rows = [row if "".join(row).strip() and not re.match(r"\s*#(?!N/A)", row[0]) else [] for row in rows]
+        return cls(lines, ending[0] if ending else "\n", delimiter, _decimal_mark(rows, delimiter), rows)
+
+    def value(self, cell: str) -> float | None:
+        """NaN for a missing value, and None for text."""
+        return math.nan if is_missing(cell) else number(cell, self.decimal)

@@ -1,0 +1,64 @@
+"""PNG of every depth and colour type. libpng does the pixels; the chunks around them are carried over."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import BinaryIO
+
+import imagecodecs
+import numpy as np
+
+from restore_cli.files.picture import Admit, Picture, from_channels
+
+_SIGNATURE_BYTES, _HEADER_END = 8, 33
+_CARRIED = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"pHYs", b"eXIf", b"tEXt", b"zTXt", b"iTXt")
+_INCH = 0.0254
+_LARGEST_PROFILE = 1 << 24
+
+
+def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
+    """All but the pixel data."""
+    position = _SIGNATURE_BYTES
+    while position + 12 <= len(data):
+        length, name = struct.unpack_from(">I4s", data, position)
+        if name == b"IEND":
+            return
+        if name != b"IDAT":
+            yield name, data[position + 8 : position + 8 + length]
+        position += length + 12
+    raise EOFError("it is cut short")
+
+
+def _chunk(name: bytes, content: bytes) -> bytes:
+    return struct.pack(">I", len(content)) + name + content + struct.pack(">I", zlib.crc32(name + content))
+
+
+def read(file: BinaryIO, admit: Admit) -> Picture:
+    data = file.read()
+    width, height, depth, colour_type = struct.unpack_from(">IIBB", data, 16)
+    admit((height, width, 3) if colour_type & 2 else (height, width), np.dtype("u2" if depth == 16 else "u1"))
+    chunks = list(_chunks(data))
+    named = dict(chunks)
+    if b"acTL" in named:
+        raise ValueError("it is animated, and only its first frame would be kept; use a multi-page TIFF")
+    pixels = imagecodecs.png_decode(data)
+    picture = from_channels(pixels, "png", pixels.ndim == 3 and pixels.shape[2] in (2, 4))
+    picture.native = [(name, content) for name, content in chunks if name in _CARRIED]
+    if b"iCCP" in named:
+        packed = named[b"iCCP"].partition(b"\0")[2][1:]
+        picture.icc_profile = zlib.decompressobj().decompress(packed, _LARGEST_PROFILE)
+    if named.get(b"pHYs", b"")[8:] == b"\1":
+        across, down = struct.unpack_from(">II", named[b"pHYs"])
+        picture.dots_per_inch = (across * _INCH, down * _INCH) if across and down else None
+    return picture
+
+
+def write(file: BinaryIO, picture: Picture) -> None:
+    chunks = list(picture.native or ())
+    if picture.icc_profile:
+        chunks.append((b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.icc_profile)))
+    if picture.dots_per_inch and not picture.native:
+        per_metre = [min(round(dots / _INCH), 2**31 - 1) for dots in picture.dots_per_inch]
+        chunks.append((b"pHYs", struct.pack(">IIB", *per_metre, 1)))
+    data = bytes(imagecodecs.png_encode(np.ascontiguousarray(picture.with_alpha()), level=3))
+    file.write(data[:_HEADER_END] + b"".join(_chunk(*chunk) for chunk in chunks) + data[_HEADER_END:])

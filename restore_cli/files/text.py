@@ -1,0 +1,28 @@
+"""Text files as editors and spreadsheets save them."""
+
+import codecs
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode(data: bytes) -> tuple[str, str]:
+    """The text, and an encoding that writes it back. Raises ValueError if `data` is not text.
+
+    Bytes of a legacy code page are kept as they are, not guessed at, so they come through unchanged.
+    """
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:64]:  # UTF-16 with no mark: every other byte of ASCII is zero
+        encoding = "utf-16-le" if data[1:64:2].count(0) > data[0:64:2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding, "surrogateescape")
+    except UnicodeDecodeError:
+        raise ValueError("it is not text") from None
+    if "\0" in text:
+        raise ValueError("it is not text")
+    return text.lstrip("\ufeff").rstrip("\x1a"), encoding
