@@ -1,0 +1,28 @@
+"""The JSON object that describes one run."""
+
+from pathlib import Path
+from typing import Any
+
+from restore_cli.batch.task import Task
+from restore_cli.files.configs import anchored
+from restore_cli.pipeline.result import Summary
+
+_FIGURES = ("psnr_observed", "psnr", "ssim", "energy", "iterations", "converged", "seconds")
+
+
+def report(
+    task: Task, summary: Summary | None, status: str = "ok", message: str | None = None
+) -> dict[str, Any]:
+    """Every key is there whatever the status: ok, skipped or failed."""
+    described = {
+        "input": task.input,
+        "output": task.output,
+        **{name: getattr(summary, name, None) for name in _FIGURES},
+        # Absolute paths, so that the config repeats the run wherever it is saved.
+        "config": summary and anchored(summary.config, Path.cwd()),
+        "status": status,
+        "message": message,
+    }
+    if summary and len(summary.layers) > 1:
+        described["layers"] = [anchored(layer, Path.cwd()) for layer in summary.layers]
+    return {**described, **(summary.findings if summary else {})}

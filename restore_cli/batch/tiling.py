@@ -1,0 +1,43 @@
+"""Cuts an image into overlapping tiles."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from restore_cli.pipeline.layout import Layout, Place
+
+
+class Tile(NamedTuple):
+    read: Place
+    keep: Place  # the part of `read` that is not overlap
+    within: tuple[slice, ...]  # the same part, inside the tile
+
+
+def cuts(layout: Layout, margins: list[int], samples: int) -> list[int]:
+    """Into how many pieces to cut Z, Y and X for a tile with its margins to have at most `samples`."""
+    channels, *grid = layout.plane_shape
+    counts = [1, 1, 1]
+    while True:
+        cores = [math.ceil(length / count) for length, count in zip(grid, counts, strict=True)]
+        sides = [min(n, core + 2 * margin) for n, core, margin in zip(grid, cores, margins, strict=True)]
+        # Past this point a tile would be mostly overlap.
+        divisible = [axis for axis in range(3) if cores[axis] > 2 * margins[axis]]
+        if channels * math.prod(sides) <= samples or not divisible:
+            return counts
+        counts[max(divisible, key=lambda axis: cores[axis] / margins[axis])] += 1
+
+
+def tiles_of(layout: Layout, place: Place, margins: list[int], counts: list[int]) -> Iterator[Tile]:
+    pieces: list[list[tuple[Any, Any, slice | None]]] = []
+    for letter, index, length in zip(layout.axes, place, layout.shape, strict=True):
+        if letter not in "ZYX":
+            pieces.append([(index, index, index if isinstance(index, slice) else None)])
+            continue
+        margin, count = margins["ZYX".index(letter)], counts["ZYX".index(letter)]
+        edges = itertools.pairwise(length * piece // count for piece in range(count + 1))
+        spans = [(max(low - margin, 0), low, high) for low, high in edges]
+        pieces.append([(slice(s, b + margin), slice(a, b), slice(a - s, b - s)) for s, a, b in spans])
+    for combination in itertools.product(*pieces):
+        read, keep, within = zip(*combination, strict=True)
+        yield Tile(read, keep, tuple(part for part in within if part is not None))

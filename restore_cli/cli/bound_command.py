@@ -1,0 +1,172 @@
+"""`restore bound`."""
+
+import re
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from restore_cli import values
+from restore_cli.cli.flags import schema_command, stated_keys
+from restore_cli.cli.terminal import print_json, print_table
+from restore_cli.errors import InputError
+from restore_cli.options import JOB_KEYS, Options, split
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from restore_cli.theory.setting import Setting
+
+_MOST_SAMPLES = 1 << 26
+
+
+def _typed_shape(text: str) -> tuple[int, ...]:
+    if not re.fullmatch(r"[1-9]\d{0,9}([x×,][1-9]\d{0,9}){0,2}", text.strip().lower()):
+        raise InputError(
+            f"shape cannot be '{text}': give N for a signal, HxW for an image or DxHxW for a volume"
+        )
+    return tuple(map(int, re.findall(r"\d+", text)))
+
+
+def _one_image(path: str, options: Options) -> tuple["np.ndarray", Options]:
+    import numpy as np
+
+    from restore_cli.batch.task import open_input
+    from restore_cli.pipeline.layout import Layout
+
+    picture, options = open_input(path, options)
+    if Layout.of(picture.samples.shape, picture.axes).plane_count > 1:
+        raise InputError(f"{path} is a stack, and bound takes one image: give one plane, or --axes ZYX")
+    return np.asarray(picture.samples), options
+
+
+def _setting_for_shape(shape: tuple[int, ...], options: Options) -> "Setting":
+    from restore_cli.pipeline.companions import load_psf
+    from restore_cli.pipeline.layout import Layout
+    from restore_cli.theory.setting import Setting
+
+    if options.potential is None or options.alpha is None:
+        raise InputError("with no image to choose from, bound needs --potential and --alpha or --lambda")
+    if options.potential.startswith("tr-") and options.tau is None:
+        raise InputError(f"potential {options.potential} is truncated: give --tau")
+    layout = Layout.of(shape, "ZYX"[-len(shape) :])
+    setting = Setting(options, layout.plane_shape, load_psf(options, layout))
+    if setting.psf is not None and setting.unknowns > _MOST_SAMPLES:
+        raise InputError(f"with a blur, shape is limited to {_MOST_SAMPLES} samples: give a smaller one")
+    return setting
+
+
+def _setting_for_image(path: str, stated: Options) -> "Setting":
+    from restore_cli.pipeline.scene import Scene
+    from restore_cli.theory.setting import Setting
+    from restore_cli.tuning.settle import settle
+
+    scene = Scene(*_one_image(path, stated))
+    place = scene.places[0]
+    observation, options = settle(scene.observation(place), scene.options)
+    clean = scene.plane(scene.observed if scene.reference is None else scene.reference, place)
+    # An estimate of the noise in a clean input, or a box that nobody asked for, is no premise for a theorem.
+    options = replace(options, noise=stated.noise, box=stated.box)
+    return Setting(options, observation.image.shape, scene.psf, observation, clean)
+
+
+def _number(key: str, parse: values.Parser, text: str | None) -> Any:
+    try:
+        return None if text is None else parse(text)
+    except ValueError as error:
+        raise InputError(f"{key} cannot be '{text}': {error}") from None
+
+
+@schema_command("bound", without=JOB_KEYS.keys() - {"json", "plot", "quiet"})
+@click.argument("input", required=False)
+@click.option("--shape", metavar="HxW", help="The size to work with, when there is no image.")
+@click.option(
+    "--jumps", metavar="N", help="Nonzero differences of the clean input. [counted; 2 for a signal]"
+)
+@click.option("--check", metavar="RESTORED", help="Count this image's differences against the edge bound.")
+@click.option("--zero-tol", metavar="TOL", help="Differences up to this count as zero. [1e-6 of the range]")
+def bound(
+    input: str | None,
+    config: str | None,
+    shape: str | None,
+    jumps: str | None,
+    check: str | None,
+    zero_tol: str | None,
+    **flags: Any,
+) -> int:
+    """Say what a setting guarantees about edges and exact recovery.
+
+    The model is ani and a blur is periodic, as in the theorems, unless you state otherwise.
+
+    \b
+    Examples:
+      restore bound --potential lp --p 0.5 --lambda 0.2 --shape 64x64
+      restore bound gate.csv --potential tr-tv --tau 0.2 --alpha 20 --noise 0.02
+      restore bound noisy.png -c run.yaml --check restored.npy --plot gap.png
+    """
+    options, job = split(stated_keys(config, flags))
+    from restore_cli.batch.naming import check_clashes
+    from restore_cli.batch.task import Task
+    from restore_cli.files import bound_figure, figures
+    from restore_cli.files.atomic import Staging, check_writable
+    from restore_cli.model.units import to_intensity
+    from restore_cli.pipeline.checks import check_request, has_blur
+    from restore_cli.pipeline.layout import Layout
+    from restore_cli.theory import report
+
+    if (input is not None and shape is not None) or not (input or shape or check):
+        raise InputError("bound needs a size: give either an image or --shape HxW")
+    if job.plot:
+        figures.check_figure_name(job.plot)
+        check_writable(job.plot)
+        check_clashes([Task(input or "-", options, plot=job.plot), Task(check or "-", options)], job, config)
+    options = replace(
+        options,
+        model=options.model or "ani",
+        boundary=options.boundary or ("periodic" if has_blur(options) else "reflect"),
+        noise_model=options.noise_model or "gaussian",
+    )
+    restored = None
+    if check:
+        samples, described = _one_image(check, options)
+        layout = Layout.of(samples.shape, described.axes)
+        restored = layout.view(to_intensity(samples)[next(layout.layers())[0]])
+    if input:
+        check_request(options, has_blur(options))
+        setting = _setting_for_image(input, options)
+    else:
+        sides = _typed_shape(shape) if shape else () if restored is None else restored.shape[1:]
+        setting = _setting_for_shape(sides if shape else tuple(n for n in sides if n > 1) or (1,), options)
+    setting = replace(setting, jumps=_number("jumps", values.whole(1, 10**12), jumps))
+    bounds = report.all_bounds(setting)
+
+    sizes, counts, tolerance = None, None, _number("zero-tol", values.non_negative, zero_tol)
+    if restored is not None:
+        if sorted(restored.shape[1:]) != sorted(setting.shape[1:]):
+            raise InputError(
+                f"{check} is not the size that the bounds are for: check the same image's result"
+            )
+        sizes = report.difference_sizes(restored, setting.gradient.periodic)
+        if not sizes.max(initial=0) < float("inf"):
+            raise InputError(f"{check} holds NaN or infinite values: give a restored image")
+        tolerance = 1e-6 * float(restored.max() - restored.min()) if tolerance is None else tolerance
+        counts = report.count_differences(sizes, tolerance, bounds["edge_bound"].value)
+    if job.plot:
+        figure = bound_figure.draw(setting.potential, sizes, tolerance or 0.0, bounds["edge_bound"].value)
+        with Staging() as staging:
+            staging.write(job.plot, figures.rendered(figure, job.plot))
+    if job.json:
+        meanings = {name: one.meaning for name, one in bounds.items()}
+        print_json(
+            {**{name: one.value for name, one in bounds.items()}, "check": counts, "meanings": meanings}
+        )
+        return 0
+    rows = [
+        (name, "null" if one.value is None else f"{one.value:.6g}", one.meaning)
+        for name, one in bounds.items()
+    ]
+    print_table(("quantity", "value", "meaning"), rows)
+    if counts:
+        words = "\nDifferences: {zero} zero (to {tolerance:.3g}), {inside} in the gap, {above_gap} above it"
+        print(words.format(inside=counts["inside_gap"] or 0, **counts))
+    return 0

@@ -1,0 +1,81 @@
+"""The `restore` entry point: every way that a command can end becomes one message and an exit code."""
+
+import contextlib
+import os
+import signal
+import sys
+
+import click
+
+from restore_cli import __version__
+from restore_cli.batch.executors import Stopped, stop_on_signals
+from restore_cli.cli.bound_command import bound
+from restore_cli.cli.run_commands import deblur, denoise
+from restore_cli.cli.sweep_command import sweep
+from restore_cli.cli.terminal import warn
+from restore_cli.errors import RestoreError
+
+
+@click.group(
+    commands=[denoise, deblur, sweep, bound], context_settings={"help_option_names": ["-h", "--help"]}
+)
+@click.version_option(__version__, prog_name="restore", message="%(prog)s %(version)s")
+def commands() -> None:
+    """Denoise and deblur images and signals, keeping edges and their contrast.
+
+    \b
+    Examples:
+      restore denoise noisy.png -o clean.png
+      restore deblur shaken.tif --psf psf.tif -o sharp.tif
+      restore sweep -c grid.yaml -o results/
+      restore bound --potential lp --p 0.5 --lambda 0.2 --shape 64x64
+
+    Exit codes: 0 done, 1 a run failed, 2 bad usage, config or input.
+    """
+
+
+def _dispatch(arguments: list[str]) -> int:
+    try:
+        with commands.make_context("restore", arguments) as context:
+            code = commands.invoke(context)
+    except click.exceptions.Exit as finished:  # --help and --version
+        code = finished.exit_code
+    sys.stdout.flush()
+    return int(code or 0)
+
+
+def run(arguments: list[str]) -> int:
+    try:
+        return _dispatch(arguments)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.UsageError as error:
+        warn(f"{error.format_message()} See `{error.ctx.command_path if error.ctx else 'restore'} --help`")
+        return 2
+    except RestoreError as error:
+        warn(str(error))
+        return error.exit_code
+    except Stopped as stop:
+        warn("stopped; what was finished is kept")
+        return 128 + stop.number
+    except MemoryError:
+        warn("out of memory: give --max-memory, to restore in tiles")
+        return 1
+    except OSError as error:
+        # Python would try the failed stream again on its way out, and complain.
+        with contextlib.suppress(OSError, ValueError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):
+            return 128 + signal.SIGPIPE
+        warn(f"{error.filename or 'cannot write the results'}: {error.strerror}. Check the name and the disk")
+        return 1
+
+
+def main() -> None:
+    # Nothing here calls BLAS in a loop, and its idle pool would only slow the start and crowd the job's CPUs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    stop_on_signals(signal.SIGINT, signal.SIGTERM)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="surrogateescape")  # file names in another encoding
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,140 @@
+"""`restore denoise` and `restore deblur`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from restore_cli.cli.flags import schema_command, stated_keys
+from restore_cli.cli.terminal import Terminal, describe_choice, print_json, warn
+from restore_cli.errors import RestoreError
+from restore_cli.options import Job, split
+
+if TYPE_CHECKING:
+    from restore_cli.batch.task import Task
+    from restore_cli.pipeline.result import Summary
+
+_INPUTS = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
+
+
+@schema_command("denoise", without=["blur", "psf"])
+@_INPUTS
+def denoise(inputs: Sequence[str], config: str | None, **flags: Any) -> int:
+    """Remove noise from images, volumes and signals.
+
+    What you state is kept. What you leave out is chosen from the input, and reported.
+
+    \b
+    Examples:
+      restore denoise noisy.png -o clean.png
+      restore denoise scans/ -o restored/ --jobs 4 --skip-existing
+      restore denoise trace.csv --potential tr-tv --tau 0.3 -o steps.csv
+      restore denoise phantom.png --simulate --noise 25/255 --plot look.png
+    """
+    return _run(inputs, config, flags, is_blurred=False)
+
+
+@schema_command("deblur")
+@_INPUTS
+def deblur(inputs: Sequence[str], config: str | None, **flags: Any) -> int:
+    """Undo a known blur, and remove noise.
+
+    What you state is kept. What you leave out is chosen from the input, and reported.
+
+    \b
+    Examples:
+      restore deblur shaken.tif --psf psf.tif -o sharp.tif
+      restore deblur defocused.png --blur disk,3 -o sharp.png
+      restore deblur phantom.png --simulate --blur G,9,5 --noise 3/255 --json
+    """
+    return _run(inputs, config, flags, is_blurred=True)
+
+
+def _tell(task: "Task", summary: "Summary", job: Job, terminal: Terminal) -> None:
+    from restore_cli.batch.reports import report
+
+    for layer in summary.layers:
+        terminal.say(f"{task.input}: {describe_choice(layer)}")
+    if "lower_bound" in summary.findings:
+        terminal.say(
+            "{}: lower bound {lower_bound:.8g}, gap {gap:.3g}".format(task.input, **summary.findings)
+        )
+    for note in summary.notes:
+        warn(note if note.startswith(tuple(task.outputs)) else f"{task.input}: {note}")
+    if job.json:
+        print_json(report(task, summary))
+    elif summary.psnr is not None:
+        scores = f"{task.input}: PSNR {summary.psnr_observed:.2f} -> {summary.psnr:.2f} dB"
+        scores += "" if summary.ssim is None else f", SSIM {summary.ssim:.4f}"
+        (terminal.say if "-" in task.outputs else print)(scores)
+
+
+def _run_alone(task: "Task", job: Job, terminal: Terminal) -> int:
+    from restore_cli.batch.executors import Executor
+    from restore_cli.batch.task import blame, perform
+
+    options = replace(task.options, threads=Executor().threads_each(task.options.threads))
+    task = replace(task, options=options, memory=job.max_memory)
+    try:
+        with terminal.working(None):
+            outcome = perform(task, terminal.show, Executor.of(job))
+    except RestoreError as error:
+        raise type(error)(blame(task.input, error)) from None
+    _tell(task, outcome.summary, job, terminal)
+    return 0
+
+
+def _run_batch(tasks: list["Task"], job: Job, terminal: Terminal) -> int:
+    from restore_cli.batch.reports import report
+    from restore_cli.batch.task import blame, perform_all
+
+    failures = 0
+    with terminal.working(len(tasks)), perform_all(tasks, job) as answers:
+        for index, answer in answers:
+            task = tasks[index]
+            terminal.show(task.input, advance=1)
+            if isinstance(answer, RestoreError):
+                failures += 1
+                warn(blame(task.input, answer))
+                if job.json:
+                    print_json(report(task, None, "failed", str(answer)))
+            else:
+                _tell(task, answer.summary, job, terminal)
+    if failures:
+        warn(f"{failures} of {len(tasks)} inputs failed")
+    return 1 if failures else 0
+
+
+def _run(paths: Sequence[str], config: str | None, flags: dict[str, Any], is_blurred: bool) -> int:
+    options, job = split(stated_keys(config, flags))
+    from restore_cli.batch import naming
+    from restore_cli.batch.executors import shard_of
+    from restore_cli.batch.reports import report
+    from restore_cli.files.atomic import check_writable, is_stream, make_folder
+    from restore_cli.pipeline.checks import check_request
+
+    check_request(options, is_blurred)
+    terminal = Terminal(job.quiet)
+    tasks, is_batch = naming.plan_tasks(paths, options, job)
+    naming.check_clashes(tasks, job, config)
+    due = []
+    for task in shard_of(tasks, job.shard):
+        is_there = [not is_stream(path) and Path(path).exists() for path in task.outputs]
+        if not (job.skip_existing and is_there and all(is_there)):
+            due.append(task)
+        elif job.json and not job.dry_run:
+            print_json(report(task, None, "skipped"))
+        else:
+            terminal.say(f"{task.input}: skipped, since its output exists")
+    if job.dry_run:
+        print(f"{len(due)} runs")
+        return 0
+    if not due:
+        return 0
+    if job.output and due[0].output != job.output:
+        make_folder(Path(job.output))
+    for path in due[0].outputs:
+        check_writable(path)
+    return _run_batch(due, job, terminal) if is_batch else _run_alone(due[0], job, terminal)

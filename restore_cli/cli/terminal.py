@@ -1,0 +1,83 @@
+"""What the user sees: results on stdout, and messages and progress on stderr."""
+
+import contextlib
+import json
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+
+def print_json(value: Mapping[str, Any]) -> None:
+    print(json.dumps(value, allow_nan=False), flush=True)
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    for row in (header, *rows):
+        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+def warn(message: str) -> None:
+    # Plain text, never rich's markup, so that brackets in a file name print as typed.
+    print(f"restore: {message}", file=sys.stderr, flush=True)
+
+
+class Terminal:
+    def __init__(self, quiet: bool | None) -> None:
+        self._quiet = quiet
+        self._bar: Any = None
+        self._announced = False
+
+    def say(self, message: str) -> None:
+        if not self._quiet:
+            warn(message)
+
+    def announce_compiling(self) -> None:
+        if not self._announced:
+            self._announced = True
+            self.say("compiling kernels for this CPU; later runs load them from a cache")
+
+    @contextlib.contextmanager
+    def working(self, total: int | None) -> Iterator[None]:
+        """Shows a progress bar over `total` steps, or one that pulses."""
+        from restore_cli.kernels.loader import compile_listeners
+
+        compile_listeners[:] = [self.announce_compiling]
+        if self._quiet or not sys.stderr.isatty():
+            yield
+            return
+        from rich import progress
+        from rich.console import Console
+
+        count = [progress.MofNCompleteColumn()] if total else []
+        words = progress.TextColumn("{task.description}", markup=False)
+        columns = [progress.BarColumn(), *count, progress.TimeElapsedColumn(), words]
+        console = Console(stderr=True, soft_wrap=True)
+        with progress.Progress(
+            *columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()
+        ) as bar:
+            self._bar = bar
+            bar.add_task("preparing", total=total)
+            try:
+                yield
+            finally:
+                self._bar = None
+
+    def show(self, words: str, advance: int = 0) -> None:
+        if self._bar is not None:
+            self._bar.update(self._bar.task_ids[0], description=words, advance=advance)
+
+
+def describe_choice(config: Mapping[str, Any]) -> str:
+    """A resolved config in one line."""
+    numbers = [
+        f"{key} {config[key]:.4g}" for key in ("p", "theta", "tau", "alpha") if config[key] is not None
+    ]
+    parts = [config["potential"], *numbers, config["model"], config["algorithm"]]
+    if isinstance(config["tones"], list):
+        parts.append("tones {:.3g} and {:.3g}".format(*config["tones"]))
+    if config["refine"]:
+        parts.append("refined")
+    if config["blend"]:
+        parts.append(f"blended with {len(config['blend'])} more")
+    return f"noise {config['noise']:.4g}; " + ", ".join(parts)
