@@ -26,9 +26,9 @@ def problem_for(canvas: Canvas, options: Options) -> Problem:
 
 
 def refined(canvas: Canvas, u: np.ndarray, options: Options) -> np.ndarray:
-    if not (options.refine and options.noise):
+    if not options.refine:
         return u
-    return refine(canvas, u, options.noise, options.refine, options.seed or 0, _tones(options))
+    return refine(canvas, u, options.noise or 0.0, options.refine, options.seed or 0, _tones(options))
 
 
 def carry_out(canvas: Canvas, options: Options, watch: Watch) -> Solution:

@@ -15,6 +15,7 @@ from restore_cli.model.blur import Convolution
 from restore_cli.model.partition import Partition
 from restore_cli.model.problem import Canvas
 
+_LEAST_NOISE = 1e-3  # in the solver's units; below it, the solve's own error would split regions
 _SWEEPS_A_ROUND, _AVERAGING_SWEEPS = 25, 60
 
 
@@ -25,7 +26,7 @@ class _Sampler:
         canvas, psf = regions.canvas, regions.canvas.psf
         self._regions, grid = regions, canvas.shape[1:]
         reach = np.array(psf.shape) // 2 if psf is not None else np.zeros(3, int)
-        pads = [max(half, length > 1) for half, length in zip(reach.tolist(), grid, strict=True)]
+        pads = [max(half, int(length > 1)) for half, length in zip(reach.tolist(), grid, strict=True)]
         self._margins = [(pad, pad) for pad in pads]
         self._inside = tuple(slice(pad, pad + length) for pad, length in zip(pads, grid, strict=True))
         self._shape = tuple(length + 2 * pad for pad, length in zip(pads, grid, strict=True))
@@ -104,7 +105,7 @@ def refine(
     """The mean image near `u`. `noise` and `tones` are in the user's units; `cost` is in nats a pixel."""
     if u[0].size == 1:
         return u
-    regions = Partition(canvas, u, max(noise / canvas.scale, 1e-5))
+    regions = Partition(canvas, u, max(noise / canvas.scale, _LEAST_NOISE))
     if tones:
         regions.keep_two_tones(*((tone - canvas.offset) / canvas.scale for tone in tones))
     sampler = _Sampler(regions, cost)

@@ -10,7 +10,9 @@ from restore_cli.model.potentials import FORMULAS, Potential
 from restore_cli.model.problem import Observation, mean_and_spread
 from restore_cli.options import Options, filled
 
-BORDER_COST = 3.0
+# By the number of dimensions: a sample with more neighbours is held by each of them less.
+_NOISE_STRENGTH = {1: 2.0, 2: 0.8, 3: 0.55}
+_BORDER_COST = {1: 3.0, 2: 2.3, 3: 1.5}
 
 
 class Candidate(NamedTuple):
@@ -32,12 +34,18 @@ class Yardstick:
     sharpness: float  # the PSF's norm: what is left of white noise, or of a point, after the blur
     noise_model: str
     mean: float
+    dimensions: int
 
     @classmethod
     def of(cls, observation: Observation, noise: float) -> "Yardstick":
         mean, spread = mean_and_spread(observation.known)
         sharpness = 1.0 if observation.psf is None else math.sqrt(np.square(observation.psf).sum())
-        return cls(noise, spread, sharpness, observation.noise_model, mean)
+        dimensions = max(1, sum(length > 1 for length in observation.image.shape[1:]))
+        return cls(noise, spread, sharpness, observation.noise_model, mean, dimensions)
+
+    @property
+    def border_cost(self) -> float:
+        return _BORDER_COST[self.dimensions] * (1.3 if self.sharpness < 0.99 else 1)
 
     @property
     def usual_strength(self) -> float:
@@ -45,8 +53,8 @@ class Yardstick:
         if self.noise_model == "impulse":
             return 0.7 * self.sharpness**2
         # Under blur the data says less at each pixel, and less weight is needed the cleaner it is.
-        blurred = 5 * self.sharpness * math.sqrt(self.noise / self.spread) if self.sharpness < 0.99 else 1
-        strength = self.noise * min(0.8, blurred)
+        relief = 6.25 * self.sharpness * math.sqrt(self.noise / self.spread) if self.sharpness < 0.99 else 1
+        strength = self.noise * _NOISE_STRENGTH[self.dimensions] * min(1, relief)
         return strength / (self.mean or 1.0) if self.noise_model == "poisson" else strength
 
     def options(self, candidate: Candidate, stated: Options) -> Options:

@@ -9,7 +9,7 @@ import numpy as np
 from restore_cli.model.potentials import FORMULAS
 from restore_cli.model.problem import UNBOUNDED, Observation
 from restore_cli.options import BLEND_KEYS, Options
-from restore_cli.tuning.candidates import BORDER_COST, Candidate, Yardstick
+from restore_cli.tuning.candidates import Candidate, Yardstick
 from restore_cli.tuning.noise import noise_floor
 from restore_cli.tuning.search import Search
 
@@ -83,40 +83,50 @@ def _tones_of(search: Search, candidate: Candidate) -> tuple[float, float] | Non
 
 
 def _for_flat_scene(search: Search, sharp: Candidate, stated: Options) -> Candidate:
-    is_blurred = search.trial.canvas.psf is not None
-    if is_blurred:
-        sharp = search.descend(sharp, "weight", 2.0)
-    refined = sharp._replace(refine=BORDER_COST)
+    is_blurred, cost = search.trial.canvas.psf is not None, search.yardstick.border_cost
+    if search.yardstick.dimensions == 1:  # a signal's borders are points, with little to average
+        sharp = search.descend(sharp, "weight", 1.5)
+        return search.best([sharp, sharp._replace(refine=cost)])
     if not is_blurred:
-        refined = search.descend(refined, "weight", 1.3, deviations=1.5)
-    contenders = [refined, sharp]
-    if is_blurred and stated.tones is None and (tones := _tones_of(search, sharp)):
+        return search.best(
+            [search.descend(sharp._replace(refine=cost), "weight", 1.3, deviations=1.5), sharp]
+        )
+    sharp = search.descend(sharp, "weight", 2.0)
+    contenders = [sharp._replace(refine=cost), sharp]
+    if stated.tones is None and (tones := _tones_of(search, sharp)):
         bounded = sharp._replace(tones=tones, weight=sharp.weight / 2)
-        search.evaluate([bounded._replace(refine=BORDER_COST), refined])
-        contenders = [bounded._replace(refine=BORDER_COST), *contenders, bounded]
+        contenders = [bounded._replace(refine=cost), *contenders, bounded]
     return search.best(contenders)
+
+
+def _for_natural_scene(search: Search, tv: Candidate, stated: Options) -> Candidate:
+    huber = _usual("huber", stated)._replace(weight=1.15 * tv.weight)
+    if search.trial.canvas.psf is not None:
+        return search.best([tv, huber], deviations=0)
+    gentle = _usual("ln", stated)._replace(knee=4.0, weight=1.1 * tv.weight, model=tv.model)
+    best = search.best([*_both_models(tv, stated), huber, gentle], deviations=0)
+    if best == huber:  # a soft scene, as from a microscope: see how far towards ℓ2 it wants to go
+        best = search.descend(search.descend(huber, "knee", 2.5, deviations=0.5), "weight", 1.4, deviations=0)
+    return best
 
 
 def _choose_freely(search: Search, stated: Options) -> dict[Candidate, float]:
     """Shares of the best candidates, when neither the potential nor the weight is stated."""
-    is_blurred = search.trial.canvas.psf is not None
-    tv = _usual("tv", stated)
-    sharp = _usual("lp", stated) if is_blurred else _usual("ln", stated, truncated=stated.tau is None)
-    search.evaluate([sharp, tv])
-    tv = search.descend(tv, "weight", 2.0 if is_blurred else 1.5, deviations=0)
+    canvas = search.trial.canvas
+    is_blurred = canvas.psf is not None
+    tv = search.descend(_usual("tv", stated), "weight", 2.0 if is_blurred else 1.5, deviations=0)
     if is_blurred:
-        sharp = sharp._replace(weight=math.sqrt(tv.weight))
+        sharp = scout = _usual("lp", stated)._replace(weight=math.sqrt(tv.weight))
     else:
-        sharp = search.best(_both_models(sharp, stated)[: len(search.trial.canvas.data)])
+        sharp = _usual("ln", stated, truncated=stated.tau is None)
+        sharp = scout = search.best(_both_models(sharp, stated)[: len(canvas.data)])
+        if canvas.weights is not None:  # a missing border pixel is a toss-up, which only refining hedges
+            scout = sharp._replace(refine=search.yardstick.border_cost)
     most = 1 if is_blurred else 2  # each member costs a solve of the whole image
-    if search.beats(sharp, tv, deviations=-1):
+    if search.beats(scout, tv, deviations=-1):
         # A flat scene can come back almost exactly, and then a wrong member would do real harm.
-        return search.blend(search.best([_for_flat_scene(search, sharp, stated), tv]), most, deviations=1.5)
-    others = [_usual("huber", stated)._replace(weight=1.15 * tv.weight)]
-    if not is_blurred:
-        others.append(_usual("ln", stated)._replace(knee=4.0, weight=1.1 * tv.weight, model=tv.model))
-        others += _both_models(tv, stated)
-    return search.blend(search.best([tv, *others], deviations=0), most, deviations=1 if is_blurred else 0.3)
+        return search.blend(search.best([_for_flat_scene(search, sharp, stated), tv]), most, deviations=2)
+    return search.blend(_for_natural_scene(search, tv, stated), most, deviations=1 if is_blurred else 0.3)
 
 
 def _member(options: Options, share: float) -> dict[str, Any]:

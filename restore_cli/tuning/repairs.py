@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from restore_cli.model.potentials import Potential
-from restore_cli.model.problem import UNBOUNDED, Canvas, Observation
+from restore_cli.model.problem import UNBOUNDED, Canvas, Observation, mean_and_spread
 from restore_cli.options import Options
 from restore_cli.solvers.solve import solve
 from restore_cli.tuning.noise import clipped_ends
@@ -49,19 +49,38 @@ def unclipped(observation: Observation, noise: float, seed: int, threads: int) -
     return replace(observation, image=image, box=box)
 
 
-def impulse_sizes(observation: Observation, threads: int) -> np.ndarray:
-    """How far each sample stands out from an ℓ1-TV estimate, which ignores impulses."""
-    return np.abs(observation.image - _pilot(observation, Potential("tv"), 1.4, threads))
+def _robust_pilot(observation: Observation, fidelity: float, threads: int) -> np.ndarray:
+    """An ℓ1-TV estimate. It drops small clusters of any contrast; more `fidelity` keeps smaller ones."""
+    neighbours = {2: 1.0, 3: 1.5}.get(sum(length > 1 for length in observation.image.shape[1:]), 0.4)
+    return _pilot(observation, Potential("tv"), fidelity * neighbours, threads)
 
 
-def without_impulses(observation: Observation, sizes: np.ndarray, reject: float) -> Observation:
-    """Marks impulses as missing. The data term on the rest is Gaussian: in all, a truncated quadratic."""
-    image = observation.image
-    is_impulse = sizes > reject
-    is_extreme = (image == observation.known.min()) | (image == observation.known.max())
-    # Salt and pepper sits at the extremes; then a sample that stands out elsewhere is fine detail.
-    if np.count_nonzero(is_impulse & is_extreme) > 0.5 * np.count_nonzero(is_impulse):
-        is_impulse = is_extreme & (sizes > reject / 4)
+def _salt_and_pepper(outliers: np.ndarray, pilot: np.ndarray, slack: float) -> list[float]:
+    """The values, at most one at each end of the scene's range, that many outliers share."""
+    levels, counts = np.unique(outliers, return_counts=True)
+    common = levels[(counts > 0.08 * outliers.size) & (counts > 1)].tolist()
+    dark, light = np.percentile(pilot, [1, 99])
+    return [v for v in common[:1] if v <= dark + slack] + [v for v in common[-1:] if v >= light - slack]
+
+
+def without_impulses(
+    observation: Observation, reject: float | None, threads: int
+) -> tuple[Observation, float]:
+    """Marks impulses as missing, and returns the threshold used. The data term on the rest is Gaussian."""
+    image, pilot = observation.image, _robust_pilot(observation, 1.2, threads)
+    sizes, spread = np.abs(image - pilot), mean_and_spread(pilot)[1]
+    # Clear of the Gaussian noise, which most samples show, and of fine texture.
+    reject = (
+        reject or min(max(5 * float(np.median(sizes)), 0.1 * spread), 0.3 * float(np.ptp(image))) or spread
+    )
+    if levels := _salt_and_pepper(image[sizes > reject], pilot, reject / 4):
+        # A sample that stands out with any other value is fine detail.
+        is_impulse = np.zeros(image.shape, bool)
+        for level in levels:
+            is_in_scene = np.mean(np.abs(pilot - level) <= 0.01 * spread) > 0.03
+            is_impulse |= (image == level) & (sizes > reject / 4 if is_in_scene else True)
+    else:
+        is_impulse = np.abs(image - _robust_pilot(observation, 1.7, threads)) > reject
     kept = ~is_impulse if observation.weights is None else ~is_impulse & (observation.weights > 0)
-    weights = kept.astype(observation.real) if kept.any() else observation.weights
-    return replace(observation, weights=weights, noise_model="gaussian")
+    weights = kept.astype(observation.real) if kept.any() and is_impulse.any() else observation.weights
+    return replace(observation, weights=weights, noise_model="gaussian"), reject

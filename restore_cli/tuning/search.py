@@ -20,16 +20,16 @@ _MOST_STEPS = 6
 class Search:
     def __init__(self, observation: Observation, yardstick: Yardstick, stated: Options) -> None:
         self.trial = Trial(observation, yardstick.noise, stated.seed or 0)
-        self._yardstick = replace(yardstick, noise=yardstick.noise * NOISE_GROWTH)
+        self.yardstick = replace(yardstick, noise=yardstick.noise * NOISE_GROWTH)
         model = {key: getattr(stated, key) for key in BLEND_KEYS}
-        self._stated = Options(**model, seed=stated.seed, noise=self._yardstick.noise, **ROUGHLY)
+        self._stated = Options(**model, seed=stated.seed, noise=self.yardstick.noise, **ROUGHLY)
         self._threads = stated.threads or 1
         self._minimisers: dict[Candidate, np.ndarray] = {}
         self.images: dict[Candidate, np.ndarray] = {}
         self.residuals: dict[Candidate, np.ndarray] = {}
 
     def _evaluate(self, candidate: Candidate) -> np.ndarray:
-        options, canvas = self._yardstick.options(candidate, self._stated), self.trial.canvas
+        options, canvas = self.yardstick.options(candidate, self._stated), self.trial.canvas
         unrefined = candidate._replace(refine=0.0)
         if unrefined not in self._minimisers:
             self._minimisers[unrefined] = solve(problem_for(canvas, options), options, finish=False).u

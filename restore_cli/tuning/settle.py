@@ -3,18 +3,11 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
-from restore_cli.model.problem import Observation, mean_and_spread
+from restore_cli.model.problem import Observation
 from restore_cli.options import Options
 from restore_cli.tuning import repairs
 from restore_cli.tuning.choice import choose_model
 from restore_cli.tuning.noise import estimate_gain, estimate_noise
-
-
-def _first_reject(observation: Observation, sizes: np.ndarray) -> float:
-    """Clear of the Gaussian noise, which most samples show, and of fine texture."""
-    return max(5 * float(np.median(sizes)), 0.1 * mean_and_spread(observation.known)[1])
 
 
 def _prepare(observation: Observation, options: Options) -> tuple[Observation, Options]:
@@ -24,12 +17,8 @@ def _prepare(observation: Observation, options: Options) -> tuple[Observation, O
         if options.reject is None and options.alpha is not None:
             options = replace(options, reject=0.0)
         if options.reject != 0:
-            sizes = repairs.impulse_sizes(observation, threads)
-            reject = options.reject or _first_reject(observation, sizes)
-            observation, options = (
-                repairs.without_impulses(observation, sizes, reject),
-                replace(options, reject=reject),
-            )
+            observation, reject = repairs.without_impulses(observation, options.reject, threads)
+            options = replace(options, reject=reject)
     if options.noise_model == "poisson":
         gain = options.gain or estimate_gain(observation)
         options = replace(options, gain=gain, noise=math.sqrt(gain * float(observation.known.mean())))
