@@ -144,6 +144,17 @@ def real_captures():
             for model in ("gaussian", "poisson"):
                 restored = restore_cli.denoise(observed, noise_model=model).image
                 yield f"confocal, {model}", psnr(observed, mean), psnr(restored, mean)
+            # The mean of 50 is brighter than this frame, and lies part of a pixel away.
+            brightened = [
+                image * mean.mean() / observed.mean()
+                for image in (observed, restore_cli.denoise(observed).image)
+            ]
+            shifts = itertools.product(np.arange(-0.6, 0.61, 0.2), repeat=2)
+            moved = max(
+                (ndimage.shift(mean, shift, mode="nearest") for shift in shifts),
+                key=lambda m: psnr(brightened[0], m),
+            )
+            yield "confocal, gaussian, reference matched", *(psnr(image, moved) for image in brightened)
 
     table("Real captures", ["capture", "observed", "restore"], rows())
 

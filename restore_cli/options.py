@@ -67,7 +67,7 @@ def _blend(value: Any) -> tuple[dict[str, Any], ...]:
     return tuple(members)
 
 
-BLEND_KEYS = ("potential", "p", "theta", "scad_a", "tau", "model", "alpha", "refine", "tones")
+BLEND_KEYS = ("potential", "p", "theta", "scad_a", "tau", "model", "alpha", "refine", "texture", "tones")
 _fraction = values.number(0, 1)
 _potential = values.choice(*POTENTIALS, *(f"tr-{name}" for name in POTENTIALS), potts="l0")
 _model = values.choice("ani", "iso", anisotropic="ani", isotropic="iso")
@@ -99,6 +99,8 @@ class Options:
         "periodic, reflect or unknown. [denoise: reflect; deblur: unknown, or periodic with --simulate]")
     refine: float | None = _key("Model", "COST", values.non_negative,
         "Average the borders of flat regions over their likely positions, at this cost a unit of border.")
+    texture: bool | None = _key("Model", None, values.switch,
+        "Bring back texture, by Wiener-filtering the input with the solution as guide (denoise).")
     tones: tuple[float, float] | None = _key("Model", "DARK,LIGHT", _tones,
         "The scene has just two levels, near these, as print and codes do; or none.")
     blend: tuple[dict[str, Any], ...] | None = _key("Model", "MEMBERS", _blend,
@@ -113,7 +115,7 @@ class Options:
     noise_model: str | None = _key("Degradation", "KIND", _noise_model,
         "gaussian, poisson (photon counts) or impulse (salt and pepper, hot pixels). [gaussian]")
     gain: float | None = _key("Degradation", "GAIN", values.positive,
-        "Intensity of one photon, for poisson. [estimated]")
+        "Intensity of one photon: the growth of the noise variance with intensity. [estimated]")
     impulses: float | None = _key("Degradation", "SHARE", values.number(0, 1, closed="low"),
         "Share of pixels that --simulate turns to salt and pepper, for impulse. [0.1]")
     reject: float | None = _key("Degradation", "SIZE", values.non_negative,

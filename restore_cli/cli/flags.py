@@ -9,7 +9,7 @@ import click
 from restore_cli.options import KEYS, override, parse_keys
 
 _SHORT = {"output": "-o", "jobs": "-j", "quiet": "-q"}
-_NEGATABLE = ("simulate", "unclip")
+_NEGATABLE = ("simulate", "unclip", "texture")
 
 
 def _flag(name: str) -> click.Option:

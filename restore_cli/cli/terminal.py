@@ -78,6 +78,8 @@ def describe_choice(config: Mapping[str, Any]) -> str:
         parts.append("tones {:.3g} and {:.3g}".format(*config["tones"]))
     if config["refine"]:
         parts.append("refined")
+    if config["texture"]:
+        parts.append("textured")
     if config["blend"]:
         parts.append(f"blended with {len(config['blend'])} more")
     return f"noise {config['noise']:.4g}; " + ", ".join(parts)

@@ -57,6 +57,11 @@ class Kernel:
         axes = (axis for parameter in self.parameters for axis in parameter.axes or ())
         self.letters = [axis for axis in dict.fromkeys(axes) if not axis.isdigit()]
 
+    def kinds(self, variant: Variant) -> list[str]:
+        """The type of each argument of the machine code; a pointer's ends in *."""
+        stated = [p.kind.replace("real", variant.real) + ("*" if p.axes else "") for p in self.parameters]
+        return stated + ["int64"] * len(self.letters)
+
     def bind(self, variant: Variant, **arguments: Any) -> "Call":
         """Checks the arguments once; the call that comes back can be made many times."""
         lengths: dict[str, int] = {}
@@ -109,8 +114,7 @@ class Call:
 
 @cache
 def _function(kernel: Kernel, variant: Variant) -> Any:
-    kinds = [p.kind.replace("real", variant.real) + ("*" if p.axes else "") for p in kernel.parameters]
-    kinds += ["int64"] * len(kernel.letters)
+    kinds = kernel.kinds(variant)
 
     def build() -> tuple[Any, bytes | None]:
         from restore_cli.kernels import compiler

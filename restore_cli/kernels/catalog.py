@@ -68,3 +68,8 @@ SAMPLE_BORDERS = Kernel(
     "candidates:int32[27] odds:float64[27] precision:float64 sweeps:int64 averaging:int64 "
     "seed:int64",
 )
+TEXTURE_BLOCK, TEXTURE_STRIDE = 8, 2  # the stride is between rows of blocks; every column is used
+FILTER_BLOCKS = Kernel(
+    "blocks.wiener",
+    "data:real[Y,X] pilot:real[Y,X] variance:real[Y,X] sums:real[Y,X] basis:real[8,8] scratch:real[18,X]",
+)

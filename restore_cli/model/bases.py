@@ -18,6 +18,12 @@ Transform = Callable[[], None]
 _AXES = (1, 2, 3)
 
 
+def dct_matrix(length: int) -> np.ndarray:
+    """The orthonormal DCT, a frequency to a row."""
+    basis = np.cos(np.pi * np.outer(np.arange(length), np.arange(length) + 0.5) / length)
+    return basis / np.sqrt(np.square(basis).sum(1, keepdims=True))
+
+
 def wrapped(psf: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """`psf` with its centre at the origin of a periodic grid, which it may be larger than."""
     image = np.zeros(shape, psf.dtype)

@@ -18,6 +18,11 @@ def _poisson(v: np.ndarray, f: np.ndarray) -> np.ndarray:
     return rate - f + f * np.log(np.maximum(f, 1e-30) / rate)
 
 
+def noise_variance(above_mean: np.ndarray, noise: float, gain: float | None) -> np.ndarray:
+    """At intensities that far above the image's mean, where the deviation is `noise`."""
+    return np.maximum(noise**2 + (gain or 0.0) * above_mean, 0.01 * noise**2)
+
+
 DATA_TERMS = {
     "gaussian": DataTerm(lambda v, f: (v - f) ** 2 / 2, 2),
     "poisson": DataTerm(_poisson, 1),

@@ -25,6 +25,8 @@ def check_request(options: Options, deblur: bool) -> None:
         raise InputError("deblur needs the blur: give --psf FILE or --blur G,SIZE,SIGMA")
     if has_blur(options) and not deblur:
         raise InputError("denoise takes no blur or psf: use deblur")
+    if options.texture and deblur:
+        raise InputError("texture filters the input as it is, so it cannot undo a blur: leave it out")
     if options.simulate:
         if options.reference is not None:
             raise InputError("with simulate the input is the reference: leave out --reference or --simulate")
@@ -93,6 +95,10 @@ def check_samples(image: np.ndarray, options: Options, scaled: bool) -> None:
 def working_bytes(options: Options) -> int:
     """An upper estimate of the memory that one sample of one image needs while it is solved."""
     is_split = has_blur(options) or options.algorithm not in (None, "pd")
-    is_plain = options.alpha is not None and options.noise_model in (None, "gaussian") and not options.refine
+    is_plain = (
+        options.alpha is not None
+        and options.noise_model in (None, "gaussian")
+        and not (options.refine or options.texture)
+    )
     words = (28 if is_split else 10) + (0 if is_plain and options.mask is None else 14)
     return words * (8 if options.precision == "float64" else 4)

@@ -1,8 +1,8 @@
 """From a piecewise-constant solution to the mean over its likely neighbours.
 
 A minimiser commits each border pixel to one side. Under noise that is often a near toss-up, and the
-mean over the tosses has less error. The regions are sampled under a Potts prior on all adjacent pixels,
-diagonals too, and the regions' levels are fitted to the data, so no contrast is lost.
+mean over the tosses has less error. The regions are sampled under a Potts prior on adjacent pixels, and
+their levels are fitted to the data, so no contrast is lost.
 """
 
 import itertools
@@ -35,6 +35,8 @@ class _Sampler:
         steps = np.array(
             [s for s in itertools.product(*((-1, 0, 1) if n > 1 else (0,) for n in grid)) if any(s)]
         )
+        if min(grid) > 1:  # in a volume, diagonal neighbours only wear curved surfaces away
+            steps = steps[np.abs(steps).sum(1) == 1]
         self._cost, self._steps = cost, steps
         self._closeness = 1 / np.sqrt(np.square(steps / canvas.gradient.scales[::-1]).sum(1))
         movable = np.ones(grid, bool)

@@ -12,7 +12,7 @@ from restore_cli.options import Options, filled
 
 # By the number of dimensions: a sample with more neighbours is held by each of them less.
 _NOISE_STRENGTH = {1: 2.0, 2: 0.8, 3: 0.55}
-_BORDER_COST = {1: 3.0, 2: 2.3, 3: 1.5}
+_BORDER_COST = {1: 3.0, 2: 2.3, 3: 1.2}
 
 
 class Candidate(NamedTuple):
@@ -22,6 +22,7 @@ class Candidate(NamedTuple):
     knee: float = 1.0  # the difference at which θ bends the potential, in faint edges
     cutoff: float = math.inf  # τ, in faint edges
     refine: float = 0.0
+    texture: bool = False
     tones: tuple[float, float] | None = None
 
 
@@ -71,7 +72,7 @@ class Yardstick:
         }
         defaults = {
             **{key: shape[key] for key in FORMULAS[name].parameters},
-            **{key: getattr(candidate, key) for key in ("potential", "model", "refine", "tones")},
+            **{key: getattr(candidate, key) for key in ("potential", "model", "refine", "texture", "tones")},
             "tau": candidate.cutoff * faint_edge,
         }
         shaped, edge = filled(stated, defaults), 3 * faint_edge

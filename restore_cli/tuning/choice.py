@@ -9,6 +9,7 @@ import numpy as np
 from restore_cli.model.potentials import FORMULAS
 from restore_cli.model.problem import UNBOUNDED, Observation
 from restore_cli.options import BLEND_KEYS, Options
+from restore_cli.solvers.texture import can_texture
 from restore_cli.tuning.candidates import Candidate, Yardstick
 from restore_cli.tuning.noise import noise_floor
 from restore_cli.tuning.search import Search
@@ -87,6 +88,10 @@ def _for_flat_scene(search: Search, sharp: Candidate, stated: Options) -> Candid
     if search.yardstick.dimensions == 1:  # a signal's borders are points, with little to average
         sharp = search.descend(sharp, "weight", 1.5)
         return search.best([sharp, sharp._replace(refine=cost)])
+    if search.yardstick.dimensions == 3 and not is_blurred:  # flat faces bear a far higher cost than curved
+        return search.best(
+            [search.descend(sharp._replace(refine=cost), "refine", 1.35, deviations=0.5), sharp]
+        )
     if not is_blurred:
         return search.best(
             [search.descend(sharp._replace(refine=cost), "weight", 1.3, deviations=1.5), sharp]
@@ -100,13 +105,16 @@ def _for_flat_scene(search: Search, sharp: Candidate, stated: Options) -> Candid
 
 
 def _for_natural_scene(search: Search, tv: Candidate, stated: Options) -> Candidate:
-    huber = _usual("huber", stated)._replace(weight=1.15 * tv.weight)
-    if search.trial.canvas.psf is not None:
-        return search.best([tv, huber], deviations=0)
-    gentle = _usual("ln", stated)._replace(knee=4.0, weight=1.1 * tv.weight, model=tv.model)
-    best = search.best([*_both_models(tv, stated), huber, gentle], deviations=0)
-    if best == huber:  # a soft scene, as from a microscope: see how far towards ℓ2 it wants to go
-        best = search.descend(search.descend(huber, "knee", 2.5, deviations=0.5), "weight", 1.4, deviations=0)
+    is_blurred = search.trial.canvas.psf is not None
+    if can_texture(search.trial.canvas):
+        tv = search.best([search.descend(tv._replace(texture=True), "weight", 1.5, deviations=0), tv])
+    huber = _usual("huber", stated)._replace(weight=1.15 * tv.weight, texture=tv.texture)
+    gentle = tv._replace(potential="ln", knee=4.0)
+    best = search.best(
+        [tv, huber] if is_blurred else [*_both_models(tv, stated), huber, gentle], deviations=0.5
+    )
+    if best == huber and not is_blurred:  # a soft scene, as from a microscope: how far towards ℓ2 will it go?
+        best = search.descend(search.descend(huber, "knee", 2.5), "weight", 1.4)
     return best
 
 
@@ -122,11 +130,15 @@ def _choose_freely(search: Search, stated: Options) -> dict[Candidate, float]:
         sharp = scout = search.best(_both_models(sharp, stated)[: len(canvas.data)])
         if canvas.weights is not None:  # a missing border pixel is a toss-up, which only refining hedges
             scout = sharp._replace(refine=search.yardstick.border_cost)
-    most = 1 if is_blurred else 2  # each member costs a solve of the whole image
-    if search.beats(scout, tv, deviations=-1):
-        # A flat scene can come back almost exactly, and then a wrong member would do real harm.
-        return search.blend(search.best([_for_flat_scene(search, sharp, stated), tv]), most, deviations=2)
-    return search.blend(_for_natural_scene(search, tv, stated), most, deviations=1 if is_blurred else 0.3)
+    # Each member of a blend costs a solve of the whole image, so it has to help clearly. A flat scene
+    # can come back almost exactly, and there a wrong member would do real harm.
+    if not search.beats(scout, tv, deviations=-1):
+        return search.blend(_for_natural_scene(search, tv, stated), most=1, deviations=1.5)
+    contenders = [_for_flat_scene(search, sharp, stated), tv]
+    if can_texture(canvas) and not search.beats(contenders[0], scout, deviations=2):
+        # Sharp edges, but not only flat regions: smoothed type, say, or a drawing with shading.
+        contenders += [sharp._replace(texture=True), tv._replace(texture=True)]
+    return search.blend(search.best(contenders), most=1 if is_blurred else 2, deviations=2)
 
 
 def _member(options: Options, share: float) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from restore_cli.model.bases import dct_matrix
 from restore_cli.model.problem import Observation, mean_and_spread
 
 _MOST_BLOCKS, _FEWEST_BLOCKS = 20_000, 8
@@ -53,11 +54,6 @@ def _known_blocks(observation: Observation, shape: tuple[int, int]) -> np.ndarra
     return blocks if observation.weights is None else blocks[_blocks(observation.weights, shape).all((1, 2))]
 
 
-def _dct(length: int) -> np.ndarray:
-    basis = np.cos(np.pi * np.outer(np.arange(length), np.arange(length) + 0.5) / length)
-    return basis / np.sqrt(np.square(basis).sum(1, keepdims=True))
-
-
 def _variance_left(share: float) -> float:
     """The variance of a standard normal once the `share` of it at one end is clipped."""
     if share <= 0:
@@ -70,8 +66,8 @@ def _variance_left(share: float) -> float:
 def _bands(blocks: np.ndarray, ends: tuple[float, float]) -> list[_Band]:
     count, height, width = blocks.shape
     means = blocks.mean((1, 2))
-    rows = np.einsum("byx,vx->byv", blocks - means[:, None, None], _dct(width))
-    power = np.square(np.einsum("byv,uy->buv", rows, _dct(height)))
+    rows = np.einsum("byx,vx->byv", blocks - means[:, None, None], dct_matrix(width))
+    power = np.square(np.einsum("byv,uy->buv", rows, dct_matrix(height)))
     frequency = np.add.outer(np.arange(height), np.arange(width))
     is_high = frequency > frequency.max() / 2
     low, high = power[:, ~is_high & (frequency > 0)].mean(1), power[:, is_high].mean(1)
@@ -121,12 +117,18 @@ def _survey(observation: Observation) -> list[_Band] | None:
     return flat or [min(bands, key=lambda band: band.variance)] if bands else None
 
 
-def estimate_noise(observation: Observation) -> float:
-    """The noise's root mean square over the image."""
+def estimate_noise(observation: Observation) -> tuple[float, float | None]:
+    """The noise's root mean square over the image, and the gain if the noise clearly grows with intensity."""
     bands = _survey(observation)
-    if bands is None:
-        return _robust_deviation(observation)
-    return math.sqrt(sum(band.variance for band in bands) / len(bands)) if bands else 0.0
+    if not bands:
+        return _robust_deviation(observation) if bands is None else 0.0, None
+    means, variances, _ = np.array(bands).T
+    slope = None
+    if len(bands) >= 5 and variances.max() > 3 * variances.min() and np.ptp(means) > 0:
+        covariance = np.cov(means, variances)
+        if covariance[0, 1] > 0.95 * math.sqrt(covariance[0, 0]) * math.sqrt(covariance[1, 1]):
+            slope = float(covariance[0, 1] / covariance[0, 0])
+    return math.sqrt(variances.mean()), slope
 
 
 def estimate_gain(observation: Observation) -> float:

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from restore_cli.model.bases import Basis
+from restore_cli.model.data_terms import noise_variance
 from restore_cli.model.problem import Canvas, Observation
 from restore_cli.options import Options
 from restore_cli.solvers.loop import Watch
@@ -75,12 +76,11 @@ def lead(challenger: np.ndarray, holder: np.ndarray) -> Lead:
 class Trial:
     """A noisier copy of an observation, or of an excerpt, on which settings can be compared."""
 
-    def __init__(self, observation: Observation, noise: float, seed: int) -> None:
-        part, rng = _excerpt(observation), np.random.default_rng([seed, 4])
+    def __init__(self, observation: Observation, noise: float, options: Options) -> None:
+        part, rng = _excerpt(observation), np.random.default_rng([options.seed or 0, 4])
         image, weights = part.image.astype(np.float64), part.weights
-        fresh = noise * rng.standard_normal(image.shape)
-        if part.noise_model == "poisson":
-            fresh *= np.sqrt(image / (float(observation.known.mean()) or 1))
+        variance = noise_variance(image - observation.known.mean(dtype=np.float64), noise, options.gain)
+        fresh = np.sqrt(variance) * rng.standard_normal(image.shape)
         noisier = image + ADDED * fresh
         self._emphasis: np.ndarray | float = 1.0
         if weights is not None:
@@ -122,7 +122,7 @@ def estimate_risk(observation: Observation, options: Options) -> float | None:
     if observation.noise_model == "impulse":
         return None
     noise = max(options.noise or 0.0, noise_floor(observation))
-    trial = Trial(observation, noise, options.seed or 0)
+    trial = Trial(observation, noise, options)
     # Shrinking the noisier copy back to the real noise level lets the options apply as they are.
     shrunk = copy.copy(trial.canvas)
     shrunk.scale /= NOISE_GROWTH

@@ -9,7 +9,7 @@ import numpy as np
 from restore_cli.kernels.threads import run_all
 from restore_cli.model.problem import Observation
 from restore_cli.options import BLEND_KEYS, Options
-from restore_cli.solvers.recipe import problem_for, refined
+from restore_cli.solvers.recipe import finished, problem_for
 from restore_cli.solvers.solve import solve
 from restore_cli.tuning.candidates import Candidate, Yardstick
 from restore_cli.tuning.risk import NOISE_GROWTH, ROUGHLY, Trial, lead, risk
@@ -19,10 +19,11 @@ _MOST_STEPS = 6
 
 class Search:
     def __init__(self, observation: Observation, yardstick: Yardstick, stated: Options) -> None:
-        self.trial = Trial(observation, yardstick.noise, stated.seed or 0)
+        self.trial = Trial(observation, yardstick.noise, stated)
         self.yardstick = replace(yardstick, noise=yardstick.noise * NOISE_GROWTH)
         model = {key: getattr(stated, key) for key in BLEND_KEYS}
-        self._stated = Options(**model, seed=stated.seed, noise=self.yardstick.noise, **ROUGHLY)
+        gain = stated.gain and stated.gain * NOISE_GROWTH**2
+        self._stated = Options(**model, **ROUGHLY, seed=stated.seed, noise=self.yardstick.noise, gain=gain)
         self._threads = stated.threads or 1
         self._minimisers: dict[Candidate, np.ndarray] = {}
         self.images: dict[Candidate, np.ndarray] = {}
@@ -30,10 +31,10 @@ class Search:
 
     def _evaluate(self, candidate: Candidate) -> np.ndarray:
         options, canvas = self.yardstick.options(candidate, self._stated), self.trial.canvas
-        unrefined = candidate._replace(refine=0.0)
-        if unrefined not in self._minimisers:
-            self._minimisers[unrefined] = solve(problem_for(canvas, options), options, finish=False).u
-        self.images[candidate] = refined(canvas, self._minimisers[unrefined], options)
+        bare = candidate._replace(refine=0.0, texture=False)
+        if bare not in self._minimisers:
+            self._minimisers[bare] = solve(problem_for(canvas, options), options, finish=False).u
+        self.images[candidate] = finished(canvas, self._minimisers[bare], options)
         return self.trial.residual(self.images[candidate])
 
     def evaluate(self, candidates: Iterable[Candidate]) -> None:

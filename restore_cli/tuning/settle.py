@@ -23,7 +23,8 @@ def _prepare(observation: Observation, options: Options) -> tuple[Observation, O
         gain = options.gain or estimate_gain(observation)
         options = replace(options, gain=gain, noise=math.sqrt(gain * float(observation.known.mean())))
     elif options.noise is None:
-        options = replace(options, noise=estimate_noise(observation))
+        noise, slope = estimate_noise(observation)
+        options = replace(options, noise=noise, gain=options.gain or slope)
     if options.unclip is None:
         is_automatic = options.alpha is None and options.noise_model == "gaussian"
         options = replace(options, unclip=is_automatic and not options.simulate)

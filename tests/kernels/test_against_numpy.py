@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from restore_cli.kernels import catalog, fft_plan, wavefront
 from restore_cli.kernels.calling import Variant
@@ -11,6 +11,7 @@ from restore_cli.model.problem import Canvas, Observation
 from restore_cli.model.regions import flatten
 from restore_cli.solvers.fused import FusedStepper
 from restore_cli.solvers.spg import SmoothedObjective
+from restore_cli.solvers.texture import textured
 from tests.support import gradient, matrix_of, rho
 
 # Widths around the vector's, single rows and columns, colour, and a volume.
@@ -171,6 +172,22 @@ def test_flatten_finds_connected_regions_and_their_means(rng):
     labels, _ = flatten(image, 0.1, periodic=False)
     assert labels.max() + 1 == expected.max()
     assert image[0] == pytest.approx(means)
+
+
+def test_block_wiener_filter(rng):
+    canvas = Canvas(Observation(rng.random((3, 1, 10, 21)), real="float64"))
+    pilot, expected = 0.5 * canvas.data, np.zeros((3, 26, 37))
+    data, guide = (
+        np.pad(image[:, 0], [(0, 0), (8, 8), (8, 8)], "symmetric") for image in (canvas.data, pilot)
+    )
+    for y in range(0, 19, 2):
+        for x in range(30):
+            window = np.s_[:, y : y + 8, x : x + 8]
+            power = fft.dctn(guide[window], norm="ortho") ** 2
+            kept = power / (power + (0.1 / canvas.scale) ** 2)
+            kept[:, 0, 0] = 1
+            expected[window] += fft.idctn(kept * fft.dctn(data[window], norm="ortho"), norm="ortho") / 32
+    assert textured(canvas, pilot, 0.1, None)[:, 0] == pytest.approx(expected[:, 8:-8, 8:-8])
 
 
 def test_border_sampling_matches_the_enumerated_posterior():

@@ -6,6 +6,9 @@ import sys
 
 import pytest
 
+from restore_cli.kernels import catalog, compiler
+from restore_cli.kernels.calling import Kernel, Variant
+
 PROGRAM = """
 import sys
 import numpy as np
@@ -36,6 +39,14 @@ def test_eight_first_runs_at_once_then_a_warm_one_then_damage(tmp_path):
     cut.write_bytes(cut.read_bytes()[:100])
     flipped.write_bytes(flipped.read_bytes()[:-200] + bytes(200))
     assert [output(tmp_path), output(tmp_path)] == [COMPILED, LOADED]
+
+
+@pytest.mark.parametrize("name", [name for name, value in vars(catalog).items() if isinstance(value, Kernel)])
+def test_every_kernel_can_be_cached(name):
+    """A kernel that could raise an exception would need numba's runtime, and compile in every process."""
+    kernel = getattr(catalog, name)
+    variant = Variant(curved=True, given=frozenset(p.name for p in kernel.parameters if p.optional))
+    assert compiler.build(kernel.name, variant, kernel.kinds(variant))[1]
 
 
 def test_code_for_another_cpu_is_not_loaded(tmp_path):

@@ -64,8 +64,10 @@ class TestDataTerms:
     def test_missing_samples(self, algorithm, psf, rng):
         f = noisy(blocks((9, 10)))
         known = rng.random(f.shape) > 0.3
-        expected = huber_minimiser(f.shape, operator_for(psf, f.shape), squares(f, known), 60, (None, None))
-        options = {"alpha": 60, "boundary": "reflect", "algorithm": algorithm}
+        # A wide quadratic part, since on a linear one a missing sample has many minimisers.
+        operator, misfit = operator_for(psf, f.shape), squares(f, known)
+        expected = huber_minimiser(f.shape, operator, misfit, 60, (None, None), theta=0.7)
+        options = {"theta": 0.7, "alpha": 60, "boundary": "reflect", "algorithm": algorithm}
         result = restored(np.where(known, f, np.nan), psf, **options)
         assert result.image == pytest.approx(expected, abs=1e-3)
         assert f"filled in {np.sum(~known)} missing samples" in result.notes

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import skimage.data
 from scipy import signal
 from skimage.restoration import denoise_tv_chambolle
 
@@ -23,9 +24,11 @@ def best_tv(f, clean):
 @pytest.mark.parametrize("sigma", [0.03, 0.12])
 def test_noise_is_estimated_even_when_clipped_or_full_of_gaps(clean, sigma, rng):
     f = noisy(clean, sigma, seed=3)[None, None]
-    assert estimate_noise(Observation(f)) == pytest.approx(sigma, rel=0.1)
-    assert estimate_noise(Observation(np.clip(f, 0, 1))) == pytest.approx(sigma, rel=0.1)
-    assert estimate_noise(Observation(f, 1.0 * (rng.random(f.shape) > 0.3))) == pytest.approx(sigma, rel=0.3)
+    assert estimate_noise(Observation(f))[0] == pytest.approx(sigma, rel=0.1)
+    assert estimate_noise(Observation(np.clip(f, 0, 1)))[0] == pytest.approx(sigma, rel=0.1)
+    assert estimate_noise(Observation(f, 1.0 * (rng.random(f.shape) > 0.3)))[0] == pytest.approx(
+        sigma, rel=0.3
+    )
 
 
 def test_the_gain_is_estimated(rng):
@@ -35,6 +38,14 @@ def test_the_gain_is_estimated(rng):
     )
 
 
+def test_noise_that_grows_with_intensity_is_noticed(rng):
+    clean = scenes.discs(7)[None, None]
+    assert estimate_noise(Observation(0.01 * rng.poisson(clean / 0.01) + 5))[1] == pytest.approx(
+        0.01, rel=0.15
+    )
+    assert estimate_noise(Observation(noisy(clean)))[1] is None
+
+
 def test_a_cartoon_gets_a_nonconvex_potential():
     f = noisy(CARTOON, 0.1)
     result = denoise(f)
@@ -42,9 +53,10 @@ def test_a_cartoon_gets_a_nonconvex_potential():
     assert psnr(result.image, CARTOON) > best_tv(f, CARTOON) + 2
 
 
-def test_a_smooth_scene_is_no_worse_than_tuned_tv():
-    f = noisy(smooth_scene(), 0.1)
-    assert psnr(denoise(f).image, smooth_scene()) > best_tv(f, smooth_scene())
+def test_a_photograph_is_no_worse_than_tuned_tv():
+    clean = skimage.data.camera()[60:316, 140:396] / 255
+    f = noisy(clean, 0.1)
+    assert psnr(denoise(f).image, clean) > best_tv(f, clean)
 
 
 def test_clipped_noise_does_not_grey_a_code():
