@@ -63,6 +63,11 @@ def seconds(action, repeats=5):
     return min(times)
 
 
+def in_turns(actions, rounds):
+    """The median seconds of each action, timed in turns so that a busy spell slows them all."""
+    return np.median([[seconds(action, 1) for action in actions] for _ in range(rounds)], 0)
+
+
 def hardware():
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []

@@ -39,7 +39,8 @@ def best(clean, images):
 
 def best_tv(observed, clean, sigma):
     weights = sigma * np.geomspace(0.25, 1.6, 14)
-    return best(clean, (restoration.denoise_tv_chambolle(observed, weight, eps=2e-5) for weight in weights))
+    settings = itertools.product(weights, (2e-4, 2e-5))  # its early stop sometimes helps it
+    return best(clean, (restoration.denoise_tv_chambolle(observed, w, eps=eps) for w, eps in settings))
 
 
 def best_bm3d(observed, clean, sigma):

@@ -1,12 +1,14 @@
 """Speed and memory, as ratios to a peer or to ourselves in one run."""
 
+import compileall
+import itertools
 import math
 import os
 import subprocess
 import sys
 import tempfile
 import tracemalloc
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +17,9 @@ from PIL import Image
 from scipy import fft
 from skimage.restoration import denoise_tv_chambolle
 
+import restore_cli
 from benchmarks import scenes
-from benchmarks.common import RESTORE, gaussian, noisy, peer, psnr, run_sections, seconds, table
+from benchmarks.common import RESTORE, gaussian, in_turns, noisy, peer, psnr, run_sections, seconds, table
 from restore_cli import deblur, denoise
 from restore_cli.model.potentials import Potential
 from restore_cli.model.problem import Canvas, Observation
@@ -55,6 +58,8 @@ def time_to_reach(run, is_enough, first=10, repeats=5):
     low, high = 0, first
     while not is_enough(run(high)):
         low, high = high, 2 * high
+        if high > 400 * first:
+            return math.inf, high
     while high - low > max(1, 0.1 * high):
         middle = (low + high) // 2
         low, high = (low, middle) if is_enough(run(middle)) else (middle, high)
@@ -126,8 +131,9 @@ def tv_deblurring():
 
         def sporco(n):
             settings = tvl2.TVL2Deconv.Options({"MaxMainIter": n, "RelStopTol": 0, "FastSolve": True})
-            # Its PSF starts at the origin, which shifts the result.
-            return np.roll(tvl2.TVL2Deconv(psf.astype("f4"), f, 1 / alpha, settings).solve(), (4, 4), (0, 1))
+            # It takes backward differences, which flipping undoes, and its PSF starts at the origin.
+            solver = tvl2.TVL2Deconv(psf.astype("f4"), np.flip(f).copy(), 1 / alpha, settings)
+            return np.flip(np.roll(solver.solve(), (4, 4), (0, 1)))
 
         theirs = time_to_reach(sporco, is_enough, repeats=3)[0]
     table("TV deblurring", HEADER, [ratio_row("iso TV, 512², to a 1e-3 gap", "SPORCO", theirs, ours)])
@@ -141,9 +147,7 @@ def potts():
                 yield ratio_row(name, "pottslab", math.nan, math.nan)
                 continue
             f = noisy(clean, 0.1)
-            theirs = {
-                g: partial(pottslab.min_l2_potts_2d, f, g, quantize=False) for g in (0.05, 0.08, 0.12, 0.18)
-            }
+            theirs = {g: partial(pottslab.min_l2_potts_2d, f, g, quantize=False) for g in (0.06, 0.09, 0.135)}
             target, gamma = max((psnr(run(), clean), gamma) for gamma, run in theirs.items())
             settings = [
                 {"max_iter": n, "refine": cost, "alpha": alpha}
@@ -152,58 +156,58 @@ def potts():
                 for alpha in (35, 45, 55, 70)
             ]
             runs = [partial(denoise, f, potential="l0", model="ani", noise=0.1, **one) for one in settings]
-            enough = [run for run in runs if psnr(run().image, clean) >= target - 0.5]
-            ours = min((seconds(run, 3) for run in enough[:8]), default=math.inf)
+            enough = (run for run in runs if psnr(run().image, clean) >= target - 0.5)
+            ours = min((seconds(run, 3) for run in itertools.islice(enough, 4)), default=math.inf)
             yield ratio_row(
-                f"{name}, 512², to {target - 0.5:.1f} dB", "pottslab", seconds(theirs[gamma], 2), ours
+                f"{name}, 512², to {target - 0.5:.1f} dB", "pottslab", seconds(theirs[gamma], 1), ours
             )
 
     table("Potts denoising", HEADER, rows())
 
 
-@cache
-def iteration_nanoseconds(size, name="tv", iso=True, threads=THREADS, blurred=False, flat=False):
-    """For one pixel, with the step changing every ten iterations as it does in a run."""
+def ten_iterations(size, name="tv", iso=True, threads=THREADS, blurred=False, flat=False):
+    """A call that changes the step and runs ten iterations, as a solver does; and its pixel-iterations."""
     image = (np.kron(np.eye(2), np.ones((size // 2,) * 2)) if flat else observed(size))[None, None]
-    psf = gaussian(9, 2)[None] if blurred else None
-    canvas = Canvas(Observation(image, psf=psf, boundary="periodic"))
-    potential = Potential(
-        name, theta=0.1 if name in ("scad", "huber") else 10, tau=math.inf if name == "tv" else 0.5
-    )
-    problem = canvas.problem(potential, 30, iso, threads)
+    canvas = Canvas(Observation(image, psf=gaussian(9, 2)[None] if blurred else None, boundary="periodic"))
+    theta, tau = 0.1 if name in ("scad", "huber") else 10, math.inf if name == "tv" else 0.5
+    problem = canvas.problem(Potential(name, theta=theta, tau=tau), 30, iso, threads)
     stepper = (SplitStepper if blurred else FusedStepper)(problem, canvas.data)
 
     def block():
         stepper.configure(problem.potential, stepper.sigma * 1.01)
         stepper.advance(10)
 
-    return seconds(block, 60 if size <= 1024 else 12) / 10 / size**2 * 1e9
+    return block, 10 * size**2
+
+
+def nanoseconds(*work, rounds=25):
+    calls, counts = zip(*work, strict=True)
+    return in_turns(calls, rounds) / counts * 1e9
 
 
 def iterations():
     def rows():
         for iso, blurred in ((False, False), (True, False), (False, True)):
-            costs = {name: iteration_nanoseconds(512, name, iso, blurred=blurred) for name in POTENTIALS}
-            worst, kind = (
-                max(costs, key=costs.get),
-                f"{'iso' if iso else 'ani'} {'deblur' if blurred else 'denoise'}",
-            )
-            yield f"dearest truncated potential ({worst}), {kind}", "TV", costs[worst], costs["tv"]
+            times = nanoseconds(*(ten_iterations(512, name, iso, blurred=blurred) for name in POTENTIALS))
+            kind = f"{'iso' if iso else 'ani'} {'deblur' if blurred else 'denoise'}"
+            yield f"dearest potential, {kind}", "TV", times.max(), times[POTENTIALS.index("tv")]
         for blurred, kind in ((False, "denoise"), (True, "deblur")):
-            cost = partial(iteration_nanoseconds, blurred=blurred)
-            yield f"4096², {kind}", "1024²", cost(4096), cost(1024)
+            work = partial(ten_iterations, blurred=blurred)
+            yield f"4096², {kind}", "1024²", *nanoseconds(work(4096), work(1024), rounds=7)
             for size in (512, 2048):
-                yield f"one thread, {size}², {kind}", f"{THREADS} threads", cost(size, threads=1), cost(size)
-            yield f"flat image, {kind}", "noisy image", cost(512, flat=True), cost(512)
+                yield (
+                    f"one thread, {size}², {kind}",
+                    f"{THREADS} threads",
+                    *nanoseconds(work(size, threads=1), work(size), rounds=11),
+                )
+            yield f"flat image, {kind}", "noisy image", *nanoseconds(work(512, flat=True), work(512))
         source = observed(4096)
-        target = np.empty_like(source)
         # An iteration reads five arrays and writes four, as four and a half copies do.
-        copying = 4.5 * seconds(partial(np.copyto, target, source)) / source.size * 1e9
+        copying = (partial(np.copyto, source.copy(), source), source.size / 4.5)
         yield (
-            "4096², denoise, one thread",
+            "one thread, 4096², denoise",
             "copying its arrays",
-            iteration_nanoseconds(4096, threads=1),
-            copying,
+            *nanoseconds(ten_iterations(4096, threads=1), copying, rounds=7),
         )
 
     header = ["iteration", "beside", "ns a pixel", "ns a pixel beside", "ratio"]
@@ -211,6 +215,7 @@ def iterations():
 
 
 def whole_process():
+    compileall.compile_dir(Path(restore_cli.__file__).parent, quiet=1)  # as an ordinary install does
     with tempfile.TemporaryDirectory() as folder:
 
         def command(*words, **settings):
@@ -219,13 +224,15 @@ def whole_process():
         def rows():
             for name, clean in (("photograph", photograph(512)), ("cartoon", scenes.polygons(101, 512))):
                 Image.fromarray(np.uint8(255 * noisy(clean, 0.1).clip(0, 1))).save(Path(folder, "in.png"))
-                theirs = seconds(command(sys.executable, "-c", PEER_SCRIPT, "in.png", "theirs.png"), 9)
-                for kind, flags in (
-                    ("weight given", "--potential tv --model iso --alpha 10"),
-                    ("automatic", ""),
-                ):
-                    ours = command(*RESTORE, "denoise", "in.png", "-o", "ours.png", *flags.split())
-                    yield ratio_row(f"{name}, {kind}", "a scikit-image script", theirs, seconds(ours, 9))
+                kinds = {"weight given": "--potential tv --model iso --alpha 10", "automatic": ""}
+                runs = [command(sys.executable, "-c", PEER_SCRIPT, "in.png", "theirs.png")]
+                runs += [
+                    command(*RESTORE, *f"denoise in.png -o ours.png {flags}".split())
+                    for flags in kinds.values()
+                ]
+                theirs, *ours = in_turns(runs, rounds=11)
+                for kind, time in zip(kinds, ours, strict=True):
+                    yield ratio_row(f"{name}, {kind}", "a scikit-image script", theirs, time)
 
         table("Whole process, warm, 512² PNG to PNG", HEADER, rows())
         lines = [

@@ -1,6 +1,7 @@
 """The `restore` entry point: every way that a command can end becomes one message and an exit code."""
 
 import contextlib
+import gc
 import os
 import signal
 import sys
@@ -78,4 +79,8 @@ def main() -> None:
     stop_on_signals(signal.SIGINT, signal.SIGTERM)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="surrogateescape")  # file names in another encoding
-    sys.exit(run(sys.argv[1:]))
+    # Importing and compiling make many objects and little garbage; so does the last collection at exit.
+    gc.set_threshold(200_000)
+    code = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(code)

@@ -1,5 +1,6 @@
 """Several iterations of the primal-dual method for denoising, in one pass over memory."""
 
+from functools import cache
 from typing import Any
 
 from restore_cli.kernels import lanes, stencils
@@ -7,15 +8,9 @@ from restore_cli.kernels.calling import Variant
 from restore_cli.kernels.lanes import Function, Lanes, Pointer, inline, load, store
 
 
-def sweep(variant: Variant) -> Function:
-    """Runs `program`, whose rows are (action, iteration, slab); see `wavefront`.
-
-    A slab is a line of an image or a plane of a volume. Action 0 is the dual step, 1 the primal step,
-    and 2 a primal step whose squared move is added to the result. A row of `steps` is (σ, τ, θ).
-    """
-    volume = variant.volume
-    dual_line = stencils.make_dual_line(variant, relaxed=False)
-    divergence, data_prox = stencils.make_divergence(variant), stencils.make_data_prox(variant)
+@cache
+def _make_primal_line(volume: bool, data_term: str, weighted: bool, width: int) -> Function:
+    divergence, data_prox = stencils.make_divergence(volume), stencils.make_data_prox(data_term, weighted)
 
     @inline
     def primal(state: Any, x: int, count: int, is_last: bool) -> Lanes:
@@ -29,7 +24,18 @@ def sweep(variant: Variant) -> Function:
         store(ahead, at, count, new + move * theta)
         return move * move
 
-    primal_line = lanes.along(primal, variant.width)
+    return lanes.along(primal, width)
+
+
+def sweep(variant: Variant) -> Function:
+    """Runs `program`, whose rows are (action, iteration, slab); see `wavefront`.
+
+    A slab is a line of an image or a plane of a volume. Action 0 is the dual step, 1 the primal step,
+    and 2 a primal step whose squared move is added to the result. A row of `steps` is (σ, τ, θ).
+    """
+    volume = variant.volume
+    dual_line = stencils.make_dual_line(variant, relaxed=False)
+    primal_line = _make_primal_line(volume, variant.data, "weights" in variant.given, variant.width)
 
     # fmt: off
     def kernel(

@@ -19,7 +19,7 @@ def penalty(variant: Variant) -> Function:
     s_μ is the difference's size s beyond μ, and s²/2μ + μ/2 below.
     """
     volume, iso, coupled = variant.volume, variant.iso, variant.coupled
-    differences = stencils.make_differences(variant)
+    differences = stencils.make_differences(volume)
 
     @inline
     def evaluate(size: Lanes, tables: Any) -> tuple[Lanes, Lanes]:

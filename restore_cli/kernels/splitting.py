@@ -31,7 +31,7 @@ def dual_step(variant: Variant) -> Function:
 
 def gradient_adjoint(variant: Variant) -> Function:
     """out ← ∇ᵀp + plus."""
-    divergence, has_plus = stencils.make_divergence(variant), "plus" in variant.given
+    divergence, has_plus = stencils.make_divergence(variant.volume), "plus" in variant.given
 
     @inline
     def body(state: Any, x: int, count: int, is_last: bool) -> Lanes:
@@ -63,7 +63,7 @@ def gradient_adjoint(variant: Variant) -> Function:
 
 def data_dual_step(variant: Variant) -> Function:
     """The dual step for a data term and a box, by Moreau's identity. `step` is (penalty, relaxation)."""
-    data_prox = stencils.make_data_prox(variant)
+    data_prox = stencils.make_data_prox(variant.data, "weights" in variant.given)
 
     @inline
     def body(state: Any, x: int, count: int, is_last: bool) -> Lanes:

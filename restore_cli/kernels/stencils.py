@@ -1,5 +1,6 @@
 """The vector-at-a-time pieces that the kernels share: differences, the two proxes, the dual step."""
 
+from functools import cache
 from typing import Any
 
 from restore_cli.kernels import lanes
@@ -29,9 +30,9 @@ def backward_offsets(line: int, depth: int, height: int, width: int) -> tuple[in
     return width - 1, above, -height * width if z > 0 else (depth - 1) * height * width
 
 
-def make_differences(variant: Variant) -> Function:
-    volume = variant.volume
-
+# The makers are cached, so that kernels compiled in one process share these pieces.
+@cache
+def make_differences(volume: bool) -> Function:
     @inline
     def differences(image: Pointer, at: int, count: int, is_last: bool, offsets: Any) -> Any:
         here = load(image, at, count)
@@ -45,9 +46,8 @@ def make_differences(variant: Variant) -> Function:
     return differences
 
 
-def make_divergence(variant: Variant) -> Function:
-    volume = variant.volume
-
+@cache
+def make_divergence(volume: bool) -> Function:
     @inline
     def divergence(
         p: Pointer, at: int, count: int, is_first: bool, offsets: Any, field: int, s: Any
@@ -65,10 +65,10 @@ def make_divergence(variant: Variant) -> Function:
     return divergence
 
 
-def make_data_prox(variant: Variant) -> Function:
+@cache
+def make_data_prox(data_term: str, weighted: bool) -> Function:
     """argmin over the box of step·data_term(u) + (u − v)² / 2."""
-    has_data, weighted = variant.data != "none", "weights" in variant.given
-    gaussian, poisson = variant.data == "gaussian", variant.data == "poisson"
+    has_data, gaussian, poisson = data_term != "none", data_term == "gaussian", data_term == "poisson"
 
     @inline
     def data_prox(
@@ -91,9 +91,9 @@ def make_data_prox(variant: Variant) -> Function:
     return data_prox
 
 
-def _make_limit(variant: Variant) -> Function:
+@cache
+def _make_limit(curved: bool, reweighted: bool) -> Function:
     """The size that a dual vector of size r is cut to: r less the prox of the potential (see `Shrinkage`)."""
-    curved, reweighted = variant.curved, "caps" in variant.given
 
     @inline
     def limit(r: Lanes, prox: Any, at: int, count: int) -> Lanes:
@@ -110,10 +110,9 @@ def _make_limit(variant: Variant) -> Function:
     return limit
 
 
-def make_dual_line(variant: Variant, relaxed: bool) -> Function:
-    """p ← limit(p + σ∇u) on one line. If `relaxed`, the old p is scaled going in and mixed in coming out."""
-    volume, iso, coupled = variant.volume, variant.iso, variant.coupled
-    differences, limit = make_differences(variant), _make_limit(variant)
+@cache
+def _make_ascent(volume: bool, relaxed: bool) -> tuple[Function, Function]:
+    differences = make_differences(volume)
 
     @inline
     def ascend(state: Any, at: int, count: int, is_last: bool) -> Any:
@@ -130,6 +129,14 @@ def make_dual_line(variant: Variant, relaxed: bool) -> Function:
         if relaxed:
             value += (value - load(p, at, count)) * (relaxation - 1)
         store(p, at, count, value)
+
+    return ascend, put
+
+
+def make_dual_line(variant: Variant, relaxed: bool) -> Function:
+    """p ← limit(p + σ∇u) on one line. If `relaxed`, the old p is scaled going in and mixed in coming out."""
+    volume, iso, coupled = variant.volume, variant.iso, variant.coupled
+    (ascend, put), limit = _make_ascent(volume, relaxed), _make_limit(variant.curved, "caps" in variant.given)
 
     @inline
     def body(state: Any, x: int, count: int, is_last: bool) -> Lanes:

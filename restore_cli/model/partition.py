@@ -4,7 +4,7 @@ import numpy as np
 
 from restore_cli.model.blur import Convolution
 from restore_cli.model.palette import shared_levels
-from restore_cli.model.problem import Canvas
+from restore_cli.model.problem import Canvas, chunks
 from restore_cli.model.regions import flatten
 
 _FLAT = 0.05  # differences below this many noise deviations do not part two regions
@@ -44,15 +44,21 @@ class Partition:
             np.subtract(self.canvas.data, self.blur.apply(image) if self.blur else image, out=image)
         )
 
+    def _count(self, values: np.ndarray | None = None) -> np.ndarray:
+        """Each label's number of pixels, or its sum of `values`. In chunks, since bincount widens both."""
+        labels, count = chunks(self.labels), len(self.levels)
+        weights = [None] * len(labels) if values is None else chunks(values)
+        if count > len(labels[0]):  # so many labels that the partial sums would cost more
+            return np.bincount(self.labels.ravel(), None if values is None else values.ravel(), count)
+        return np.sum([np.bincount(*pair, count) for pair in zip(labels, weights, strict=True)], 0)
+
     def _sums(self, image: np.ndarray) -> np.ndarray:
-        return np.stack(
-            [np.bincount(self.labels.ravel(), plane.ravel(), len(self.levels)) for plane in image], 1
-        )
+        return np.stack([self._count(plane) for plane in image], 1)
 
     def _evidence(self) -> np.ndarray:
         """About ‖A·1_region‖²: how many unblurred samples a region's level is worth."""
         if self.weights is None:
-            sizes = np.bincount(self.labels.ravel(), minlength=len(self.levels))[:, None].astype(float)
+            sizes = self._count()[:, None].astype(float)
         else:
             sizes = self._sums(self.blur.adjoint(self.weights) if self.blur else self.weights)
         sizes = np.maximum(sizes, 1e-3)
@@ -86,7 +92,7 @@ class Partition:
 
     def share_levels(self) -> None:
         """Gives one label to regions that have the same level, and drops labels that no pixel has."""
-        sizes = np.bincount(self.labels.ravel())
+        sizes = self._count()
         alive = np.flatnonzero(sizes)
         evidence, levels = self._evidence().mean(1)[alive], self.levels[alive]
         variances = self.variance / evidence
@@ -102,7 +108,12 @@ class Partition:
 
     def corner_share(self) -> float:
         """Of the 2×2 windows that a border crosses, the share in which it turns, weighted by contrast."""
-        image = self.image()
+        # Pairs of rows, spread over a large image, show this as well as all of them.
+        step = max(1, self.labels.size >> 18)
+        pairs = np.stack([self.labels[:, :-1:step], self.labels[:, 1::step]], 2).reshape(
+            -1, 2, self.labels.shape[2]
+        )
+        image = self.levels.T.astype(np.float32)[:, pairs]
         across, down = np.diff(image, axis=3), np.diff(image, axis=2)
         turns = np.square(np.diff(across, axis=2)).sum()
-        return float(turns / (np.square(across).sum() + np.square(down).sum() + 1e-30))
+        return float(turns / (np.square(across).sum() / 2 + np.square(down).sum() + 1e-30))

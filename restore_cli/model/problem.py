@@ -53,7 +53,8 @@ class Energy(NamedTuple):
         return self.regulariser + self.data
 
 
-def _chunks(array: np.ndarray) -> list[np.ndarray]:
+def chunks(array: np.ndarray) -> list[np.ndarray]:
+    """Flat pieces of `array`, which are views if it is contiguous."""
     flat = array.reshape(-1)
     return [flat[start : start + _CHUNK] for start in range(0, flat.size, _CHUNK)]
 
@@ -61,7 +62,7 @@ def _chunks(array: np.ndarray) -> list[np.ndarray]:
 def mean_and_spread(image: np.ndarray) -> tuple[float, float]:
     """The spread is four standard deviations, or for a constant image its level; it is never zero."""
     mean = float(image.mean(dtype=np.float64))
-    squares = sum(float(np.square(part - np.float64(mean)).sum()) for part in _chunks(image))
+    squares = sum(float(np.square(part - np.float64(mean)).sum()) for part in chunks(image))
     spread = 4 * math.sqrt(squares / image.size)
     return mean, spread if spread > 1e-14 * abs(mean) else abs(mean) or 1.0
 
@@ -102,14 +103,14 @@ class Canvas:
         if image.shape != self.shape:
             image = np.pad(image, margins(self.shape, self.frame), "edge")
         placed = buffer(self.shape, self.real)
-        for source, target in zip(_chunks(image), _chunks(placed), strict=True):
+        for source, target in zip(chunks(image), chunks(placed), strict=True):
             target[...] = (source - np.float64(self.offset)) / self.scale
         return placed
 
     def intensities(self, u: np.ndarray, dtype: np.dtype) -> np.ndarray:
         """The frame of `u` in the user's intensities, inside the box exactly."""
         image = np.empty(u[self.frame].shape, dtype)
-        for source, target in zip(_chunks(u[self.frame]), _chunks(image), strict=True):
+        for source, target in zip(chunks(u[self.frame]), chunks(image), strict=True):
             target[...] = source * np.float64(self.scale) + self.offset
         with np.errstate(over="ignore"):
             ends = np.array(self.stated_box, dtype)
@@ -159,9 +160,9 @@ class Problem:
 
     def _misfit(self, u: np.ndarray) -> float:
         canvas, total = self.canvas, 0.0
-        predicted = _chunks(self.convolution.apply(u) if self.convolution else u)
-        weights = _chunks(canvas.weights) if canvas.weights is not None else [None] * len(predicted)
-        for v, f, weight in zip(predicted, _chunks(canvas.data), weights, strict=True):
+        predicted = chunks(self.convolution.apply(u) if self.convolution else u)
+        weights = chunks(canvas.weights) if canvas.weights is not None else [None] * len(predicted)
+        for v, f, weight in zip(predicted, chunks(canvas.data), weights, strict=True):
             misfit = DATA_TERMS[canvas.noise_model].misfit(v.astype(np.float64), f.astype(np.float64))
             total += float((misfit if weight is None else misfit * weight).sum())
         return total

@@ -27,7 +27,7 @@ class Scene:
         is_named_start = isinstance(options.init, str) and options.init in STARTS
         self.start = companions.load_like_input("init", None if is_named_start else options.init, layout)
         self.observed = to_intensity(samples)
-        if np.ma.is_masked(array):
+        if hasattr(array, "mask") and np.ma.isMaskedArray(array):  # numpy.ma is slow to import
             self.observed = np.where(np.ma.getmaskarray(array), np.nan, self.observed)
         self._check()
         if options.simulate:

@@ -16,7 +16,7 @@ from restore_cli.model.partition import Partition
 from restore_cli.model.problem import Canvas
 
 _LEAST_NOISE = 1e-3  # in the solver's units; below it, the solve's own error would split regions
-_SWEEPS_A_ROUND, _AVERAGING_SWEEPS = 25, 60
+_SWEEPS_A_ROUND, _AVERAGING_SWEEPS = 18, 48
 
 
 class _Sampler:
@@ -97,8 +97,11 @@ class _Sampler:
         return total.reshape(-1, *self._shape)[:, *self._inside]
 
     def average(self, sweeps: int, seed: int) -> np.ndarray:
-        start = self._regions.image()
-        return start + self.run(sweeps, 1.0, seed, averaging=True) / sweeps
+        labels = self._regions.labels
+        mean = self.run(sweeps, 1.0, seed, averaging=True) / sweeps
+        self._regions.labels = labels  # the kernel's sums are relative to where it started
+        mean += self._regions.image()
+        return mean
 
 
 def refine(

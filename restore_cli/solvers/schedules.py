@@ -7,6 +7,7 @@ while it is small the prox is bold, and the iterate leaves poor minima; as it gr
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -85,7 +86,10 @@ def warm_up(stepper: DualStepper, options: Options) -> Plan:
     """A rough TV solution, if that is the start asked for."""
     if starts_from_tv(options):
         limit = min(_WARM_ITERATIONS, (options.max_iter or 0) // 4)
-        yield from solve_convex(stepper, matching_tv(stepper.problem), options, limit)
+        tv = matching_tv(stepper.problem)
+        if stepper.problem.potential.pieces is None:  # TV again, but on the kernel that the run needs anyway
+            tv = replace(tv, name="lp", p=1.0)
+        yield from solve_convex(stepper, tv, options, limit)
         stepper.change = math.inf
 
 

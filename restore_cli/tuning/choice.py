@@ -92,10 +92,9 @@ def _for_flat_scene(search: Search, sharp: Candidate, stated: Options) -> Candid
         return search.best(
             [search.descend(sharp._replace(refine=cost), "refine", 1.35, deviations=0.5), sharp]
         )
-    if not is_blurred:
-        return search.best(
-            [search.descend(sharp._replace(refine=cost), "weight", 1.3, deviations=1.5), sharp]
-        )
+    if not is_blurred:  # refining can merge regions but not split them, so a lighter weight may do better
+        refined = sharp._replace(refine=cost)
+        return search.best([search.best([refined, refined._replace(weight=0.75)], deviations=1.5), sharp])
     sharp = search.descend(sharp, "weight", 2.0)
     contenders = [sharp._replace(refine=cost), sharp]
     if stated.tones is None and (tones := _tones_of(search, sharp)):

@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from restore_cli.model.bases import dct_matrix
 from restore_cli.model.problem import Observation, mean_and_spread
 
-_MOST_BLOCKS, _FEWEST_BLOCKS = 20_000, 8
+_MOST_BLOCKS, _FEWEST_BLOCKS = 12_000, 8
 _BLOCKS_A_BAND, _MOST_BANDS = 150, 8
 _FLAT_SHARE = 0.2
 _FLAT_RATIO = 2.5  # low-frequency power over high, above which a band holds structure and not just noise
@@ -66,9 +66,10 @@ def _variance_left(share: float) -> float:
 def _bands(blocks: np.ndarray, ends: tuple[float, float]) -> list[_Band]:
     count, height, width = blocks.shape
     means = blocks.mean((1, 2))
-    rows = np.einsum("byx,vx->byv", blocks - means[:, None, None], dct_matrix(width))
-    power = np.square(np.einsum("byv,uy->buv", rows, dct_matrix(height)))
-    frequency = np.add.outer(np.arange(height), np.arange(width))
+    power = np.square(
+        (blocks.reshape(count, -1) - means[:, None]) @ np.kron(dct_matrix(height), dct_matrix(width)).T
+    )
+    frequency = np.add.outer(np.arange(height), np.arange(width)).ravel()
     is_high = frequency > frequency.max() / 2
     low, high = power[:, ~is_high & (frequency > 0)].mean(1), power[:, is_high].mean(1)
     bands = []
@@ -110,7 +111,8 @@ def _survey(observation: Observation) -> list[_Band] | None:
     steps = np.abs(np.diff(blocks.reshape(len(blocks), -1)))
     is_drawn = np.mean(steps <= 1e-7 * np.ptp(blocks), axis=1) > 0.65
     ends = clipped_ends(blocks) if observation.noise_model == "gaussian" else (-math.inf, math.inf)
-    bands = _bands(blocks[~is_drawn], ends) if np.count_nonzero(~is_drawn) >= _FEWEST_BLOCKS else []
+    blocks = blocks[~is_drawn] if is_drawn.any() else blocks
+    bands = _bands(blocks, ends) if len(blocks) >= _FEWEST_BLOCKS else []
     flat = [band for band in bands if band.is_flat]
     if is_drawn.mean() > 0.01 and len(flat) <= len(bands) / 2:
         return []

@@ -35,7 +35,7 @@ def unclipped(observation: Observation, noise: float, seed: int, threads: int) -
     low, high = ends = clipped_ends(observation.known)
     if ends == UNBOUNDED or not noise or low == high:
         return observation
-    means = _pilot(observation, Potential("tv", tau=3 * noise), 1 / noise, threads)
+    means = _pilot(observation, Potential("ln", theta=0.5 / noise, tau=4 * noise), 0.38 / noise**2, threads)
     image, rng = observation.image.copy(), np.random.default_rng([seed, 3])
     for end, outwards in ((low, -1), (high, 1)):
         clipped = observation.image == end
