@@ -1,0 +1,51 @@
+# Every target sets up what it needs in .venv, so a fresh machine needs only Python 3.11+ and make.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint bench quality reproduce peers samples
+
+demo: $(VENV)/installed
+	mkdir -p out
+	$(BIN)/restore denoise sample_images/cartoon.png --simulate --noise 40/255 -o out/cartoon.png --plot out/denoise.png
+	$(BIN)/restore deblur sample_images/qr_code.png --simulate --blur G,19,7 --noise 3/255 -o out/qr_code.png --plot out/deblur.png
+	@echo "Look at out/denoise.png and out/deblur.png"
+
+test: $(VENV)/installed-dev
+	$(BIN)/pytest -q
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/installed-dev
+	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.algorithms
+
+quality: $(VENV)/installed-dev
+	$(BIN)/python -m benchmarks.quality
+
+reproduce: $(VENV)/installed-dev
+	mkdir -p out
+	$(BIN)/python -m benchmarks.reproduce > out/papers.md
+	cat out/papers.md
+
+# The programs that bench and quality compare with. prox-tv needs a C++ compiler and liblapacke-dev.
+peers: $(VENV)/installed-dev
+	$(BIN)/pip install -q -e '.[peers]'
+
+samples: $(VENV)/installed-dev
+	$(BIN)/python -m sample_images.draw
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e .
+	touch $@
+
+$(VENV)/installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e '.[dev]'
+	touch $@ $(VENV)/installed

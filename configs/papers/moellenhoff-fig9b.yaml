@@ -1,0 +1,12 @@
+# Möllenhoff, Strekalovskiy and Cremers, Fig. 9, at noise 0.3.
+inputs: [../../sample_images/cartoon.png]
+potential: lp
+model: iso
+box: none
+simulate: true
+noise: 0.3
+p: 0.8
+runs:
+  - {name: qs, algorithm: qs, kappa: 1.01, grid: {alpha: {log: [2.1, 5.3, 5]}}}
+  - {name: irl1, algorithm: irl1, epsilon: 1e-6, grid: {alpha: {log: [2.1, 5.3, 5]}}}
+  - {name: pd, algorithm: pd, grid: {alpha: {log: [2.1, 5.3, 5]}}}
