@@ -114,7 +114,10 @@ def wu():
             ours, theirs = (
                 [row[0], *(f"{value - row[0]:+.2f}" for value in row[1:])] for row in (ours, theirs)
             )
-        return [(title(experiment), "published", *theirs), ("", "measured", *ours)]
+        rows = [(title(experiment), "published", *theirs), ("", "measured", *ours)]
+        if experiment == "wu-fig2":
+            rows.append(("", "measured, box 0,1", *(measured("wu-fig2-box", name) for name in WU)))
+        return rows
 
     table(
         "Wu, Liu and Wen: PSNR (dB)",

@@ -100,7 +100,7 @@ class Options:
     refine: float | None = _key("Model", "COST", values.non_negative,
         "Average the borders of flat regions over their likely positions, at this cost a unit of border.")
     texture: bool | None = _key("Model", None, values.switch,
-        "Bring back texture, by Wiener-filtering the input with the solution as guide (denoise).")
+        "Bring back texture, by Wiener-filtering the input with the solution as guide.")
     tones: tuple[float, float] | None = _key("Model", "DARK,LIGHT", _tones,
         "The scene has just two levels, near these, as print and codes do; or none.")
     blend: tuple[dict[str, Any], ...] | None = _key("Model", "MEMBERS", _blend,

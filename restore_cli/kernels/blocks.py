@@ -12,8 +12,8 @@ from restore_cli.kernels.lanes import Function, Lanes, Pointer, inline, load, sp
 def wiener(variant: Variant) -> Function:
     """Adds to `sums` each filtered block, at every x and every TEXTURE_STRIDE-th y.
 
-    A coefficient of the data is kept by the share P / (P + variance), where P is the pilot's power in
-    it; the mean is kept whole. Only columns that SIDE blocks cover are complete.
+    A coefficient of the data is kept by the share P / (P + variance·colouring), where P is the pilot's
+    power in it; the mean is kept whole. Only columns that SIDE blocks cover are complete.
     """
     w = variant.width
 
@@ -27,7 +27,7 @@ def wiener(variant: Variant) -> Function:
 
     def kernel(
         data: Pointer, pilot: Pointer, variance: Pointer, sums: Pointer, basis: Pointer,
-        scratch: Pointer, height: int, width: int,
+        colouring: Pointer, scratch: Pointer, height: int, width: int,
     ) -> float:
         mode = lanes.flush_denormals()
         # Rows of `scratch`: the data and the pilot at one vertical frequency, then the kept coefficients
@@ -47,7 +47,8 @@ def wiener(variant: Variant) -> Function:
                         value = mixed(scratch, x, 1, left, basis, across * SIDE, 1)
                         if down or across:
                             guess = mixed(scratch, width + x, 1, left, basis, across * SIDE, 1)
-                            value *= guess * guess / (guess * guess + noise + 1e-30)
+                            power = guess * guess
+                            value *= power / (power + noise * colouring[down * SIDE + across] + 1e-30)
                         store(scratch, kept + across * width + x, left, value)
                 for x in range(0, width, w):
                     left, result = width - x, spread(basis, 0)

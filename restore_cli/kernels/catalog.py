@@ -71,5 +71,6 @@ SAMPLE_BORDERS = Kernel(
 TEXTURE_BLOCK, TEXTURE_STRIDE = 8, 2  # the stride is between rows of blocks; every column is used
 FILTER_BLOCKS = Kernel(
     "blocks.wiener",
-    "data:real[Y,X] pilot:real[Y,X] variance:real[Y,X] sums:real[Y,X] basis:real[8,8] scratch:real[18,X]",
+    "data:real[Y,X] pilot:real[Y,X] variance:real[Y,X] sums:real[Y,X] "
+    "basis:real[8,8] colouring:real[8,8] scratch:real[18,X]",
 )

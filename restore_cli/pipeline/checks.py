@@ -25,8 +25,6 @@ def check_request(options: Options, deblur: bool) -> None:
         raise InputError("deblur needs the blur: give --psf FILE or --blur G,SIZE,SIGMA")
     if has_blur(options) and not deblur:
         raise InputError("denoise takes no blur or psf: use deblur")
-    if options.texture and deblur:
-        raise InputError("texture filters the input as it is, so it cannot undo a blur: leave it out")
     if options.simulate:
         if options.reference is not None:
             raise InputError("with simulate the input is the reference: leave out --reference or --simulate")

@@ -12,7 +12,7 @@ from restore_cli.options import Options, filled
 
 # By the number of dimensions: a sample with more neighbours is held by each of them less.
 _NOISE_STRENGTH = {1: 2.0, 2: 0.8, 3: 0.55}
-_BORDER_COST = {1: 3.0, 2: 2.3, 3: 1.2}
+_BORDER_COST = {1: 3.0, 2: 2.3, 3: 1.05}
 
 
 class Candidate(NamedTuple):

@@ -88,13 +88,13 @@ def _for_flat_scene(search: Search, sharp: Candidate, stated: Options) -> Candid
     if search.yardstick.dimensions == 1:  # a signal's borders are points, with little to average
         sharp = search.descend(sharp, "weight", 1.5)
         return search.best([sharp, sharp._replace(refine=cost)])
-    if search.yardstick.dimensions == 3 and not is_blurred:  # flat faces bear a far higher cost than curved
-        return search.best(
-            [search.descend(sharp._replace(refine=cost), "refine", 1.35, deviations=0.5), sharp]
-        )
-    if not is_blurred:  # refining can merge regions but not split them, so a lighter weight may do better
+    if not is_blurred:
+        # Refining can merge regions but not split them, so it may do better from a lighter weight.
         refined = sharp._replace(refine=cost)
-        return search.best([search.best([refined, refined._replace(weight=0.75)], deviations=1.5), sharp])
+        lighter = refined._replace(weight=0.75)
+        if search.yardstick.dimensions == 3:  # flat faces bear a far higher cost than curved ones
+            return search.best([search.descend(lighter, "refine", 1.6), sharp])
+        return search.best([search.best([refined, lighter], deviations=1.5), sharp])
     sharp = search.descend(sharp, "weight", 2.0)
     contenders = [sharp._replace(refine=cost), sharp]
     if stated.tones is None and (tones := _tones_of(search, sharp)):
@@ -106,13 +106,15 @@ def _for_flat_scene(search: Search, sharp: Candidate, stated: Options) -> Candid
 def _for_natural_scene(search: Search, tv: Candidate, stated: Options) -> Candidate:
     is_blurred = search.trial.canvas.psf is not None
     if can_texture(search.trial.canvas):
-        tv = search.best([search.descend(tv._replace(texture=True), "weight", 1.5, deviations=0), tv])
+        textured = tv._replace(texture=True)
+        # Trials under blur are dear, and their risk too noisy to place the weight again.
+        tv = search.best(
+            [textured if is_blurred else search.descend(textured, "weight", 1.5, deviations=0), tv]
+        )
     huber = _usual("huber", stated)._replace(weight=1.15 * tv.weight, texture=tv.texture)
-    gentle = tv._replace(potential="ln", knee=4.0)
-    best = search.best(
-        [tv, huber] if is_blurred else [*_both_models(tv, stated), huber, gentle], deviations=0.5
-    )
-    if best == huber and not is_blurred:  # a soft scene, as from a microscope: how far towards ℓ2 will it go?
+    others = [] if is_blurred else [*_both_models(tv, stated), tv._replace(potential="ln", knee=4.0)]
+    best = search.best([tv, huber, *others], deviations=0.5)
+    if best == huber:  # a soft scene, as from a microscope: how far towards ℓ2 will it go?
         best = search.descend(search.descend(huber, "knee", 2.5), "weight", 1.4)
     return best
 

@@ -59,6 +59,21 @@ def test_a_photograph_is_no_worse_than_tuned_tv():
     assert psnr(denoise(f).image, clean) > best_tv(f, clean)
 
 
+def test_texture_helps_a_blurred_photograph():
+    options = {
+        "simulate": True,
+        "blur": "motion,9,30",
+        "noise": 0.01,
+        "potential": "tv",
+        "model": "iso",
+        "alpha": 700,
+    }
+    plain, textured = (
+        deblur(skimage.data.camera()[200:456, 150:406], texture=t, **options) for t in (False, True)
+    )
+    assert textured.psnr > plain.psnr + 0.3
+
+
 def test_clipped_noise_does_not_grey_a_code():
     clean = scenes.qr_code(module=4, size=160)
     stored = np.rint(255 * np.clip(noisy(clean, 0.1), 0, 1)).astype(np.uint8)
