@@ -256,7 +256,7 @@ def costs():
             f = deblur(
                 clean, psf=psf, simulate=True, boundary="reflect", max_iter=1, **{**TV, "noise": 0.01}
             ).observed
-            chosen = {**deblur(f, psf=psf).config, "blend": "none", "refine": 0}
+            chosen = {**deblur(f, psf=psf).config, "blend": "none", "refine": 0, "texture": False}
             automatic, single = (
                 seconds(partial(deblur, f, **options), 3) for options in ({"psf": psf}, chosen)
             )

@@ -85,6 +85,16 @@ def test_integers_are_scaled_to_the_unit_range():
     assert denoise(stored, **TV).intensities == pytest.approx(denoise(stored / 255, **TV).image, abs=1e-5)
 
 
+def test_a_signal_with_channels_can_be_refined():
+    clean = blocks((60, 2))
+    assert denoise(noisy(clean), axes="XC", refine=3).image == pytest.approx(clean, abs=0.1)
+
+
+def test_a_huge_weight_leaves_the_mean():
+    result = deblur(blocks(), blur="G,3,1", boundary="periodic", potential="tv", alpha=1e-30)
+    assert result.image == pytest.approx(blocks().mean(), abs=1e-4)
+
+
 def test_lambda_is_two_over_alpha():
     assert denoise(blocks(), potential="tv", lambda_=0.25).config["alpha"] == 8
 

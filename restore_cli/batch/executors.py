@@ -58,6 +58,7 @@ def _leave_with(parent: int) -> None:
 
 
 def _serve(connection: Any, function: Callable[[Any], Any], parent: int) -> None:
+    sys.stderr = sys.__stderr__  # not the progress bar's stand-in, whose lock the fork may have caught shut
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears it too, and ends its workers
     stop_on_signals(signal.SIGTERM)
     threading.Thread(target=_leave_with, args=[parent], daemon=True).start()

@@ -108,8 +108,12 @@ def perform(task: Task, progress: Progress | None = None, executor: Executor | N
         floats = intensity_type(picture.samples.dtype)
         export = Export.plan(task.degraded, picture, None, floats)
         exports["degraded"] = Export.plan(task.degraded, picture, None) if export.narrowed else export
-    if not tiles.fits(picture, options, memory):
-        if task.outputs != [task.output] and task.outputs:
+    is_image_only = task.outputs in ([], [task.output])
+    is_streamed = (
+        is_image_only and not task.in_sweep and tiles.is_long_stack(picture, options, exports.get("output"))
+    )
+    if is_streamed or not tiles.fits(picture, options, memory):
+        if not is_image_only:
             raise InputError(
                 "it needs tiles, which write the image only: raise --max-memory, or drop the other outputs"
             )

@@ -28,6 +28,7 @@ from restore_cli.tuning.excerpts import typical_windows
 _PROGRAM_BYTES = 300 << 20  # Python, the libraries and, in a first run, the compiler
 _OVERLAP = {1: 512, 2: 64, 3: 12}  # by dimensions; a blur adds its own size
 _SAMPLE_SIDE = {1: 1 << 16, 2: 512, 3: 64}
+_LONG_STACK = 32 << 20
 _MOST_TILE_SAMPLES = 1 << 24  # larger tiles save nothing
 
 
@@ -38,6 +39,19 @@ def room_for_arrays(memory: int) -> int:
 
 def _working_room(memory: int) -> int:
     return max(memory - _PROGRAM_BYTES, memory // 2)
+
+
+def is_long_stack(picture: Picture, options: Options, export: Export | None) -> bool:
+    """Whether frames can go from disk to disk one at a time, and are enough for that to be worth it."""
+    samples = picture.samples
+    is_on_disk = isinstance(samples, Raster) and export is not None and export.can_reserve
+    is_plain = not options.simulate and options.reference is None and options.init in (None, *STARTS)
+    return (
+        is_on_disk
+        and is_plain
+        and samples.nbytes > _LONG_STACK
+        and Layout.of(samples.shape, picture.axes).plane_count > 4
+    )
 
 
 def fits(picture: Picture, options: Options, memory: int) -> bool:
@@ -93,8 +107,8 @@ def _sources(picture: Picture, options: Options, room: int) -> _Sources:
     return _Sources(layout, scene.observed, scene.reference, None)
 
 
-def _choose(sources: _Sources, place: Place, options: Options) -> Options:
-    """Settings for a whole layer, from a typical part of one of its planes."""
+def _choose(sources: _Sources, place: Place, options: Options, is_cut: bool) -> Options:
+    """Settings for a whole layer, from one of its planes or, if that is cut, from typical parts of it."""
     layout = sources.layout
 
     def window(parts: tuple[slice, ...]) -> Place:
@@ -106,7 +120,9 @@ def _choose(sources: _Sources, place: Place, options: Options) -> Options:
 
     side = _SAMPLE_SIDE[layout.dimensions]
     side, count = (side, 1) if checks.has_blur(options) else (side // 2, 6)
-    windows = typical_windows(read, layout.plane_shape[1:], (side,) * 3, count)
+    windows = (
+        typical_windows(read, layout.plane_shape[1:], (side,) * 3, count) if is_cut else [(slice(None),) * 4]
+    )
     pieces = [sources.work(window(parts), options) for parts in windows]
     across = layout.plane_axes.index("X")
     mask = None if sources.mask is None else np.concatenate([piece.mask for _, piece in pieces], across)
@@ -120,16 +136,18 @@ def _restore_tile(work: tuple[np.ndarray, Options]) -> tuple[np.ndarray, Summary
 
 
 class _Tally:
-    """Adds up the tiles' outcomes. The energy counts overlaps twice, so it is left out."""
+    """Adds up the tiles' outcomes. If planes are cut, there is no energy: overlaps would count twice."""
 
-    def __init__(self, sources: _Sources) -> None:
-        self.sources, self.summary = sources, Summary(energy=None)
+    def __init__(self, sources: _Sources, is_cut: bool) -> None:
+        self.sources, self.summary = sources, Summary(energy=None if is_cut else 0.0)
         self.missing, self._errors, self._low, self._high = 0, np.zeros(2), math.inf, -math.inf
 
     def add(self, tile: Tile, restored: np.ndarray, part: Summary) -> None:
         sources = self.sources
         self.summary.iterations = max(self.summary.iterations, part.iterations)
         self.summary.converged &= part.converged
+        if self.summary.energy is not None and part.energy is not None:
+            self.summary.energy += part.energy
         if not (part.notes or sources.reference is not None):
             return
         observed = to_intensity(sources.samples[tile.keep])
@@ -185,11 +203,14 @@ def restore_in_tiles(
     held = 0 if isinstance(picture.samples, Raster) else picture.samples.nbytes
     share = max(_working_room(memory) - held, memory // 4) // executor.workers
     counts = cuts(layout, margins, min(share // (checks.working_bytes(stated) + 32), _MOST_TILE_SAMPLES))
-    if stated.boundary == "periodic" and counts != [1, 1, 1]:
+    is_cut = counts != [1, 1, 1]
+    if stated.boundary == "periodic" and is_cut:
         raise InputError("it needs tiles, which cannot wrap around: use --boundary reflect or unknown")
     sources = _sources(picture, stated, room)
     options = replace(stated, simulate=False, threads=executor.threads_each(stated.threads))
-    layers = [(_choose(sources, places[len(places) // 2], options), places) for places in layout.layers()]
+    layers = [
+        (_choose(sources, places[len(places) // 2], options, is_cut), places) for places in layout.layers()
+    ]
     plan = [
         (tile, one)
         for one, places in layers
@@ -197,7 +218,7 @@ def restore_in_tiles(
         for tile in tiles_of(layout, at, margins, counts)
     ]
 
-    tally, clipped = _Tally(sources), 0
+    tally, clipped = _Tally(sources, is_cut), 0
     with Staging() as staging, staging.open(export.path if export else os.devnull) as file:
         raster = export.reserve(file) if export and export.can_reserve else None
         whole = np.empty(layout.shape if export and not raster else 0, intensity_type(sources.samples.dtype))
@@ -220,7 +241,7 @@ def restore_in_tiles(
     summary = tally.summary
     own = {key: getattr(stated, key) for key in ("axes", "mask", "reference", "simulate")}
     summary.set_configs([replace(one, **own) for one, _ in layers], stated)
-    summary.notes = [f"restored in {len(plan)} tiles, to stay within {readable_size(memory)}"]
+    summary.notes = [f"restored in {len(plan)} tiles, to stay within {readable_size(memory)}"] * is_cut
     summary.notes += run_notes(layout, stated, tally.missing, summary) + losses
     summary.seconds = time.perf_counter() - started
     return summary

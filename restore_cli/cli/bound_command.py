@@ -8,9 +8,9 @@ import click
 
 from restore_cli import values
 from restore_cli.cli.flags import schema_command, stated_keys
-from restore_cli.cli.terminal import print_json, print_table
+from restore_cli.cli.terminal import describe_model, print_json, print_table
 from restore_cli.errors import InputError
-from restore_cli.options import JOB_KEYS, Options, split
+from restore_cli.options import JOB_KEYS, Options, as_config, filled, split
 
 if TYPE_CHECKING:
     import numpy as np
@@ -41,6 +41,7 @@ def _one_image(path: str, options: Options) -> tuple["np.ndarray", Options]:
 
 
 def _setting_for_shape(shape: tuple[int, ...], options: Options) -> "Setting":
+    from restore_cli.model.potentials import Potential
     from restore_cli.pipeline.companions import load_psf
     from restore_cli.pipeline.layout import Layout
     from restore_cli.theory.setting import Setting
@@ -49,6 +50,8 @@ def _setting_for_shape(shape: tuple[int, ...], options: Options) -> "Setting":
         raise InputError("with no image to choose from, bound needs --potential and --alpha or --lambda")
     if options.potential.startswith("tr-") and options.tau is None:
         raise InputError(f"potential {options.potential} is truncated: give --tau")
+    usual = Potential.of(options)
+    options = filled(options, {key: getattr(usual, key) for key in usual.formula.parameters})
     layout = Layout.of(shape, "ZYX"[-len(shape) :])
     setting = Setting(options, layout.plane_shape, load_psf(options, layout))
     if setting.psf is not None and setting.unknowns > _MOST_SAMPLES:
@@ -158,13 +161,19 @@ def bound(
     if job.json:
         meanings = {name: one.meaning for name, one in bounds.items()}
         print_json(
-            {**{name: one.value for name, one in bounds.items()}, "check": counts, "meanings": meanings}
+            {
+                **{name: one.value for name, one in bounds.items()},
+                "check": counts,
+                "meanings": meanings,
+                "config": as_config(setting.options),
+            }
         )
         return 0
     rows = [
         (name, "null" if one.value is None else f"{one.value:.6g}", one.meaning)
         for name, one in bounds.items()
     ]
+    print(f"For {describe_model(as_config(setting.options))}:\n")
     print_table(("quantity", "value", "meaning"), rows)
     if counts:
         words = "\nDifferences: {zero} zero (to {tolerance:.3g}), {inside} in the gap, {above_gap} above it"

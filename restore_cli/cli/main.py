@@ -5,6 +5,7 @@ import gc
 import os
 import signal
 import sys
+import warnings
 
 import click
 
@@ -76,9 +77,10 @@ def run(arguments: list[str]) -> int:
 def main() -> None:
     # Nothing here calls BLAS in a loop, and its idle pool would only slow the start and crowd the job's CPUs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    warnings.simplefilter("ignore", RuntimeWarning)  # an overflow that matters ends in one error of our own
     stop_on_signals(signal.SIGINT, signal.SIGTERM)
     if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="surrogateescape")  # file names in another encoding
+        sys.stdout.reconfigure(errors="backslashreplace")  # for names that the locale cannot spell
     # Importing and compiling make many objects and little garbage; so does the last collection at exit.
     gc.set_threshold(200_000)
     code = run(sys.argv[1:])

@@ -68,12 +68,16 @@ class Terminal:
             self._bar.update(self._bar.task_ids[0], description=words, advance=advance)
 
 
-def describe_choice(config: Mapping[str, Any]) -> str:
-    """A resolved config in one line."""
+def describe_model(config: Mapping[str, Any]) -> str:
     numbers = [
         f"{key} {config[key]:.4g}" for key in ("p", "theta", "tau", "alpha") if config[key] is not None
     ]
-    parts = [config["potential"], *numbers, config["model"], config["algorithm"]]
+    return ", ".join([config["potential"], *numbers, config["model"]])
+
+
+def describe_choice(config: Mapping[str, Any]) -> str:
+    """A resolved config in one line."""
+    parts = [describe_model(config), config["algorithm"]]
     if isinstance(config["tones"], list):
         parts.append("tones {:.3g} and {:.3g}".format(*config["tones"]))
     if config["refine"]:

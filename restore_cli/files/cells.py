@@ -3,22 +3,29 @@
 import csv
 import math
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_MISSING = {"", "nan", "na", "n/a", "null", "none"}
+_FORMULA_ERROR = re.compile(r"\s*#(N/A|[A-Z/0]+[!?])\s*")
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?)", re.IGNORECASE | re.ASCII)
-_SPACES_IN_A_NUMBER = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(?!\d))")
+_SPACES_IN_A_FORMULA_ERROR = re.compile(r"\s*#(N/A|[A-Z/0]+[!?])\s*")
+_NUMBER = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(?!\d))")
 WHITESPACE, ONE_COLUMN = " ", "\x1f"
 
 
 def is_missing(cell: str) -> bool:
-    return cell.strip().lower() in _MISSING
+    return cell.strip().lower() in _MISSING or bool(_FORMULA_ERROR.fullmatch(cell))
+
+
+def _is_comment(row: list[str]) -> bool:
+    return row[0].lstrip().startswith("#") and not is_missing(row[0])
 
 
 def number(cell: str, decimal: str) -> float | None:
     """The value of `cell` where `decimal` is the decimal mark; None if it is not a number."""
-    text = _SPACES_IN_A_NUMBER.sub("", cell.strip().replace("−", "-"))
+    text = _SPACES_IN_A_NUMBER.sub("", unicodedata.normalize("NFKC", cell).strip().replace("−", "-"))
     grouping = "," if decimal == "." else "."
     if grouping in text:
         if not re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}(\{grouping}\d{{3}})+(\{decimal}\d*)?", text):
@@ -96,7 +103,7 @@ class Sheet:
         lines = re.split(r"\r\n|\r|\n", text)
         delimiter = _delimiter(lines)
         rows = [_cut(line, delimiter) for line in lines]
-        rows = [row if "".join(row).strip() and not re.match(r"\s*#(?!N/A)", row[0]) else [] for row in rows]
+        rows = [row if "".join(row).strip() and not _is_comment(row) else [] for row in rows]
         return cls(lines, ending[0] if ending else "\n", delimiter, _decimal_mark(rows, delimiter), rows)
 
     def value(self, cell: str) -> float | None:

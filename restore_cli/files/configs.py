@@ -59,7 +59,9 @@ def read_mapping(path: str) -> dict[Any, Any]:
         mark = getattr(error, "problem_mark", None)
         problem = getattr(error, "problem", None) or str(error).splitlines()[0]
         if "unacceptable character #xdc" in problem:
-            problem = "it is in a legacy code page; save it as UTF-8"
+            raise InputError(f"{path} is in a legacy code page: save it as UTF-8") from None
+        if "'\\t'" in problem:
+            problem = "YAML is indented with spaces, not tabs"
         raise InputError(
             f"{path}{f', line {mark.line + 1}' if mark else ''}: {problem[:200]}. Mend the YAML"
         ) from None

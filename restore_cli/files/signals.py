@@ -18,6 +18,8 @@ _TIME_NAME = re.compile(
     r"\W*(t|x|i|n|time\w*|date\w*|index|sample|frame|step|sec\w*|ms|wavelength)\b.*", re.I
 )
 
+Row = list[float | None]  # NaN is a missing value, and None is text
+
 
 @dataclass
 class _Table:
@@ -31,51 +33,58 @@ def _is_number(value: float | None) -> bool:
     return value is not None and not math.isnan(value)
 
 
-def _is_time(values: list[float | None], name: str) -> bool:
-    steps = np.diff(np.array(values, float))
-    if _TIME_NAME.fullmatch(name.strip()):
-        return bool((steps >= 0).all() or (steps <= 0).all())
-    return bool((steps > 0).all() or (steps < 0).all())
+def _time_column(values: np.ndarray, names: list[str]) -> int | None:
+    """A column that is named like time and never turns back, or else a first one that always moves on."""
+    steps = [np.diff(column[np.isfinite(column)]) for column in values.T]
+    for index, name in enumerate(names):
+        if _TIME_NAME.fullmatch(name.strip()) and ((steps[index] >= 0).all() or (steps[index] <= 0).all()):
+            return index
+    return 0 if (steps[0] > 0).all() or (steps[0] < 0).all() else None
+
+
+def _numeric_columns(rows: list[Row]) -> tuple[int, list[int]]:
+    """The usual width of a row of samples, and the columns that mostly hold numbers."""
+    rows = [row for row in rows if any(map(_is_number, row))]
+    if not rows:
+        raise ValueError("it holds no numbers")
+    width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
+    cells = zip(*(row for row in rows if len(row) == width), strict=True)
+    return width, [
+        index for index, column in enumerate(cells) if sum(map(_is_number, column)) > column.count(None)
+    ]
 
 
 def _find_samples(sheet: Sheet, as_matrix: bool) -> tuple[list[int], list[int], np.ndarray]:
     """The lines and columns that hold samples, and their values."""
     parsed = {line: [sheet.value(cell) for cell in row] for line, row in enumerate(sheet.rows) if row}
-    with_numbers = [row for row in parsed.values() if any(map(_is_number, row))]
-    if not with_numbers:
-        raise ValueError("it holds no numbers")
-    width = Counter(map(len, reversed(with_numbers))).most_common(1)[0][0]
-    full = [row for row in with_numbers if len(row) == width]
-    columns = [
-        column
-        for column in range(width)
-        if sum(_is_number(row[column]) for row in full) > sum(row[column] is None for row in full)
-    ]
-
-    def fits(row: list[float | None]) -> bool:
-        is_whole = len(row) > max(columns, default=0) and not any(map(_is_number, row[width:]))
-        return is_whole and all(row[column] is not None for column in columns)
-
-    lines = list(parsed)
-    first = next((index for index, line in enumerate(lines) if fits(parsed[line])), None)
-    if first is None or not columns:
-        raise ValueError("no column holds numbers throughout")
-    if len(lines) > first + 1 and re.fullmatch(r",0(,\d+)*", sheet.lines[lines[first]]):
-        first += 1  # the header that pandas gives to unnamed columns
-    for index, line in enumerate(lines):
-        row = parsed[line]
-        # Above the samples, a row that starts with a number is a damaged sample, not a title.
-        if not fits(row) and (index > first or (_is_number(row[0]) and len(row) > 1)):
+    width, columns = _numeric_columns(list(parsed.values()))
+    lines: list[int] = []
+    header: list[str] = []
+    for line, row in parsed.items():
+        is_whole = bool(columns) and len(row) > columns[-1] and not any(map(_is_number, row[width:]))
+        is_pandas_header = not lines and not header and re.fullmatch(r",0(,\d+)*", sheet.lines[line])
+        if is_whole and all(row[column] is not None for column in columns) and not is_pandas_header:
+            lines.append(line)
+        # A row with a number is a damaged sample, not a title, if it starts with one or follows the header.
+        elif lines or (
+            len(row) > 1 and any(map(_is_number, row if header and len(row) == width else row[:1]))
+        ):
             raise ValueError(
                 f"line {line + 1}, '{sheet.lines[line][:40]}', is not a row of numbers like the others"
             )
-    header = sheet.rows[lines[first - 1]] if first else []
-    lines = lines[first:]
-    if len(columns) > 1 and len(lines) > 1 and not as_matrix:
-        name = header[columns[0]] if len(header) > columns[0] else ""
-        if _is_time([parsed[line][columns[0]] for line in lines], name):
-            columns = columns[1:]
-    return lines, columns, np.array([[parsed[line][column] for column in columns] for line in lines], float)
+        elif len(row) >= width and not any(_TIME_NAME.fullmatch(cell.strip()) for cell in header):
+            header = sheet.rows[line]  # the last such row, unless it is a row of units under a clear header
+    if not lines:
+        raise ValueError("no column holds numbers throughout")
+    values = np.array([[parsed[line][column] for column in columns] for line in lines], float)
+    if width > 1 and len(lines) > 1 and not as_matrix:
+        names = [header[column] for column in columns if header]
+        time = _time_column(values, names)
+        if time is not None and len(columns) > 1:
+            return lines, columns[:time] + columns[time + 1 :], np.delete(values, time, 1)
+        if time is not None and names and columns == [0] and _TIME_NAME.fullmatch(names[0].strip()):
+            raise ValueError(f"it has no values beside '{names[0]}'")
+    return lines, columns, values
 
 
 def read(file: BinaryIO, as_matrix: bool) -> Picture:

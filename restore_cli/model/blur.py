@@ -66,6 +66,7 @@ class Convolution:
     def adjoint(self, image: np.ndarray) -> np.ndarray:
         """The result is a view that the next call overwrites."""
         if image.shape != self._image.shape:
+            image = image.copy()  # it may be the view that `apply` returned
             self._image.fill(0)
         self._image[self._frame] = image
         self._filter(-1)

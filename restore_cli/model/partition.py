@@ -33,7 +33,10 @@ class Partition:
         self.levels = np.outer([dark, light], np.ones(self.levels.shape[1]))
 
     def image(self) -> np.ndarray:
-        return np.ascontiguousarray(self.levels.T, self.canvas.real)[:, self.labels]
+        return self._painted(self.levels)
+
+    def _painted(self, levels: np.ndarray) -> np.ndarray:
+        return np.stack([channel[self.labels] for channel in levels.T.astype(self.canvas.real)])
 
     def _weighted(self, image: np.ndarray) -> np.ndarray:
         return image if self.weights is None else np.multiply(image, self.weights, out=image)
@@ -80,10 +83,10 @@ class Partition:
         slope = self._sums(blur.adjoint(self.residual()))
         direction, product = slope / evidence, float((slope**2 / evidence).sum())
         for _ in range(_FITTING_STEPS):
-            spread = np.ascontiguousarray(direction.T, self.canvas.real)[:, self.labels]
+            spread = self._painted(direction)
             bend = self._sums(blur.adjoint(self._weighted(blur.apply(spread)))) + damping * direction
             curvature = float((direction * bend).sum())
-            if not (curvature > 0 and product > 0):
+            if not (curvature > 0 and product > 1e-12 * self.variance):
                 return
             self.levels += product / curvature * direction
             slope -= product / curvature * bend

@@ -20,8 +20,10 @@ from restore_cli.model.data_terms import DATA_TERMS
 from restore_cli.model.gaps import fill_gaps
 from restore_cli.model.gradient import Gradient, sizes
 from restore_cli.model.potentials import Potential
+from restore_cli.model.prox import HUGE
 
 UNBOUNDED = (-math.inf, math.inf)
+_REACH = 1e3  # how far from the data, in the solver's units, a level may have to lie
 _CHUNK = 1 << 16  # samples at a time in float64, which keeps temporaries small and in the cache
 
 
@@ -82,7 +84,9 @@ class Canvas:
         self.offset = 0.0 if self.noise_model == "poisson" else mean
         self.stated_box = low, high = observation.box
         low = max(low, 0.0) if self.noise_model == "poisson" else low
-        self.box = ((low - self.offset) / self.scale, (high - self.offset) / self.scale)
+        self.scale = max(self.scale, (low - mean) / _REACH, (mean - high) / _REACH)  # a box far from the data
+        low, high = ((end - self.offset) / self.scale for end in (low, high))
+        self.box = (low if low > -HUGE else -math.inf, high if high < HUGE else math.inf)
         self.gradient = Gradient(observation.boundary == "periodic", image.shape[1] > 1, observation.scales)
 
         self.shape = image.shape
@@ -119,11 +123,17 @@ class Canvas:
         high = np.nextafter(ends[1], ends[0]) if outside[1][1] else ends[1]
         return np.clip(image, 0 if self.noise_model == "poisson" and low < 0 else low, high, out=image)
 
+    def levels(self, low: float, high: float) -> tuple[float, float]:
+        """Two of the user's intensities in the solver's units, inside the box and not far from the data."""
+        ends = np.clip(
+            np.clip((np.array([low, high]) - self.offset) / self.scale, -_REACH, _REACH), *self.box
+        )
+        return float(ends[0]), float(ends[1])
+
     def within(self, low: float, high: float) -> "Canvas":
         """The same canvas, with its box narrowed towards [low, high] in the user's units."""
         narrowed = copy.copy(self)
-        ends = np.clip((np.array([low, high]) - self.offset) / self.scale, *self.box)
-        narrowed.box = (float(ends[0]), float(ends[1]))
+        narrowed.box = self.levels(low, high)
         return narrowed
 
     def convolution(self, threads: int) -> Convolution | None:

@@ -84,6 +84,11 @@ def check_samples(image: np.ndarray, options: Options, scaled: bool) -> None:
             f"[{0 if scaled else low:.3g}, {1 if scaled else high:.3g}]: "
             f"for 8-bit levels write {options.noise:g}/255"
         )
+    for key in ("noise", "gain"):
+        if 0 < 1e6 * size < (getattr(options, key) or 0):
+            raise InputError(
+                f"{key} is over a million times the input's largest value, {size:.3g}: check its units"
+            )
     if options.noise_model == "poisson" and low < 0 and not options.simulate:
         raise InputError(
             f"poisson counts cannot be negative, and the input goes down to {low:g}: remove its offset"

@@ -48,6 +48,8 @@ def _restore_plane(
         raise RunError("the result overflows the input's type: scale the input down, or save it as float64")
     scene.plane(result.intensities, place)[...] = restored
     result.energy = (result.energy or 0.0) + problem.energy(solution.u).total
+    if not np.isfinite(result.energy):
+        raise RunError("the energy overflows: scale the input or --alpha down")
     result.iterations = max(result.iterations, solution.iterations)
     result.converged &= solution.converged
     for name, value in solution.findings.items():

@@ -17,10 +17,9 @@ def degrade(
     missing = np.isnan(clean)
     image = fill_gaps(clean, ~missing) if missing.any() else clean
     if psf is not None:
-        real = options.precision or "float32"
-        image = Convolution(
-            psf, image.shape, real, options.boundary == "periodic", options.threads or 1
-        ).apply(image)
+        real, size = options.precision or "float32", np.abs(image).max() or 1.0
+        blur = Convolution(psf, image.shape, real, options.boundary == "periodic", options.threads or 1)
+        image = size * blur.apply(image / size).astype(clean.dtype)  # scaled, so that float32 holds any range
     if options.noise_model == "poisson":
         assert options.gain is not None
         if image.max() / options.gain > _MOST_PHOTONS:

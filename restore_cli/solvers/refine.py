@@ -112,7 +112,7 @@ def refine(
         return u
     regions = Partition(canvas, u, max(noise / canvas.scale, _LEAST_NOISE))
     if tones:
-        regions.keep_two_tones(*((tone - canvas.offset) / canvas.scale for tone in tones))
+        regions.keep_two_tones(*canvas.levels(*tones))
     sampler = _Sampler(regions, cost)
     # Under blur one pixel's change meets a high barrier, which heat lowers at first.
     heats = [1.0] * 4 if canvas.psf is None else np.geomspace(8, 1, 6).tolist()

@@ -20,6 +20,7 @@ from restore_cli.solvers.stepper import DualStepper, Plan, Stepper
 
 BLOCK = 10  # iterations between changes of step, and between stopping tests
 _TYPICAL_EDGE = 0.5  # in the solver's units: two standard deviations of the data
+_FLATTENING = 1e3  # a weight that leaves a constant; steps in proportion to a greater one gain nothing
 _WARM_ITERATIONS = 40
 _GROWTH, _LATE_GROWTH = 1.15, 1.5  # a block
 _ANNEALING_SPAN = 30  # once the step has grown this much, the edges have stopped moving
@@ -28,7 +29,7 @@ _ANNEALING_SPAN = 30  # once the step has grown this much, the edges have stoppe
 def strength(potential: Potential) -> float:
     """The weight of the TV that charges a typical edge as `potential` does."""
     edge = min(_TYPICAL_EDGE, potential.flat_from) or _TYPICAL_EDGE
-    return float(potential.value(edge)) / edge
+    return min(float(potential.value(edge)) / edge, _FLATTENING)
 
 
 def is_strongly_convex(problem: Problem) -> bool:

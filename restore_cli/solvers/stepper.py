@@ -11,7 +11,7 @@ from restore_cli.model.potentials import Potential
 from restore_cli.model.problem import Problem
 from restore_cli.model.prox import HUGE, shrinkage
 
-_LEAST_STEP = 1e-14  # beyond this or its inverse, squares of the dual leave float32
+_LEAST_STEP, _GREATEST_STEP = 1e-14, 1e9  # beyond these, float32 loses the dual or the data
 
 
 def variant_for(problem: Problem) -> Variant:
@@ -65,7 +65,7 @@ class DualStepper(Stepper):
 
     def configure(self, potential: Potential, sigma: float, relaxation: float = 1.0) -> None:
         """Sets the iterations to come. Steppers that cannot over-relax ignore `relaxation`."""
-        self.sigma, self.relaxation = min(max(sigma, _LEAST_STEP), 1 / _LEAST_STEP), relaxation
+        self.sigma, self.relaxation = min(max(sigma, _LEAST_STEP), _GREATEST_STEP), relaxation
         *self._shape[:], self._table[...] = shrinkage(potential, self.sigma)
         self.variant = self.variant._replace(curved=potential.pieces is None)
 

@@ -103,20 +103,23 @@ def _for_flat_scene(search: Search, sharp: Candidate, stated: Options) -> Candid
     return search.best(contenders)
 
 
-def _for_natural_scene(search: Search, tv: Candidate, stated: Options) -> Candidate:
-    is_blurred = search.trial.canvas.psf is not None
-    if can_texture(search.trial.canvas):
-        textured = tv._replace(texture=True)
-        # Trials under blur are dear, and their risk too noisy to place the weight again.
-        tv = search.best(
-            [textured if is_blurred else search.descend(textured, "weight", 1.5, deviations=0), tv]
+def _for_natural_scene(search: Search, tv: Candidate, stated: Options) -> dict[Candidate, float]:
+    textured = tv._replace(texture=can_texture(search.trial.canvas))
+    if search.trial.canvas.psf is not None:
+        # ℓ2 is a Wiener filter, which wins on fine texture where TV wins on edges. Their errors differ
+        # enough for a mix to beat both.
+        smooth = search.descend(
+            _usual("l2", stated)._replace(weight=0.7 * tv.weight), "weight", 2.0, deviations=0
         )
+        return search.mix(search.best([textured, tv], deviations=2), smooth, usual=0.35)
+    tv = search.best([search.descend(textured, "weight", 1.5, deviations=0), tv])
     huber = _usual("huber", stated)._replace(weight=1.15 * tv.weight, texture=tv.texture)
-    others = [] if is_blurred else [*_both_models(tv, stated), tv._replace(potential="ln", knee=4.0)]
-    best = search.best([tv, huber, *others], deviations=0.5)
+    best = search.best(
+        [*_both_models(tv, stated), huber, tv._replace(potential="ln", knee=4.0)], deviations=0.5
+    )
     if best == huber:  # a soft scene, as from a microscope: how far towards ℓ2 will it go?
         best = search.descend(search.descend(huber, "knee", 2.5), "weight", 1.4)
-    return best
+    return search.blend(best, most=1, deviations=1.5)
 
 
 def _choose_freely(search: Search, stated: Options) -> dict[Candidate, float]:
@@ -131,15 +134,17 @@ def _choose_freely(search: Search, stated: Options) -> dict[Candidate, float]:
         sharp = scout = search.best(_both_models(sharp, stated)[: len(canvas.data)])
         if canvas.weights is not None:  # a missing border pixel is a toss-up, which only refining hedges
             scout = sharp._replace(refine=search.yardstick.border_cost)
-    # Each member of a blend costs a solve of the whole image, so it has to help clearly. A flat scene
-    # can come back almost exactly, and there a wrong member would do real harm.
     if not search.beats(scout, tv, deviations=-1):
-        return search.blend(_for_natural_scene(search, tv, stated), most=1, deviations=1.5)
+        return _for_natural_scene(search, tv, stated)
     contenders = [_for_flat_scene(search, sharp, stated), tv]
     if can_texture(canvas) and not search.beats(contenders[0], scout, deviations=2):
         # Sharp edges, but not only flat regions: smoothed type, say, or a drawing with shading.
         contenders += [sharp._replace(texture=True), tv._replace(texture=True)]
-    return search.blend(search.best(contenders), most=1 if is_blurred else 2, deviations=2)
+    leader = search.best(contenders)
+    if leader.potential == "tv":
+        return _for_natural_scene(search, tv, stated)
+    # A flat scene can come back almost exactly, and there a wrong member would do real harm.
+    return search.blend(leader, most=1 if is_blurred else 2, deviations=2)
 
 
 def _member(options: Options, share: float) -> dict[str, Any]:

@@ -100,7 +100,7 @@ class Trial:
             # The blur hides just the errors that matter; this lifts them part of the way back.
             symbol = Basis(canvas.shape, canvas.real).blur_symbol(canvas.psf)
             power = np.square(symbol).sum(1, keepdims=True)
-            self._sharpening = 1 / np.sqrt(power + noise / canvas.scale)
+            self._sharpening = 1 / np.sqrt(power + max(noise / canvas.scale, 1e-6))
 
     def residual(self, u: np.ndarray) -> np.ndarray:
         """What `risk` and `lead` take. A blend's residual is the same blend of its members' residuals."""

@@ -15,6 +15,7 @@ from restore_cli.tuning.candidates import Candidate, Yardstick
 from restore_cli.tuning.risk import NOISE_GROWTH, ROUGHLY, Trial, lead, risk
 
 _MOST_STEPS = 6
+_SHARE_SPREAD = 0.2  # how far the best share strays from the usual one, between images
 
 
 class Search:
@@ -74,6 +75,16 @@ class Search:
             if (bend := low + high - 2 * middle) > 0 and abs(low - high) > 0.3 * bend:
                 return at(steps + (low - high) / (2 * bend))
         return at(steps)
+
+    def mix(self, leader: Candidate, other: Candidate, usual: float) -> dict[Candidate, float]:
+        """Shares for two candidates that mostly gain from mixing: `usual` for `other`, moved by the evidence."""
+        self.evaluate([leader, other])
+        away = self.residuals[other] - self.residuals[leader]
+        pulls = -self.residuals[leader] * away / (risk(away) or 1.0)
+        # The residuals are correlated, which about doubles the estimate's deviation.
+        trust = _SHARE_SPREAD**2 / (_SHARE_SPREAD**2 + 4 * float(pulls.var(dtype=np.float64)) / pulls.size)
+        share = min(usual + trust * (float(pulls.mean(dtype=np.float64)) - usual), 0.8)
+        return {leader: 1 - share, other: share} if share > 0.1 else {leader: 1.0}
 
     def blend(self, leader: Candidate, most: int, deviations: float) -> dict[Candidate, float]:
         """Shares for `leader` and up to `most` of the others tried, each added only if it clearly helps."""

@@ -28,7 +28,7 @@ def _prepare(observation: Observation, options: Options) -> tuple[Observation, O
     if options.unclip is None:
         is_automatic = options.alpha is None and options.noise_model == "gaussian"
         options = replace(options, unclip=is_automatic and not options.simulate)
-    if options.unclip and options.noise:
+    if options.unclip and options.noise and options.noise_model == "gaussian":
         observation = repairs.unclipped(observation, options.noise, options.seed or 0, threads)
     return observation, options
 

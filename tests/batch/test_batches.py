@@ -1,4 +1,5 @@
 import os
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -110,15 +111,27 @@ def test_tiles_match_the_whole_image(restore, command, name):
     assert np.abs(image - np.load("whole.npy")).max() < 1 / 255  # so no seam can show
 
 
+def test_a_long_stack_is_never_held_whole(restore):
+    np.save("in.npy", np.broadcast_to(np.float32(noisy(blocks((256, 256)))), (140, 256, 256)))
+    line = f"denoise in.npy --axes TYX {TV} --noise 0.05 --max-iter 10 -o out.npy"
+    restore(line)
+    tracemalloc.start()
+    restore(line)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < Path("out.npy").stat().st_size / 4
+
+
 def test_a_time_series_is_streamed_with_one_setting(restore):
     clean = np.stack([np.roll(blocks((64, 64)), frame, 1) for frame in range(40)])
     stored = noisy(clean).astype("f4")
     stored[3, 5, 6] = np.nan
     tifffile.imwrite("in.tif", stored, imagej=True, metadata={"axes": "TYX"})
     finished = restore("denoise in.tif -o out.tif --max-memory 2M --json")
-    assert "40 tiles" in finished.err
+    whole = restore("denoise in.tif -o whole.tif --json").report
+    assert finished.report["energy"] == pytest.approx(whole["energy"])
+    assert np.array_equal(tifffile.imread("whole.tif"), tifffile.imread("out.tif"))
     assert "filled in 1 missing" in finished.err
-    assert finished.report["config"]["alpha"] > 0
     with tifffile.TiffFile("out.tif") as out:
         assert out.series[0].axes == "TYX"
         assert psnr(out.asarray(), clean) > 45

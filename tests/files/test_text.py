@@ -20,6 +20,9 @@ SIGNALS = {
     "thousands": EUROPEAN.replace("1234", "1.234").encode(),
     "code page": PLAIN.replace("level", "Höhe µm").encode("cp1252"),
     "title and blank rows": ("Run 7 of the pump\n\n" + PLAIN.replace("\n2,", "\n,\n\n2,")).encode(),
+    "a row of units": PLAIN.replace("level", "level\n-,-").encode(),
+    "time last": "\n".join(",".join(row.split(",")[::-1]) for row in PLAIN.splitlines()).encode(),
+    "a gap in time": PLAIN.replace("\n2,", "\n#DIV/0!,").encode(),
     "no header": "\n".join(ROWS).encode(),
     "spaces and a comment": ("# note\n" + PLAIN.replace(",", "   ")).encode(),
     "dates": "\n".join(f"2024-01-0{day + 1},{value}" for day, value in enumerate(VALUES)).encode(),
@@ -53,6 +56,8 @@ def test_all_but_the_values_comes_through_and_gaps_are_filled(restore):
         (PLAIN.replace("0.05", "0.O5"), "line 3"),
         ('t,v\n0,"1,234"\n1,"2,500"\n', "decimals or thousands"),
         ("time,level\n", "no numbers"),
+        ("time,level\n0,\n1,\n", "no values beside 'time'"),
+        (PLAIN.replace("\n0,", "\nabout 0,"), "line 2"),
     ],
 )
 def test_an_ambiguous_or_damaged_signal_is_explained(restore, content, cause):

@@ -22,6 +22,7 @@ def test_blur_is_a_true_convolution_and_has_its_adjoint(grid, size, periodic, rn
     blurred = blur.apply(u).copy()
     assert blurred[1] == pytest.approx(convolve(u[1], psf, periodic))
     assert np.vdot(blurred, v) == pytest.approx(np.vdot(u, blur.adjoint(v)))
+    assert np.vdot(u, blur.adjoint(blur.apply(u))) == pytest.approx(np.vdot(blurred, blurred))
 
 
 @pytest.mark.parametrize("grid", [(1, 12, 20), (1, 11, 13), (1, 1, 9), (4, 5, 6)])

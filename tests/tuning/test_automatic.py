@@ -59,6 +59,20 @@ def test_a_photograph_is_no_worse_than_tuned_tv():
     assert psnr(denoise(f).image, clean) > best_tv(f, clean)
 
 
+@pytest.mark.parametrize("boundary", ["periodic", "reflect", "unknown"])
+def test_refining_helps_under_every_boundary(boundary):
+    options = {
+        "simulate": True,
+        "blur": "motion,7,30",
+        "noise": 0.01,
+        "potential": "lp",
+        "model": "ani",
+        "alpha": 2000,
+    }
+    plain, refined = (deblur(CARTOON, boundary=boundary, refine=cost, **options) for cost in (0, 3))
+    assert refined.psnr > plain.psnr + 1
+
+
 def test_texture_helps_a_blurred_photograph():
     options = {
         "simulate": True,
