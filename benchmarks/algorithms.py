@@ -19,7 +19,7 @@ PROBLEMS = {
 
 
 def measure(run, clean, options, algorithm):
-    """The result, its time, and its energy against time. Logging slows a run, so the clock is a plain run's."""
+    """The result, and its energy against time. Logging slows a run, so the clock is a plain run's."""
     options = {**options, "simulate": True, "threads": 1, "algorithm": algorithm}
     results = [run(clean, **options) for _ in range(2 if algorithm in ("spg", "lift") else 6)]
     result = min(results, key=lambda one: one.seconds)

@@ -34,7 +34,8 @@ def sweeps():
 
         def sweep(count, *variants):
             shutil.rmtree(Path(folder, "out"), ignore_errors=True)
-            line = "sweep in.npy --simulate --noise 0.1 --potential lp --model ani --threads 1 --no-figures -o out"
+            line = "sweep in.npy --simulate --noise 0.1 --potential lp --model ani --threads 1"
+            line += " --no-figures -o out"
             finish(*(restore(folder, f"{line} --grid alpha=log:10:60:{count} {flags}") for flags in variants))
 
         kinds = [(1, ""), (200, "--jobs 2"), (200, "--shard 1/2", "--shard 2/2"), (200, "")]

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 _MISSING = {"", "nan", "na", "n/a", "null", "none"}
 _FORMULA_ERROR = re.compile(r"\s*#(N/A|[A-Z/0]+[!?])\s*")
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?)", re.IGNORECASE | re.ASCII)
-_SPACES_IN_A_FORMULA_ERROR = re.compile(r"\s*#(N/A|[A-Z/0]+[!?])\s*")
-_NUMBER = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(?!\d))")
+_SPACES_IN_A_NUMBER = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(?!\d))")
 WHITESPACE, ONE_COLUMN = " ", "\x1f"
 
 

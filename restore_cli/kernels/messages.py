@@ -16,6 +16,11 @@ def sweep(variant: Variant) -> Function:
     width = variant.width
 
     @inline
+    def pick(offsets: tuple[int, int, int], direction: int) -> int:
+        # Indexing by a variable could raise, and a kernel that can raise cannot be cached.
+        return offsets[0] if direction == 0 else offsets[1] if direction == 1 else offsets[2]
+
+    @inline
     def add(target: Pointer, at: int, source: Pointer, start: int, levels: int) -> None:
         for level in range(levels):
             target[at + level] += source[start + level]
@@ -46,7 +51,7 @@ def sweep(variant: Variant) -> Function:
             ahead = visited = 0
             for edge in range(2 * directions):
                 direction = edge // 2
-                offset = backwards[direction] if edge % 2 else forwards[direction]
+                offset = pick(backwards if edge % 2 else forwards, direction)
                 if offset == 0 or (edge % 2 and offset > 0 and not periodic):
                     continue
                 message = (direction * samples + at + offset * (edge % 2)) * levels

@@ -102,7 +102,7 @@ class Partition:
         if self.exact_poisson:
             variances *= np.maximum(levels.mean(1) / self.mean_rate, 0.05)
         # A small region's level is also wrong by whatever its misplaced border pixels bring in.
-        variances += ((1.5 if self.blur else 0.5) / sizes[alive]) ** 2
+        variances += ((0.3 if self.blur else 0.5) / sizes[alive]) ** 2
         groups = np.zeros(len(self.levels), np.int32)
         groups[alive] = shared_levels(levels, variances)
         self.labels = groups[self.labels]

@@ -114,8 +114,9 @@ def refine(
     if tones:
         regions.keep_two_tones(*canvas.levels(*tones))
     sampler = _Sampler(regions, cost)
-    # Under blur one pixel's change meets a high barrier, which heat lowers at first.
-    heats = [1.0] * 4 if canvas.psf is None else np.geomspace(8, 1, 6).tolist()
+    # Under blur one pixel's change meets a high barrier, which heat lowers at first. Much heat would
+    # melt faint regions, but two tones have none.
+    heats = [1.0] * 4 if canvas.psf is None else np.geomspace(8 if tones else 2, 1, 6).tolist()
     *seeds, last_seed = np.random.default_rng([seed, 2]).integers(2**62, size=len(heats) + 1).tolist()
     for heat, round_seed in zip(heats, seeds, strict=True):
         sampler.run(_SWEEPS_A_ROUND, heat, round_seed)

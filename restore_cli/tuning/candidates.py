@@ -46,7 +46,7 @@ class Yardstick:
 
     @property
     def border_cost(self) -> float:
-        return _BORDER_COST[self.dimensions] * (1.3 if self.sharpness < 0.99 else 1)
+        return _BORDER_COST[self.dimensions] * (1.6 if self.sharpness < 0.99 else 1)
 
     @property
     def usual_strength(self) -> float:

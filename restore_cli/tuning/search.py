@@ -77,7 +77,7 @@ class Search:
         return at(steps)
 
     def mix(self, leader: Candidate, other: Candidate, usual: float) -> dict[Candidate, float]:
-        """Shares for two candidates that mostly gain from mixing: `usual` for `other`, moved by the evidence."""
+        """Shares for two that mostly gain from mixing: `usual` for `other`, moved by the evidence."""
         self.evaluate([leader, other])
         away = self.residuals[other] - self.residuals[leader]
         pulls = -self.residuals[leader] * away / (risk(away) or 1.0)

@@ -65,7 +65,8 @@ def test_an_ambiguous_or_damaged_signal_is_explained(restore, content, cause):
     assert restore(f"denoise in.csv {TV} -o out.csv").refused("in.csv", cause)
 
 
-CONFIG = "potential: tr-tv\ntau: 0.3\nalpha: 200\nmodel: iso\nalgorithm: admm\nmax_iter: 30\ntol: 0.0001\nblur: G,3,1\n"
+CONFIG = "potential: tr-tv\ntau: 0.3\nalpha: 200\nmodel: iso\nalgorithm: admm\n"
+CONFIG += "max_iter: 30\ntol: 0.0001\nblur: G,3,1\n"
 TYPED = "Potential: TR-TV\ntau: 3/10\nLambda: 1e-2\nmodel: Iso\nalgorithm:\tADMM\nmax-iter: '30'\ntol: 1e-4\n"
 
 

@@ -69,7 +69,9 @@ def test_refining_helps_under_every_boundary(boundary):
         "model": "ani",
         "alpha": 2000,
     }
-    plain, refined = (deblur(CARTOON, boundary=boundary, refine=cost, **options) for cost in (0, 3))
+    plain, refined = (
+        deblur(scenes.code(7, 128), boundary=boundary, refine=cost, **options) for cost in (0, 3)
+    )
     assert refined.psnr > plain.psnr + 1
 
 
