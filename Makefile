@@ -38,6 +38,7 @@ peers: $(VENV)/installed-dev
 
 samples: $(VENV)/installed-dev
 	$(BIN)/python -m sample_images.draw
+	$(BIN)/python -m sample_images.before_after
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -92,7 +92,7 @@ def test_workers_times_threads_stays_within_the_grant(restore, scans, monkeypatc
     [
         (f"denoise {TV} --jobs 2", "out.npy"),
         (f"denoise {TV}", "out.png"),
-        (f"deblur {TV} --blur G,5,1 --alpha 20 --tol 1e-6", "out.tif"),
+        (f"deblur {TV} --blur G,5,1 --boundary reflect --tol 1e-6", "out.tif"),
     ],
 )
 def test_tiles_match_the_whole_image(restore, command, name):
