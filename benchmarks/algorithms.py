@@ -23,8 +23,10 @@ def measure(run, clean, options, algorithm):
     options = {**options, "simulate": True, "threads": 1, "algorithm": algorithm}
     results = [run(clean, **options) for _ in range(2 if algorithm in ("spg", "lift") else 6)]
     result = min(results, key=lambda one: one.seconds)
-    times, energies = np.array([(row["seconds"], row["energy"]) for row in result.history]).T
-    return result, times * result.seconds / times[-1], energies
+    logs = [one.history for one in results[-3:]]
+    # Each iteration's least time, so that one stall does not bend the curve.
+    times = np.diff([[row["seconds"] for row in log] for log in logs], prepend=0).min(0).cumsum()
+    return result, times * result.seconds / times[-1], np.array([row["energy"] for row in logs[0]])
 
 
 def main():

@@ -10,13 +10,24 @@ from restore_cli.solvers.splitting import SplitStepper
 from restore_cli.solvers.stepper import Plan
 
 
+def _first_penalty(problem: Problem, options: Options) -> float:
+    """In units of the potential's strength.
+
+    With no multiplier to hold them, regions come apart while β is small, and a nonconvex potential then
+    keeps the noise as edges. A stiffer start preserves the TV solution's flat regions.
+    """
+    if problem.potential.formula.convex or not schedules.starts_from_tv(options):
+        return 3
+    return 100 if problem.canvas.psf is None else 30
+
+
 def _plan(problem: Problem, start: np.ndarray, options: Options) -> Plan:
     assert options.kappa is not None and options.tol is not None
     stepper = SplitStepper(problem, start)
     yield from schedules.warm_up(stepper, options)
     stepper.forgetful = True
     strength = schedules.strength(problem.potential)
-    sigma = problem.penalty(options.beta) if options.beta else 3 * strength
+    sigma = problem.penalty(options.beta) if options.beta else _first_penalty(problem, options) * strength
     while True:
         stepper.configure(problem.potential, sigma)
         yield stepper, 1
