@@ -8,13 +8,12 @@ import shutil
 import subprocess
 import tempfile
 import time
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks import scenes
-from benchmarks.common import RESTORE, in_turns, noisy, psnr, run_sections, seconds, table
+from benchmarks.common import RESTORE, noisy, psnr, run_sections, table
 
 
 def restore(folder, line):
@@ -36,17 +35,19 @@ def sweeps():
             shutil.rmtree(Path(folder, "out"), ignore_errors=True)
             line = "sweep in.npy --simulate --noise 0.1 --potential lp --model ani --threads 1"
             line += " --no-figures -o out"
+            started = time.perf_counter()
             finish(*(restore(folder, f"{line} --grid alpha=log:10:60:{count} {flags}") for flags in variants))
+            return time.perf_counter() - started
 
-        kinds = [(1, ""), (200, "--jobs 2"), (200, "--shard 1/2", "--shard 2/2"), (200, "")]
-        start_up, two_jobs, two_shards, one_job = in_turns(
-            [partial(sweep, *kind) for kind in kinds], rounds=5
-        )
-        whole = seconds(partial(sweep, 200, ""), 1)
-        rows = csv.DictReader(Path(folder, "out", "results.csv").read_text().splitlines())
-        solving = sum(float(row["seconds"]) for row in rows)
+        def one_round():
+            kinds = [(1, ""), (200, "--jobs 2"), (200, "--shard 1/2", "--shard 2/2"), (200, "")]
+            times = [sweep(*kind) for kind in kinds]
+            rows = csv.DictReader(Path(folder, "out", "results.csv").read_text().splitlines())
+            return *times, sum(float(row["seconds"]) for row in rows)
+
+        start_up, two_jobs, two_shards, one_job, solving = np.median([one_round() for _ in range(15)], 0)
     rows = [
-        ("one job, over its runs' `seconds` plus one start-up", whole, solving + start_up),
+        ("one job, over its runs' `seconds` plus one start-up", one_job, solving + start_up),
         ("one job, over two jobs", one_job, two_jobs),
         ("one job, over two independent shards", one_job, two_shards),
     ]

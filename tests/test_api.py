@@ -129,3 +129,21 @@ def test_scores_match_scikit_image():
 def test_bad_input_is_named(image, options, message):
     with pytest.raises(InputError, match=message):
         denoise(image, **options)
+
+
+@pytest.mark.parametrize(
+    ("shape", "axes", "window"),
+    [
+        ((50,), "X", 7),
+        ((4, 30), "YX", 3),
+        ((301, 290), "YX", 7),
+        ((9, 20, 6), "ZYX", 5),
+        ((20, 20, 3), "YXC", 7),
+    ],
+)
+def test_ssim_equals_that_of_scikit_image(shape, axes, window):
+    clean = np.random.default_rng(0).random(shape)
+    result = denoise(clean, axes=axes, simulate=True, noise=0.2, potential="tv", alpha=8)
+    channels = -1 if "C" in axes else None
+    theirs = structural_similarity(clean, result.image, win_size=window, data_range=1, channel_axis=channels)
+    assert result.ssim == pytest.approx(theirs, abs=1e-10)

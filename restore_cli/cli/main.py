@@ -83,6 +83,9 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # for names that the locale cannot spell
     # Importing and compiling make many objects and little garbage; so does the last collection at exit.
     gc.set_threshold(200_000)
+    # Once it has freed one large block, glibc keeps freed memory at hand. Until then it gives back every
+    # small image's arrays, and faulting them in again takes a quarter of a sweep's time.
+    bytes(16 << 20)
     code = run(sys.argv[1:])
     gc.freeze()
     sys.exit(code)
