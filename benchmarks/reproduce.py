@@ -116,7 +116,7 @@ def wu():
             )
         rows = [(title(experiment), "published", *theirs), ("", "measured", *ours)]
         if experiment == "wu-fig2":
-            rows.append(("", "measured, box 0,1", *(measured("wu-fig2-box", name) for name in WU)))
+            rows.append(("", "with `--average`", *(measured("wu-fig2-mean", name) for name in WU)))
         return rows
 
     table(

@@ -147,6 +147,8 @@ class Options:
         "Stop on the iterate's change, or by Wu's rule on running means (admm). [change]")
     beta: float | None = _key("Solver", "BETA", values.positive,
         "admm: a fixed penalty, with no warm start. pd, qs: the first dual step or penalty.")
+    average: bool | None = _key("Solver", None, values.switch,
+        "admm with --beta: return the mean of the iterates, which Wu's rule tests, and not the last.")
     kappa: float | None = _key("Solver", "KAPPA", values.number(1, 100, closed="low high"),
         "Growth of the penalty in each iteration (qs, admm).")
     epsilon: float | None = _key("Solver", "EPS", values.positive,

@@ -38,8 +38,16 @@ class _WuStepper(SplitStepper):
         )
 
 
+class _AveragingStepper(_WuStepper):
+    """Under a small β the iterates wander among minima for ever, and only their mean settles."""
+
+    def estimate(self) -> np.ndarray:
+        return self._mean.astype(self.u.dtype)
+
+
 def _plan(problem: Problem, start: np.ndarray, options: Options) -> Plan:
-    stepper = (_WuStepper if options.stop == "wu" else SplitStepper)(problem, start)
+    kind = _AveragingStepper if options.average else _WuStepper if options.stop == "wu" else SplitStepper
+    stepper = kind(problem, start)
     if options.beta is None:
         yield from schedules.default_plan(stepper, options)
         return

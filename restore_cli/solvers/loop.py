@@ -62,7 +62,7 @@ def run(problem: Problem, plan: Plan, max_iter: int, watch: Watch) -> Solution:
                 )
             if watch.log is not None:
                 paused = time.perf_counter()
-                measured = watch.measure(problem, np.clip(stepper.u, *problem.canvas.box))
+                measured = watch.measure(problem, np.clip(stepper.estimate(), *problem.canvas.box))
                 seconds = paused - started - unclocked
                 row = {"iteration": iterations, **measured, **stepper.diagnostics()}
                 watch.log.append({**row, "change": stepper.change, "seconds": seconds})
@@ -70,5 +70,7 @@ def run(problem: Problem, plan: Plan, max_iter: int, watch: Watch) -> Solution:
         if watch.progress:
             watch.progress(f"iteration {iterations}, change {stepper.change:.1e}")
     assert stepper is not None
-    u = np.clip(stepper.u, *problem.canvas.box, out=stepper.u) if problem.canvas.boxed else stepper.u
+    u = stepper.estimate()
+    if problem.canvas.boxed:
+        np.clip(u, *problem.canvas.box, out=u)
     return Solution(u, iterations, converged, time.perf_counter() - started - unclocked, stepper.findings)

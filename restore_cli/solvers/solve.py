@@ -38,14 +38,16 @@ def with_defaults(problem: Problem, options: Options) -> Options:
         raise InputError(f"algorithm {name} cannot solve this: {objection}. Use {', '.join(working)}")
     if options.stop == "wu" and name != "admm":
         raise InputError(f"stop: wu is a rule for admm, not {name}: use --stop change or --algorithm admm")
+    if options.average and (name != "admm" or options.beta is None or options.stop == "change"):
+        raise InputError("average is for plain admm: give --beta, and leave out --algorithm and --stop")
     is_plain = problem.potential.convex or options.beta is not None
     defaults = {
         "algorithm": name,
         "init": "observed" if is_plain else "tv",
         **ALGORITHMS[name].defaults(problem),
     }
-    if options.stop == "wu":
-        defaults["tol"] = _WU_TOLERANCE
+    if options.stop == "wu" or options.average:
+        defaults.update(stop="wu", tol=_WU_TOLERANCE)
     return filled(options, defaults)
 
 

@@ -37,6 +37,10 @@ class Stepper:
     def advance(self, count: int) -> None:
         raise NotImplementedError
 
+    def estimate(self) -> np.ndarray:
+        """What the run would return now."""
+        return self.u
+
     def diagnostics(self) -> dict[str, float]:
         """Columns for the log, in the user's units. Called after every iteration, or never."""
         return {}

@@ -111,6 +111,22 @@ def test_wus_rule_stops_at_its_threshold():
     assert result.history[-1]["change"] <= 5e-5 < result.history[-2]["change"]
 
 
+def test_average_returns_the_mean_of_the_iterates():
+    f = noisy(blocks())
+    options = {"potential": "ln", "theta": 5, "alpha": 30, "model": "ani", "beta": 5, "tol": 0}
+    iterates = [f, *(denoise(f, max_iter=count, **options).image for count in range(1, 7))]
+    result = denoise(f, max_iter=6, average=True, **options)
+    assert np.allclose(result.image, np.mean(iterates, 0), atol=1e-5)
+    assert result.history[-1]["energy"] == pytest.approx(result.energy)
+    assert np.array_equal(denoise(f, **result.config).image, result.image)
+
+
+@pytest.mark.parametrize("options", [{}, {"beta": 5, "algorithm": "pd"}, {"beta": 5, "stop": "change"}])
+def test_average_needs_plain_admm(options):
+    with pytest.raises(InputError, match="average is for plain admm"):
+        denoise(blocks(), potential="lp", alpha=20, average=True, **options)
+
+
 def test_the_phantom_beats_the_published_figures():
     options = {"simulate": True, "model": "ani", "boundary": "periodic", "algorithm": "admm"}
     assert denoise(phantom(), noise="25/255", potential="tr-tv", tau=0.4, alpha=9, **options).psnr >= 40
