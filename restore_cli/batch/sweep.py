@@ -132,17 +132,15 @@ class Standings:
             comment += "\nIt still simulates: for an input that is degraded already, add --no-simulate."
         return config_text(config, comment)
 
-    def _previews(self, folder: SweepFolder, ranking: list[Ranked]) -> list[tuple[str, Any]]:
+    def _previews(self, folder: SweepFolder, ranking: list[Ranked]) -> list[sweep_figures.Preview]:
         best_first = [run for entry in ranking for run in entry.runs] or self.runs
         several = len({run.task.input for run in self.runs}) > 1
-        titled = [
-            (
-                (Path(run.task.input).name + "\n") * several + sweep_figures.label_of(run.setting.swept),
-                run.key,
-            )
-            for run in best_first[:_MOST_PREVIEWS]
-        ]
-        return [(title, view) for title, key in titled if (view := folder.preview(key)) is not None]
+        previews = []
+        for key, setting, task in best_first[:_MOST_PREVIEWS]:
+            title = (Path(task.input).name + "\n") * several + sweep_figures.label_of(setting.swept)
+            if (view := folder.preview(key)) is not None:
+                previews.append(sweep_figures.Preview(task.input, title, view))
+        return previews
 
     def write(self, folder: SweepFolder, with_figures: bool) -> None:
         ranking = self.ranking()

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -64,10 +64,18 @@ def draw_scores(scored: Scored, measure: str) -> Any:
     return figure
 
 
-def draw_contact_sheet(views: Sequence[tuple[str, np.ndarray]]) -> Any:
+class Preview(NamedTuple):
+    input: str
+    title: str
+    view: np.ndarray
+
+
+def draw_contact_sheet(views: Sequence[Preview]) -> Any:
+    """All results of an input share the grey scale of its first, so that their contrast can be compared."""
+    limits = {one.input: figures.display_range(one.view) for one in reversed(views)}
     columns = math.ceil(math.sqrt(len(views)))
     rows = math.ceil(len(views) / columns)
     figure = figures.new_figure(3 * columns, 3.2 * rows)
-    for index, (title, view) in enumerate(views, 1):
-        figures.show(figure.add_subplot(rows, columns, index), view, figures.display_range(view), title)
+    for index, (input, title, view) in enumerate(views, 1):
+        figures.show(figure.add_subplot(rows, columns, index), view, limits[input], title)
     return figure
