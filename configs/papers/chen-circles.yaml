@@ -8,6 +8,6 @@ noise: 0.05
 potential: lp
 p: 0.5
 runs:
-  - {name: unconstrained, algorithm: spg, box: none, grid: {alpha: {log: [60, 240, 5]}}}
-  - {name: nonnegative, algorithm: spg, box: '0,inf', grid: {alpha: {log: [60, 240, 5]}}}
-  - {name: box, algorithm: spg, box: '0,1', grid: {alpha: {log: [60, 240, 5]}}}
+  - {name: unconstrained, algorithm: spg, box: none, grid: {alpha: {log: [42, 480, 8]}}}
+  - {name: nonnegative, algorithm: spg, box: '0,inf', grid: {alpha: {log: [42, 480, 8]}}}
+  - {name: box, algorithm: spg, box: '0,1', grid: {alpha: {log: [42, 480, 8]}}}
