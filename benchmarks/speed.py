@@ -277,9 +277,9 @@ def costs():
 
 
 def memory():
-    f = noisy(scenes.polygons(101, 2048), 0.1).astype(np.float32)
+    cartoon = noisy(scenes.polygons(101, 2048), 0.1).astype(np.float32)
 
-    def peak(run, **options):
+    def peak(run, f=cartoon, **options):
         run(f[:64, :64].copy(), **options)
         tracemalloc.start()
         run(f, max_iter=60, **options)
@@ -290,7 +290,8 @@ def memory():
     rows = [
         ("denoise, TV", peak(denoise, **TV)),
         ("denoise, lp", peak(denoise, **{**TV, "potential": "lp", "alpha": 25})),
-        ("denoise, automatic", peak(denoise)),
+        ("denoise, automatic, cartoon", peak(denoise)),
+        ("denoise, automatic, photograph", peak(denoise, observed(2048))),
         ("deblur, periodic", peak(deblur, blur="G,9,2", boundary="periodic", **TV)),
         ("deblur, unknown boundary and a box", peak(deblur, blur="G,9,2", box="0,1", **TV)),
         ("deblur, automatic", peak(deblur, blur="G,3,0.7")),

@@ -43,9 +43,11 @@ def _restore_plane(
     if watch.log is not None:
         watch.score = _scorer(scene, canvas, place)
     solution = carry_out(canvas, replace(options, init=start), watch)
-    restored = canvas.intensities(solution.u, result.intensities.dtype)
+    restored = canvas.intensities(solution.u, scene.observed.dtype)
     if not np.isfinite(restored).all():
         raise RunError("the result overflows the input's type: scale the input down, or save it as float64")
+    if not result.intensities.size:  # made only now, when the solver's arrays are gone
+        result.intensities = np.empty_like(scene.observed)
     scene.plane(result.intensities, place)[...] = restored
     result.energy = (result.energy or 0.0) + problem.energy(solution.u).total
     if not np.isfinite(result.energy):
@@ -92,7 +94,7 @@ def restore(
     started = time.perf_counter()
     scene = Scene(array, stated)
     dtype = np.dtype(stated.dtype or scene.sample_type)
-    result = Result(np.empty_like(scene.observed), scene.observed, scene.reference, scene.layout.axes, dtype)
+    result = Result(np.empty(0), scene.observed, scene.reference, scene.layout.axes, dtype)
     history: list[Row] = []
     risks, layers, plane = [], [], 0
     for places in scene.layout.layers():

@@ -72,11 +72,13 @@ class _Sampler:
         """Moves the regions' labels, with the noise variance times `heat`. Returns the sum over sweeps."""
         regions = self._regions
         real = regions.canvas.real
-        labels, residual = (
-            np.pad(regions.labels, self._margins, constant_values=-1),
-            self._flat(regions.residual()),
-        )
-        total = np.zeros(residual.shape, real)
+        labels = np.pad(regions.labels, self._margins, constant_values=-1)
+        regions.labels = labels[self._inside]  # a view, which the kernel moves
+        residual = self._flat(regions.residual())
+        # The kernel adds each sweep's difference from the image that it started with.
+        total = np.zeros_like(residual)
+        for channel, levels in enumerate(regions.levels.T.astype(real) if averaging else ()):
+            total[channel] = (sweeps * levels)[labels.ravel()]
         catalog.SAMPLE_BORDERS.bind(
             Variant(real, data="poisson" if regions.exact_poisson else "gaussian"),
             labels=labels.ravel(),
@@ -93,15 +95,12 @@ class _Sampler:
             seed=seed,
             **self._fixed,
         )()
-        regions.labels = np.ascontiguousarray(labels[self._inside])
+        del residual
+        regions.labels = np.ascontiguousarray(regions.labels)
         return total.reshape(-1, *self._shape)[:, *self._inside]
 
     def average(self, sweeps: int, seed: int) -> np.ndarray:
-        labels = self._regions.labels
-        mean = self.run(sweeps, 1.0, seed, averaging=True) / sweeps
-        self._regions.labels = labels  # the kernel's sums are relative to where it started
-        mean += self._regions.image()
-        return mean
+        return self.run(sweeps, 1.0, seed, averaging=True) / sweeps
 
 
 def refine(
