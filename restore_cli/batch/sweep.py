@@ -40,12 +40,12 @@ class Ranked(NamedTuple):
 def plan_runs(sweep: Sweep, job: Job) -> list[Run]:
     assert job.output is not None
     keys, settings, runs = Keys(), sweep.settings(), []
-    for setting in settings:
-        options = split(setting.keys)[0]
+    stated = [split(setting.keys)[0] for setting in settings]
+    for options in stated:
         check_request(options, deblur=has_blur(options))
     for input in sweep.inputs:
-        for setting in settings:
-            options = with_own_companions(split(setting.keys)[0], input)
+        for setting, shared in zip(settings, stated, strict=True):
+            options = with_own_companions(shared, input)
             key = keys.of(input, options)
             name, suffix = (
                 f"{Path(input).stem[:100]}-{key}",

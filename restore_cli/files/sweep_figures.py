@@ -46,7 +46,8 @@ def draw_scores(scored: Scored, measure: str) -> Any:
     """`scored` is ranked, best first."""
     figure = figures.new_figure(9, 6)
     panel = figure.subplots()
-    counts = {key: len({str(setting.get(key)) for setting, _ in scored}) for one, _ in scored for key in one}
+    keys = dict.fromkeys(key for setting, _ in scored for key in setting)
+    counts = {key: len({str(setting.get(key)) for setting, _ in scored}) for key in keys}
     varied = sorted((key for key, count in counts.items() if count > 1), key=lambda key: -counts[key])
     numeric = [
         key for key in varied if all(isinstance(setting.get(key), int | float) for setting, _ in scored)
