@@ -49,5 +49,10 @@ def available_memory(root: Path = Path("/")) -> int:
     return min(limits)
 
 
+def default_max_memory() -> int:
+    """Short of the grant, since a run's needs are only estimated."""
+    return int(0.8 * available_memory())
+
+
 def readable_size(count: float) -> str:
     return f"{count / 2**30:.1f} GiB" if count >= 2**30 else f"{count / 2**20:.0f} MiB"

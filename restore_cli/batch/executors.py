@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 from restore_cli.errors import InputError, RestoreError, RunError
 from restore_cli.options import Job
-from restore_cli.resources import available_cpus, available_memory
+from restore_cli.resources import available_cpus, default_max_memory
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -168,7 +168,7 @@ class Executor:
 
     def memory_each(self, stated: int | None) -> int | None:
         """None leaves it to a remote worker, which knows its own limit."""
-        return stated if self.scheduler else (stated or int(0.8 * available_memory())) // self.workers
+        return stated if self.scheduler else (stated or default_max_memory()) // self.workers
 
     @contextlib.contextmanager
     def map(

@@ -24,7 +24,7 @@ from restore_cli.options import Job, Options
 from restore_cli.pipeline.layout import Layout
 from restore_cli.pipeline.result import Result, Summary
 from restore_cli.pipeline.run import Progress, restore
-from restore_cli.resources import available_memory
+from restore_cli.resources import default_max_memory
 
 _RESIDUALS = ("primal_residual", "dual_residual", "multiplier_change", "change")
 _LOG_COLUMNS = ("iteration", "energy", "regulariser", "data", *_RESIDUALS, "psnr", "seconds")
@@ -99,7 +99,7 @@ def perform(task: Task, progress: Progress | None = None, executor: Executor | N
     """`executor` takes the tiles, if the image needs them."""
     for path in task.outputs:
         check_writable(path)
-    memory = task.memory or int(0.8 * available_memory())
+    memory = task.memory or default_max_memory()
     picture, options = open_input(task.input, task.options, tiles.room_for_arrays(memory))
     exports = {}
     if task.output:

@@ -5,6 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 
+def dimensions_of(shape: tuple[int, ...]) -> int:
+    """How many of an image's spatial axes have differences along them."""
+    return sum(length > 1 for length in shape[1:])
+
+
 @dataclass(frozen=True)
 class Gradient:
     """Directions are X, Y and, if `volume`, Z. Unless `periodic`, no difference crosses the border."""

@@ -5,6 +5,7 @@ import time
 import numpy as np
 
 from restore_cli.errors import InputError
+from restore_cli.model.gradient import dimensions_of
 from restore_cli.model.problem import Problem
 from restore_cli.model.regions import flatten
 from restore_cli.options import Options, filled
@@ -25,7 +26,7 @@ _FLAT_THRESHOLDS = (3e-3, 2e-4)
 
 def best_algorithm(problem: Problem, options: Options) -> str:
     """As measured in docs/algorithms.md. ADMM's own controls select it."""
-    is_image = sum(length > 1 for length in problem.canvas.shape[1:]) > 1
+    is_image = dimensions_of(problem.canvas.shape) > 1
     names_admm = options.beta is not None or options.stop == "wu"
     return "pd" if problem.canvas.psf is None and is_image and not names_admm else "admm"
 

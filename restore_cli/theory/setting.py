@@ -9,7 +9,7 @@ import numpy as np
 
 from restore_cli.model.bases import Basis, wrapped
 from restore_cli.model.blur import Convolution, canvas_for, is_symmetric
-from restore_cli.model.gradient import Gradient
+from restore_cli.model.gradient import Gradient, dimensions_of
 from restore_cli.model.potentials import Potential
 from restore_cli.model.problem import Observation
 from restore_cli.options import Options
@@ -50,7 +50,7 @@ class Setting:
 
     @property
     def dimensions(self) -> int:
-        return sum(length > 1 for length in self.shape[1:])
+        return dimensions_of(self.shape)
 
     @property
     def is_padded(self) -> bool:

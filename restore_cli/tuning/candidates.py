@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from restore_cli.model.gradient import dimensions_of
 from restore_cli.model.potentials import FORMULAS, Potential
 from restore_cli.model.problem import Observation, mean_and_spread
 from restore_cli.options import Options, filled
@@ -41,7 +42,7 @@ class Yardstick:
     def of(cls, observation: Observation, noise: float) -> "Yardstick":
         mean, spread = mean_and_spread(observation.known)
         sharpness = 1.0 if observation.psf is None else math.sqrt(np.square(observation.psf).sum())
-        dimensions = max(1, sum(length > 1 for length in observation.image.shape[1:]))
+        dimensions = max(1, dimensions_of(observation.image.shape))
         return cls(noise, spread, sharpness, observation.noise_model, mean, dimensions)
 
     @property

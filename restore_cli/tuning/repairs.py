@@ -6,6 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from restore_cli.model.gradient import dimensions_of
 from restore_cli.model.potentials import Potential
 from restore_cli.model.problem import UNBOUNDED, Canvas, Observation, mean_and_spread
 from restore_cli.options import Options
@@ -51,7 +52,7 @@ def unclipped(observation: Observation, noise: float, seed: int, threads: int) -
 
 def _robust_pilot(observation: Observation, fidelity: float, threads: int) -> np.ndarray:
     """An ℓ1-TV estimate. It drops small clusters of any contrast; more `fidelity` keeps smaller ones."""
-    neighbours = {2: 1.0, 3: 1.5}.get(sum(length > 1 for length in observation.image.shape[1:]), 0.4)
+    neighbours = {2: 1.0, 3: 1.5}.get(dimensions_of(observation.image.shape), 0.4)
     return _pilot(observation, Potential("tv"), fidelity * neighbours, threads)
 
 

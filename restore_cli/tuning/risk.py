@@ -14,6 +14,7 @@ import numpy as np
 
 from restore_cli.model.bases import Basis
 from restore_cli.model.data_terms import noise_variance
+from restore_cli.model.gradient import dimensions_of
 from restore_cli.model.problem import Canvas, Observation
 from restore_cli.options import Options
 from restore_cli.solvers.loop import Watch
@@ -30,7 +31,7 @@ _SAMPLES = 70_000  # an image up to this size is tried whole
 
 def _excerpt(observation: Observation) -> Observation:
     grid, psf = observation.image.shape[1:], observation.psf
-    dimensions = sum(length > 1 for length in grid)
+    dimensions = dimensions_of(observation.image.shape)
     shape: tuple[int, ...]
     if psf is None:
         sides, count = {2: 86, 3: 28}.get(dimensions, _SAMPLES // 9), 8 if dimensions < 3 else 3
