@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from restore_cli.files.optics import Optics
 from restore_cli.files.raster import Raster
 
 # Called with the shape and sample type that a header declares, before any decoding; raises to refuse.
@@ -22,6 +23,9 @@ class Picture:
     icc_profile: bytes | None = None
     dots_per_inch: tuple[float, float] | None = None  # along X and Y
     spacing: tuple[float, ...] | None = None  # of a volume's voxels, along Z, Y and X
+    # The sample spacing by axis letter, for those of Z, Y and X that the file gives in a real length unit.
+    micrometres: dict[str, float] | None = None
+    optics: Optics | None = None
     native: Any = field(default=None, repr=False)  # what only a file of the same format can take over
 
     def with_alpha(self) -> np.ndarray:
