@@ -21,8 +21,11 @@ import restore_cli
 from benchmarks import scenes
 from benchmarks.common import RESTORE, gaussian, in_turns, noisy, peer, psnr, run_sections, seconds, table
 from restore_cli import deblur, denoise
+from restore_cli.model.blur import Blur, NoBlur
+from restore_cli.model.observation import Observation, ScaledObservation
 from restore_cli.model.potentials import Potential
-from restore_cli.model.problem import Canvas, Observation
+from restore_cli.model.priors import GradientPrior
+from restore_cli.model.problem import Problem
 from restore_cli.options import POTENTIALS
 from restore_cli.resources import available_cpus
 from restore_cli.solvers.fused import FusedStepper
@@ -130,7 +133,7 @@ def tv_deblurring():
     if tvl2 := peer("sporco.admm.tvl2"):
 
         def sporco(n):
-            settings = tvl2.TVL2Deconv.Options({"MaxMainIter": n, "RelStopTol": 0, "FastSolve": True})
+            settings = tvl2.TVL2Deconv.Request({"MaxMainIter": n, "RelStopTol": 0, "FastSolve": True})
             # It takes backward differences, which flipping undoes, and its PSF starts at the origin.
             solver = tvl2.TVL2Deconv(psf.astype("f4"), np.flip(f).copy(), 1 / alpha, settings)
             return np.flip(np.roll(solver.solve(), (4, 4), (0, 1)))
@@ -168,10 +171,11 @@ def potts():
 def ten_iterations(size, name="tv", iso=True, threads=THREADS, blurred=False, flat=False):
     """A call that changes the step and runs ten iterations, as a solver does; and its pixel-iterations."""
     image = (np.kron(np.eye(2), np.ones((size // 2,) * 2)) if flat else observed(size))[None, None]
-    canvas = Canvas(Observation(image, psf=gaussian(9, 2)[None] if blurred else None, boundary="periodic"))
+    blur = Blur(gaussian(9, 2)[None], "periodic") if blurred else NoBlur(boundary="periodic")
+    scaled = ScaledObservation(Observation(image, blur=blur))
     theta, tau = 0.1 if name in ("scad", "huber") else 10, math.inf if name == "tv" else 0.5
-    problem = canvas.problem(Potential(name, theta=theta, tau=tau), 30, iso, threads)
-    stepper = (SplitStepper if blurred else FusedStepper)(problem, canvas.data)
+    problem = Problem.of(scaled, GradientPrior(Potential(name, theta=theta, tau=tau), iso), 30, threads)
+    stepper = (SplitStepper if blurred else FusedStepper)(problem, scaled.data)
 
     def block():
         stepper.configure(problem.potential, stepper.sigma * 1.01)

@@ -1,25 +1,32 @@
 """The Python interface. Keyword arguments are the command line's options, with `lambda_` for `--lambda`."""
 
+import copy
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from restore_cli.errors import InputError
 from restore_cli.options import JOB_KEYS, parse_keys, split
-from restore_cli.pipeline.checks import check_request
+from restore_cli.pipeline.checks import checked_request
+from restore_cli.pipeline.inputs import Input
 from restore_cli.pipeline.result import Result
 from restore_cli.pipeline.run import restore
 
 __all__ = ["Result", "deblur", "denoise"]
 
 
+def _own(value: Any) -> Any:
+    """A copy of an array: a result may repeat its run, after the caller has changed the original."""
+    return np.array(value, subok=True) if hasattr(value, "__array__") else copy.deepcopy(value)
+
+
 def _restore(array: ArrayLike, stated: dict[str, Any], is_blurred: bool, history: bool) -> Result:
     parsed = parse_keys(stated)
     for key in parsed.keys() & JOB_KEYS:
         raise InputError(f"{key} is an option of the command line only: use the Result that is returned")
-    options, _ = split(parsed)
-    check_request(options, is_blurred)
-    return restore(array, options, record=history)
+    request = checked_request(split({key: _own(value) for key, value in parsed.items()})[0], is_blurred)
+    return restore(Input(_own(array), request), record=history)
 
 
 def denoise(array: ArrayLike, *, history: bool = False, **options: Any) -> Result:

@@ -24,6 +24,11 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f" Did you mean '{close[0]}'?" if close else ""
 
 
+def key_name(spelling: Any) -> str:
+    """The schema's name for `Max-Iter`, `max_iter` or Python's `lambda_`."""
+    return str(spelling).strip().lower().replace("-", "_").replace(" ", "_").strip("_")
+
+
 def says_none(value: Any) -> bool:
     return isinstance(value, str) and value.strip().lower() in ("none", "off")
 

@@ -15,7 +15,7 @@ from restore_cli.files.configs import anchored, read_mapping
 from restore_cli.options import JOB_KEYS, KEYS, RECIPROCALS, key_name, override, parse_keys
 
 MAX_RUNS = 100_000
-_TAKE_COMMAS = ("blur", "box", "spacing", "tones")
+_TAKE_COMMAS = {name for name, key in KEYS.items() if key.takes_commas}
 _RANGE_FORMS = "give a list, {linear: [FIRST, LAST, COUNT]} or {log: [FIRST, LAST, COUNT]}"
 
 

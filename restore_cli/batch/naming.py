@@ -11,7 +11,7 @@ from restore_cli.files.atomic import STANDARD_STREAM, is_stream
 from restore_cli.files.configs import is_file_name
 from restore_cli.files.figures import check_figure_name
 from restore_cli.files.formats import BY_SUFFIX, SUFFIXES
-from restore_cli.options import Job, Options
+from restore_cli.options import Job, Request
 
 
 def _pictures_in(folder: Path) -> list[Path]:
@@ -45,16 +45,16 @@ def expand_folders(paths: Sequence[str]) -> list[str]:
     return found
 
 
-def with_own_companions(options: Options, input: str) -> Options:
+def with_own_companions(request: Request, input: str) -> Request:
     """Where the reference, mask, PSF or start is a folder, takes the file there named like `input`."""
     for key in ("reference", "mask", "psf", "init"):
-        folder = getattr(options, key)
+        folder = getattr(request, key)
         if is_file_name(key, folder) and is_folder(folder):
             same = Path(folder, Path(input).name)
             others = (same.with_suffix(suffix) for suffix in BY_SUFFIX)
             found: dict[str, Any] = {key: str(next(filter(Path.exists, (same, *others)), same))}
-            options = replace(options, **found)
-    return options
+            request = replace(request, **found)
+    return request
 
 
 def _identity(path: str) -> object:
@@ -69,7 +69,7 @@ def _identity(path: str) -> object:
 def check_clashes(tasks: Sequence[Task], job: Job, config: str | None) -> None:
     sources = {task.input for task in tasks} | ({config} if config else set())
     sources |= {
-        value for task in tasks for key, value in vars(task.options).items() if is_file_name(key, value)
+        value for task in tasks for key, value in vars(task.request).items() if is_file_name(key, value)
     }
     protected = {_identity(path): path for path in sources if not is_stream(path)}
     writers: dict[object, Task] = {STANDARD_STREAM: tasks[0]} if job.json else {}
@@ -89,7 +89,7 @@ def check_clashes(tasks: Sequence[Task], job: Job, config: str | None) -> None:
             writers[identity] = task
 
 
-def plan_tasks(paths: Sequence[str], options: Options, job: Job) -> tuple[list[Task], bool]:
+def plan_tasks(paths: Sequence[str], request: Request, job: Job) -> tuple[list[Task], bool]:
     """A task for each input, and whether they make a batch, whose `-o` is a folder."""
     inputs = expand_folders(paths)
     is_batch = len(paths) > 1 or is_folder(paths[0])
@@ -99,11 +99,11 @@ def plan_tasks(paths: Sequence[str], options: Options, job: Job) -> tuple[list[T
         or job.log
         or job.plot
         or job.save_degraded
-        or options.simulate
-        or options.reference
+        or request.simulate
+        or request.reference
     ):
         raise InputError("the result would go nowhere: give -o FILE, or -o - for stdout")
-    if job.save_degraded and not options.simulate:
+    if job.save_degraded and not request.simulate:
         raise InputError("save_degraded needs a simulation: add --simulate")
     if job.plot:
         check_figure_name(job.plot)
@@ -120,6 +120,6 @@ def plan_tasks(paths: Sequence[str], options: Options, job: Job) -> tuple[list[T
             str(Path(path).with_name(f"{Path(input).stem}.{Path(path).name}")) if path and is_batch else path
             for path in (job.log, job.plot, job.save_degraded)
         )
-        return Task(input, with_own_companions(options, input), output, log, plot, degraded)
+        return Task(input, with_own_companions(request, input), output, log, plot, degraded)
 
     return [task_for(input) for input in inputs], is_batch

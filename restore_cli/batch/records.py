@@ -15,7 +15,7 @@ import numpy as np
 from restore_cli.errors import InputError
 from restore_cli.files.atomic import Staging, check_writable, make_folder
 from restore_cli.files.configs import is_file_name
-from restore_cli.options import Options
+from restore_cli.options import Request
 
 FORMAT_VERSION = 1
 Record = dict[str, Any]
@@ -36,10 +36,10 @@ class Keys:
                 self._digests[path] = f"unreadable {path}"  # the run fails, and says why
         return self._digests[path]
 
-    def of(self, input: str, options: Options) -> str:
+    def of(self, input: str, request: Request) -> str:
         """Keys left out do not count, so that options added later leave today's run keys as they are."""
         stated = {
-            key: value for key, value in vars(options).items() if value is not None and key != "threads"
+            key: value for key, value in vars(request).items() if value is not None and key != "threads"
         }
         settings = {
             key: self._digest(value) if is_file_name(key, value) else value for key, value in stated.items()

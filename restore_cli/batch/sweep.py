@@ -19,7 +19,8 @@ from restore_cli.files.atomic import Staging, make_folder
 from restore_cli.files.configs import anchored, config_text
 from restore_cli.files.tables import table_text
 from restore_cli.options import Job, as_config, split
-from restore_cli.pipeline.checks import check_request, has_blur
+from restore_cli.pipeline.blurs import has_blur
+from restore_cli.pipeline.checks import checked_request
 
 _COLUMNS = ("psnr", "ssim", "risk", "energy", "iterations", "converged", "seconds", "status", "message")
 _MOST_PREVIEWS = 48
@@ -41,19 +42,19 @@ def plan_runs(sweep: Sweep, job: Job) -> list[Run]:
     assert job.output is not None
     keys, settings, runs = Keys(), sweep.settings(), []
     stated = [split(setting.keys)[0] for setting in settings]
-    for options in stated:
-        check_request(options, deblur=has_blur(options))
+    for request in stated:
+        checked_request(request, deblur=has_blur(request))
     for input in sweep.inputs:
         for setting, shared in zip(settings, stated, strict=True):
-            options = with_own_companions(shared, input)
-            key = keys.of(input, options)
+            request = with_own_companions(shared, input)
+            key = keys.of(input, request)
             name, suffix = (
                 f"{Path(input).stem[:100]}-{key}",
                 f".{job.format}" if job.format else Path(input).suffix,
             )
             image = str(Path(job.output, "images", name + suffix)) if sweep.save_images else None
             log = str(Path(job.output, "logs", f"{name}.csv")) if sweep.save_logs else None
-            runs.append(Run(key, setting, Task(input, options, image, log, in_sweep=True)))
+            runs.append(Run(key, setting, Task(input, request, image, log, in_sweep=True)))
     return runs
 
 
@@ -123,12 +124,12 @@ class Standings:
         return sorted(ranked, key=lambda entry: -entry.score if measure == "psnr" else entry.score)
 
     def _best_config(self, best: Ranked) -> bytes:
-        options = split(best.runs[0].setting.keys)[0]
-        config = anchored({**as_config(options), "threads": None}, Path.cwd())
+        request = split(best.runs[0].setting.keys)[0]
+        config = anchored({**as_config(request), "threads": None}, Path.cwd())
         comment = f"The best setting of the sweep, with a mean {self.measure} of {best.score:.4f}.\n"
-        command = "deblur" if has_blur(options) else "denoise"
+        command = "deblur" if has_blur(request) else "denoise"
         comment += f"Use it with: restore {command} INPUT -c best.yaml -o OUTPUT"
-        if options.simulate:
+        if request.simulate:
             comment += "\nIt still simulates: for an input that is degraded already, add --no-simulate."
         return config_text(config, comment)
 

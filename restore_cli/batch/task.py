@@ -20,7 +20,8 @@ from restore_cli.files.picture import Picture
 from restore_cli.files.pictures import read_picture
 from restore_cli.files.tables import table_text
 from restore_cli.model.units import intensity_type
-from restore_cli.options import Job, Options
+from restore_cli.options import Job, Request
+from restore_cli.pipeline.inputs import Input
 from restore_cli.pipeline.layout import Layout
 from restore_cli.pipeline.result import Result, Summary
 from restore_cli.pipeline.run import Progress, restore
@@ -34,7 +35,7 @@ _PREVIEW_SIDE = 320
 @dataclass(frozen=True)
 class Task:
     input: str
-    options: Options
+    request: Request
     output: str | None = None
     log: str | None = None
     plot: str | None = None
@@ -50,7 +51,7 @@ class Task:
         """With absolute paths, for a worker in another folder."""
         paths = {name: getattr(self, name) for name in ("input", "output", "log", "plot", "degraded")}
         absolute: dict[str, Any] = {name: str(Path(path).absolute()) for name, path in paths.items() if path}
-        return replace(self, options=Options(**anchored(vars(self.options), Path.cwd())), **absolute)
+        return replace(self, request=Request(**anchored(vars(self.request), Path.cwd())), **absolute)
 
 
 @dataclass
@@ -59,13 +60,13 @@ class Outcome:
     preview: np.ndarray | None = field(default=None, repr=False)
 
 
-def open_input(path: str, options: Options, room: int | None = None) -> tuple[Picture, Options]:
-    """The picture with its axes settled, and `options` with what the file says of axes and spacing."""
-    picture = read_picture(path, as_matrix="Y" in (options.axes or ""), room=room)
-    axes = options.axes or picture.axes
+def open_input(path: str, request: Request, room: int | None = None) -> tuple[Picture, Request]:
+    """The picture with its axes settled, and `request` with what the file says of axes and spacing."""
+    picture = read_picture(path, as_matrix="Y" in (request.axes or ""), room=room)
+    axes = request.axes or picture.axes
     layout = Layout.of(picture.samples.shape, axes)
-    spacing = options.spacing or (picture.spacing if layout.dimensions == 3 else None)
-    return replace(picture, axes=layout.axes), replace(options, axes=axes, spacing=spacing)
+    spacing = request.spacing or (picture.spacing if layout.dimensions == 3 else None)
+    return replace(picture, axes=layout.axes), replace(request, axes=axes, spacing=spacing)
 
 
 def _write_all(task: Task, result: Result, exports: dict[str, Export]) -> None:
@@ -100,28 +101,28 @@ def perform(task: Task, progress: Progress | None = None, executor: Executor | N
     for path in task.outputs:
         check_writable(path)
     memory = task.memory or default_max_memory()
-    picture, options = open_input(task.input, task.options, tiles.room_for_arrays(memory))
+    picture, request = open_input(task.input, task.request, tiles.room_for_arrays(memory))
     exports = {}
     if task.output:
-        exports["output"] = Export.plan(task.output, picture, options.dtype)
+        exports["output"] = Export.plan(task.output, picture, request.dtype)
     if task.degraded:
         floats = intensity_type(picture.samples.dtype)
         export = Export.plan(task.degraded, picture, None, floats)
         exports["degraded"] = Export.plan(task.degraded, picture, None) if export.narrowed else export
     is_image_only = task.outputs in ([], [task.output])
     is_streamed = (
-        is_image_only and not task.in_sweep and tiles.is_long_stack(picture, options, exports.get("output"))
+        is_image_only and not task.in_sweep and tiles.is_long_stack(picture, request, exports.get("output"))
     )
-    if is_streamed or not tiles.fits(picture, options, memory):
+    if is_streamed or not tiles.fits(picture, request, memory):
         if not is_image_only:
             raise InputError(
                 "it needs tiles, which write the image only: raise --max-memory, or drop the other outputs"
             )
         return Outcome(
-            tiles.restore_in_tiles(picture, options, exports.get("output"), memory, executor, progress)
+            tiles.restore_in_tiles(picture, request, exports.get("output"), memory, executor, progress)
         )
     result = restore(
-        np.asarray(picture.samples), options, bool(task.log or task.plot), progress, task.in_sweep
+        Input(np.asarray(picture.samples), request), bool(task.log or task.plot), progress, task.in_sweep
     )
     _write_all(task, result, exports)
     return Outcome(result.summary(), _preview(result) if task.in_sweep and result.reference is None else None)
@@ -136,7 +137,7 @@ def perform_all(
 
     def sized(task: Task) -> Task:
         task = replace(
-            task, options=replace(task.options, threads=threads_each(task.options.threads)), memory=memory
+            task, request=replace(task.request, threads=threads_each(task.request.threads)), memory=memory
         )
         return task.portable() if executor.scheduler else task
 

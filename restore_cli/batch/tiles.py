@@ -16,12 +16,12 @@ from restore_cli.files.picture import Picture
 from restore_cli.files.pictures import read_picture
 from restore_cli.files.raster import Raster
 from restore_cli.model.units import intensity_type, to_intensity, to_samples
-from restore_cli.options import STARTS, Options, parse_keys, split
-from restore_cli.pipeline import checks, companions, scores
+from restore_cli.options import STARTS, Request, parse_keys, split
+from restore_cli.pipeline import blurs, checks, companions, scores
+from restore_cli.pipeline.inputs import Input
 from restore_cli.pipeline.layout import Layout, Place
 from restore_cli.pipeline.result import Summary
 from restore_cli.pipeline.run import Progress, restore, run_notes
-from restore_cli.pipeline.scene import Scene
 from restore_cli.resources import readable_size
 from restore_cli.tuning.excerpts import typical_windows
 
@@ -41,11 +41,11 @@ def _working_room(memory: int) -> int:
     return max(memory - _PROGRAM_BYTES, memory // 2)
 
 
-def is_long_stack(picture: Picture, options: Options, export: Export | None) -> bool:
+def is_long_stack(picture: Picture, request: Request, export: Export | None) -> bool:
     """Whether frames can go from disk to disk one at a time, and are enough for that to be worth it."""
     samples = picture.samples
     is_on_disk = isinstance(samples, Raster) and export is not None and export.can_reserve
-    is_plain = not options.simulate and options.reference is None and options.init in (None, *STARTS)
+    is_plain = not request.simulate and request.reference is None and request.init in (None, *STARTS)
     return (
         is_on_disk
         and is_plain
@@ -54,16 +54,16 @@ def is_long_stack(picture: Picture, options: Options, export: Export | None) -> 
     )
 
 
-def fits(picture: Picture, options: Options, memory: int) -> bool:
+def fits(picture: Picture, request: Request, memory: int) -> bool:
     """Whether the whole input and output can be held while one image is solved."""
     layout = Layout.of(picture.samples.shape, picture.axes)
     plane = math.prod(layout.plane_shape)
-    is_scored = options.simulate or options.reference is not None
+    is_scored = request.simulate or request.reference is not None
     held = (
         picture.samples.dtype.itemsize
         + (6 if is_scored else 3) * intensity_type(picture.samples.dtype).itemsize
     )
-    needed = plane * checks.working_bytes(options) + math.prod(layout.shape) * held
+    needed = plane * checks.working_bytes(request) + math.prod(layout.shape) * held
     return needed <= _working_room(memory) and plane <= checks.MAX_PLANE_SAMPLES
 
 
@@ -76,9 +76,9 @@ class _Sources:
     reference: np.ndarray | Raster | None
     mask: np.ndarray | Raster | None
 
-    def work(self, window: Place, options: Options) -> tuple[np.ndarray, Options]:
+    def work(self, window: Place, request: Request) -> tuple[np.ndarray, Request]:
         mask = None if self.mask is None else self.mask[window] != 0
-        return self.samples[window], replace(options, axes=self.layout.plane_axes, mask=mask, reference=None)
+        return self.samples[window], replace(request, axes=self.layout.plane_axes, mask=mask, reference=None)
 
 
 def _companion(key: str, path: str | None, layout: Layout, room: int) -> np.ndarray | Raster | None:
@@ -92,22 +92,22 @@ def _companion(key: str, path: str | None, layout: Layout, room: int) -> np.ndar
     raise companions.wrong_shape(key, path, samples.shape, layout)
 
 
-def _sources(picture: Picture, options: Options, room: int) -> _Sources:
+def _sources(picture: Picture, request: Request, room: int) -> _Sources:
     layout = Layout.of(picture.samples.shape, picture.axes)
-    if not options.simulate:
+    if not request.simulate:
         reference, mask = (
-            _companion(key, getattr(options, key), layout, room) for key in ("reference", "mask")
+            _companion(key, getattr(request, key), layout, room) for key in ("reference", "mask")
         )
         return _Sources(layout, picture.samples, reference, mask)
     if math.prod(layout.shape) * 8 > room:
         raise InputError(
             "simulate degrades the whole image in memory, and it is too large: raise --max-memory"
         )
-    scene = Scene(np.asarray(picture.samples), options)
-    return _Sources(layout, scene.observed, scene.reference, None)
+    whole = Input(np.asarray(picture.samples), request)
+    return _Sources(layout, whole.observed, whole.reference, None)
 
 
-def _choose(sources: _Sources, place: Place, options: Options, is_cut: bool) -> Options:
+def _choose(sources: _Sources, place: Place, request: Request, is_cut: bool) -> Summary:
     """Settings for a whole layer, from one of its planes or, if that is cut, from typical parts of it."""
     layout = sources.layout
 
@@ -119,19 +119,19 @@ def _choose(sources: _Sources, place: Place, options: Options, is_cut: bool) -> 
         return layout.view(sources.samples[window(parts)])
 
     side = _SAMPLE_SIDE[layout.dimensions]
-    side, count = (side, 1) if checks.has_blur(options) else (side // 2, 6)
+    side, count = (side, 1) if blurs.has_blur(request) else (side // 2, 6)
     windows = (
         typical_windows(read, layout.plane_shape[1:], (side,) * 3, count) if is_cut else [(slice(None),) * 4]
     )
-    pieces = [sources.work(window(parts), options) for parts in windows]
+    pieces = [sources.work(window(parts), request) for parts in windows]
     across = layout.plane_axes.index("X")
     mask = None if sources.mask is None else np.concatenate([piece.mask for _, piece in pieces], across)
     sample = np.concatenate([samples for samples, _ in pieces], across)
-    return split(parse_keys(restore(sample, replace(pieces[0][1], mask=mask)).config))[0]
+    return restore(Input(sample, replace(pieces[0][1], mask=mask))).summary()
 
 
-def _restore_tile(work: tuple[np.ndarray, Options]) -> tuple[np.ndarray, Summary]:
-    result = restore(*work)
+def _restore_tile(work: tuple[np.ndarray, Request]) -> tuple[np.ndarray, Summary]:
+    result = restore(Input(*work))
     return result.intensities, result.summary()
 
 
@@ -176,8 +176,8 @@ class _Tally:
             )
 
 
-def _refuse_what_tiles_cannot(options: Options, export: Export | None, layout: Layout, room: int) -> None:
-    if options.init not in (None, *STARTS):
+def _refuse_what_tiles_cannot(request: Request, export: Export | None, layout: Layout, room: int) -> None:
+    if request.init not in (None, *STARTS):
         raise InputError("it needs tiles, which cannot start from a file: raise --max-memory, or drop --init")
     if export and not export.can_reserve and math.prod(layout.shape) * 8 > room:
         raise InputError(
@@ -188,7 +188,7 @@ def _refuse_what_tiles_cannot(options: Options, export: Export | None, layout: L
 
 def restore_in_tiles(
     picture: Picture,
-    stated: Options,
+    stated: Request,
     export: Export | None,
     memory: int,
     executor: Executor | None,
@@ -198,18 +198,20 @@ def restore_in_tiles(
     layout = Layout.of(picture.samples.shape, picture.axes)
     _refuse_what_tiles_cannot(stated, export, layout, room)
     stated = checks.with_fixed_defaults(stated, layout, picture.samples.dtype)
-    psf = companions.load_psf(stated, layout)
-    margins = [_OVERLAP[layout.dimensions] + size - 1 for size in ((1, 1, 1) if psf is None else psf.shape)]
+    blur = blurs.stated_blur(stated, layout)
+    margins = [_OVERLAP[layout.dimensions] + size - 1 for size in blur.reach]
     held = 0 if isinstance(picture.samples, Raster) else picture.samples.nbytes
     share = max(_working_room(memory) - held, memory // 4) // executor.workers
     counts = cuts(layout, margins, min(share // (checks.working_bytes(stated) + 32), _MOST_TILE_SAMPLES))
     is_cut = counts != [1, 1, 1]
-    if stated.boundary == "periodic" and is_cut:
+    if blur.is_periodic and is_cut:
         raise InputError("it needs tiles, which cannot wrap around: use --boundary reflect or unknown")
     sources = _sources(picture, stated, room)
-    options = replace(stated, simulate=False, threads=executor.threads_each(stated.threads))
+    request = replace(stated, simulate=False, threads=executor.threads_each(stated.threads))
+    choices = [_choose(sources, places[len(places) // 2], request, is_cut) for places in layout.layers()]
     layers = [
-        (_choose(sources, places[len(places) // 2], options, is_cut), places) for places in layout.layers()
+        (split(parse_keys(one.config))[0], places)
+        for one, places in zip(choices, layout.layers(), strict=True)
     ]
     plan = [
         (tile, one)
@@ -241,6 +243,8 @@ def restore_in_tiles(
     summary = tally.summary
     own = {key: getattr(stated, key) for key in ("axes", "mask", "reference", "simulate")}
     summary.set_configs([replace(one, **own) for one, _ in layers], stated)
+    summary.choices = [words for one in choices for words in one.choices]
+    summary.cautions = [words for one in choices for words in one.cautions]
     summary.notes = [f"restored in {len(plan)} tiles, to stay within {readable_size(memory)}"] * is_cut
     summary.notes += run_notes(layout, stated, tally.missing, summary) + losses
     summary.seconds = time.perf_counter() - started

@@ -8,9 +8,9 @@ import click
 
 from restore_cli import values
 from restore_cli.cli.flags import schema_command, stated_keys
-from restore_cli.cli.terminal import describe_model, print_json, print_table
+from restore_cli.cli.terminal import print_json, print_table
 from restore_cli.errors import InputError
-from restore_cli.options import JOB_KEYS, Options, as_config, filled, split
+from restore_cli.options import JOB_KEYS, Request, as_config, filled, split
 
 if TYPE_CHECKING:
     import numpy as np
@@ -28,49 +28,50 @@ def _typed_shape(text: str) -> tuple[int, ...]:
     return tuple(map(int, re.findall(r"\d+", text)))
 
 
-def _one_image(path: str, options: Options) -> tuple["np.ndarray", Options]:
+def _one_image(path: str, request: Request) -> tuple["np.ndarray", Request]:
     import numpy as np
 
     from restore_cli.batch.task import open_input
     from restore_cli.pipeline.layout import Layout
 
-    picture, options = open_input(path, options)
+    picture, request = open_input(path, request)
     if Layout.of(picture.samples.shape, picture.axes).plane_count > 1:
         raise InputError(f"{path} is a stack, and bound takes one image: give one plane, or --axes ZYX")
-    return np.asarray(picture.samples), options
+    return np.asarray(picture.samples), request
 
 
-def _setting_for_shape(shape: tuple[int, ...], options: Options) -> "Setting":
+def _setting_for_shape(shape: tuple[int, ...], request: Request) -> "Setting":
     from restore_cli.model.potentials import Potential
-    from restore_cli.pipeline.companions import load_psf
+    from restore_cli.pipeline.blurs import stated_blur
     from restore_cli.pipeline.layout import Layout
     from restore_cli.theory.setting import Setting
 
-    if options.potential is None or options.alpha is None:
+    if request.potential is None or request.alpha is None:
         raise InputError("with no image to choose from, bound needs --potential and --alpha or --lambda")
-    if options.potential.startswith("tr-") and options.tau is None:
-        raise InputError(f"potential {options.potential} is truncated: give --tau")
-    usual = Potential.of(options)
-    options = filled(options, {key: getattr(usual, key) for key in usual.formula.parameters})
+    if request.potential.startswith("tr-") and request.tau is None:
+        raise InputError(f"potential {request.potential} is truncated: give --tau")
+    usual = Potential.of(request.stated())
+    request = filled(request, {key: getattr(usual, key) for key in usual.formula.parameters})
     layout = Layout.of(shape, "ZYX"[-len(shape) :])
-    setting = Setting(options, layout.plane_shape, load_psf(options, layout))
-    if setting.psf is not None and setting.unknowns > _MOST_SAMPLES:
+    setting = Setting(request, layout.plane_shape, stated_blur(request, layout))
+    if not setting.blur.is_pointwise and setting.unknowns > _MOST_SAMPLES:
         raise InputError(f"with a blur, shape is limited to {_MOST_SAMPLES} samples: give a smaller one")
     return setting
 
 
-def _setting_for_image(path: str, stated: Options) -> "Setting":
-    from restore_cli.pipeline.scene import Scene
+def _setting_for_image(path: str, stated: Request) -> "Setting":
+    from restore_cli.pipeline.inputs import Input
     from restore_cli.theory.setting import Setting
-    from restore_cli.tuning.settle import settle
+    from restore_cli.tuning.settle import settle, with_noise
 
-    scene = Scene(*_one_image(path, stated))
-    place = scene.places[0]
-    observation, options = settle(scene.observation(place), scene.options)
-    clean = scene.plane(scene.observed if scene.reference is None else scene.reference, place)
+    source = Input(*_one_image(path, stated))
+    place = source.places[0]
+    observation = with_noise(source.observation(place), source.request)
+    request = filled(source.request, settle(observation, source.request)[1].keys())
+    clean = source.plane(source.observed if source.reference is None else source.reference, place)
     # An estimate of the noise in a clean input, or a box that nobody asked for, is no premise for a theorem.
-    options = replace(options, noise=stated.noise, box=stated.box)
-    return Setting(options, observation.image.shape, scene.psf, observation, clean)
+    request = replace(request, noise=stated.noise, box=stated.box)
+    return Setting(request, observation.image.shape, source.blur, observation, clean)
 
 
 def _number(key: str, parse: values.Parser, text: str | None) -> Any:
@@ -107,39 +108,41 @@ def bound(
       restore bound gate.csv --potential tr-tv --tau 0.2 --alpha 20 --noise 0.02
       restore bound noisy.png -c run.yaml --check restored.npy --plot gap.png
     """
-    options, job = split(stated_keys(config, flags))
+    request, job = split(stated_keys(config, flags))
     from restore_cli.batch.naming import check_clashes
     from restore_cli.batch.task import Task
     from restore_cli.files import bound_figure, figures
     from restore_cli.files.atomic import Staging, check_writable
     from restore_cli.model.units import to_intensity
-    from restore_cli.pipeline.checks import check_request, has_blur
+    from restore_cli.pipeline.blurs import has_blur
+    from restore_cli.pipeline.checks import checked_request
     from restore_cli.pipeline.layout import Layout
     from restore_cli.theory import report
+    from restore_cli.tuning.recipe import describe_model
 
     if (input is not None and shape is not None) or not (input or shape or check):
         raise InputError("bound needs a size: give either an image or --shape HxW")
     if job.plot:
         figures.check_figure_name(job.plot)
         check_writable(job.plot)
-        check_clashes([Task(input or "-", options, plot=job.plot), Task(check or "-", options)], job, config)
-    options = replace(
-        options,
-        model=options.model or "ani",
-        boundary=options.boundary or ("periodic" if has_blur(options) else "reflect"),
-        noise_model=options.noise_model or "gaussian",
+        check_clashes([Task(input or "-", request, plot=job.plot), Task(check or "-", request)], job, config)
+    request = replace(
+        request,
+        model=request.model or "ani",
+        boundary=request.boundary or ("periodic" if has_blur(request) else "reflect"),
+        noise_model=request.noise_model or "gaussian",
     )
     restored = None
     if check:
-        samples, described = _one_image(check, options)
+        samples, described = _one_image(check, request)
         layout = Layout.of(samples.shape, described.axes)
         restored = layout.view(to_intensity(samples)[next(layout.layers())[0]])
     if input:
-        check_request(options, has_blur(options))
-        setting = _setting_for_image(input, options)
+        checked_request(request, has_blur(request))
+        setting = _setting_for_image(input, request)
     else:
         sides = _typed_shape(shape) if shape else () if restored is None else restored.shape[1:]
-        setting = _setting_for_shape(sides if shape else tuple(n for n in sides if n > 1) or (1,), options)
+        setting = _setting_for_shape(sides if shape else tuple(n for n in sides if n > 1) or (1,), request)
     setting = replace(setting, jumps=_number("jumps", values.whole(1, 10**12), jumps))
     bounds = report.all_bounds(setting)
 
@@ -165,7 +168,7 @@ def bound(
                 **{name: one.value for name, one in bounds.items()},
                 "check": counts,
                 "meanings": meanings,
-                "config": as_config(setting.options),
+                "config": as_config(setting.request),
             }
         )
         return 0
@@ -173,7 +176,7 @@ def bound(
         (name, "null" if one.value is None else f"{one.value:.6g}", one.meaning)
         for name, one in bounds.items()
     ]
-    print(f"For {describe_model(as_config(setting.options))}:\n")
+    print(f"For {describe_model(as_config(setting.request))}:\n")
     print_table(("quantity", "value", "meaning"), rows)
     if counts:
         words = "\nDifferences: {zero} zero (to {tolerance:.3g}), {inside} in the gap, {above_gap} above it"

@@ -9,13 +9,12 @@ import click
 from restore_cli.options import KEYS, override, parse_keys
 
 _SHORT = {"output": "-o", "jobs": "-j", "quiet": "-q"}
-_NEGATABLE = ("simulate", "unclip", "texture")
 
 
 def _flag(name: str) -> click.Option:
     key, long = KEYS[name], name.replace("_", "-")
     spellings = [
-        f"--{long}/--no-{long}" if name in _NEGATABLE else f"--{long}",
+        f"--{long}/--no-{long}" if key.is_negatable else f"--{long}",
         *filter(None, [_SHORT.get(name)]),
     ]
     kind: dict[str, Any] = {"is_flag": True} if key.metavar is None else {"metavar": key.metavar}

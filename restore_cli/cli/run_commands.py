@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from restore_cli.cli.flags import schema_command, stated_keys
-from restore_cli.cli.terminal import Terminal, describe_choice, print_json, warn
+from restore_cli.cli.terminal import Terminal, print_json, warn
 from restore_cli.errors import RestoreError
 from restore_cli.options import Job, split
 
@@ -55,8 +55,8 @@ def deblur(inputs: Sequence[str], config: str | None, **flags: Any) -> int:
 def _tell(task: "Task", summary: "Summary", job: Job, terminal: Terminal) -> None:
     from restore_cli.batch.reports import report
 
-    for layer in summary.layers:
-        terminal.say(f"{task.input}: {describe_choice(layer)}")
+    for choice in summary.choices:
+        terminal.say(f"{task.input}: {choice}")
     if "lower_bound" in summary.findings:
         terminal.say(
             "{}: lower bound {lower_bound:.8g}, gap {gap:.3g}".format(task.input, **summary.findings)
@@ -75,8 +75,8 @@ def _run_alone(task: "Task", job: Job, terminal: Terminal) -> int:
     from restore_cli.batch.executors import Executor
     from restore_cli.batch.task import blame, perform
 
-    options = replace(task.options, threads=Executor().threads_each(task.options.threads))
-    task = replace(task, options=options, memory=job.max_memory)
+    request = replace(task.request, threads=Executor().threads_each(task.request.threads))
+    task = replace(task, request=request, memory=job.max_memory)
     try:
         with terminal.working(None):
             outcome = perform(task, terminal.show, Executor.of(job))
@@ -108,16 +108,16 @@ def _run_batch(tasks: list["Task"], job: Job, terminal: Terminal) -> int:
 
 
 def _run(paths: Sequence[str], config: str | None, flags: dict[str, Any], is_blurred: bool) -> int:
-    options, job = split(stated_keys(config, flags))
+    request, job = split(stated_keys(config, flags))
     from restore_cli.batch import naming
     from restore_cli.batch.executors import shard_of
     from restore_cli.batch.reports import report
     from restore_cli.files.atomic import check_writable, is_stream, make_folder
-    from restore_cli.pipeline.checks import check_request
+    from restore_cli.pipeline.checks import checked_request
 
-    check_request(options, is_blurred)
+    request = checked_request(request, is_blurred)
     terminal = Terminal(job.quiet)
-    tasks, is_batch = naming.plan_tasks(paths, options, job)
+    tasks, is_batch = naming.plan_tasks(paths, request, job)
     naming.check_clashes(tasks, job, config)
     due = []
     for task in shard_of(tasks, job.shard):

@@ -66,24 +66,3 @@ class Terminal:
     def show(self, words: str, advance: int = 0) -> None:
         if self._bar is not None:
             self._bar.update(self._bar.task_ids[0], description=words, advance=advance)
-
-
-def describe_model(config: Mapping[str, Any]) -> str:
-    numbers = [
-        f"{key} {config[key]:.4g}" for key in ("p", "theta", "tau", "alpha") if config[key] is not None
-    ]
-    return ", ".join([config["potential"], *numbers, config["model"]])
-
-
-def describe_choice(config: Mapping[str, Any]) -> str:
-    """A resolved config in one line."""
-    parts = [describe_model(config), config["algorithm"]]
-    if isinstance(config["tones"], list):
-        parts.append("tones {:.3g} and {:.3g}".format(*config["tones"]))
-    if config["refine"]:
-        parts.append("refined")
-    if config["texture"]:
-        parts.append("textured")
-    if config["blend"]:
-        parts.append(f"blended with {len(config['blend'])} more")
-    return f"noise {config['noise']:.4g}; " + ", ".join(parts)

@@ -24,7 +24,7 @@ def sample(variant: Variant) -> Function:
     expected level less its first level. A pixel with no real choice sleeps until a neighbour changes.
     """
     width, blurred, weighted = variant.width, "psf" in variant.given, "weights" in variant.given
-    poisson = variant.data == "poisson"
+    has_rates = variant.data == "divergence"
     decisive = 25 if blurred else 8  # a lead in log odds; under blur, distant changes can erode it
 
     @inline
@@ -86,7 +86,7 @@ def sample(variant: Variant) -> Function:
                     level = levels[own * channels + channel]
                     for index in range(1, count):
                         change = levels[candidates[index] * channels + channel] - level
-                        if poisson:
+                        if has_rates:
                             gain = (pull + bend * level) * math.log((level + change) / level) - bend * change
                         else:
                             gain = change * (pull - bend * change / 2)

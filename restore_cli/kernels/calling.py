@@ -24,7 +24,7 @@ class Variant(NamedTuple):
     iso: bool = False
     coupled: bool = False  # iso over several channels
     curved: bool = False  # the prox comes from a table
-    data: str = "gaussian"
+    data: str = "squares"  # the data term
     is_complex: bool = False
     given: frozenset[str] = frozenset()  # the optional arrays that are present
 

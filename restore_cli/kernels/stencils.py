@@ -68,7 +68,7 @@ def make_divergence(volume: bool) -> Function:
 @cache
 def make_data_prox(data_term: str, weighted: bool) -> Function:
     """argmin over the box of step·data_term(u) + (u − v)² / 2."""
-    has_data, gaussian, poisson = data_term != "none", data_term == "gaussian", data_term == "poisson"
+    has_data, squares, divergence = data_term != "none", data_term == "squares", data_term == "divergence"
 
     @inline
     def data_prox(
@@ -77,9 +77,9 @@ def make_data_prox(data_term: str, weighted: bool) -> Function:
         if has_data:
             f = load(data, at, count)
             reach = load(weights, at, count) * step if weighted else spread(data, step)
-            if gaussian:
+            if squares:
                 v += (f - v) * (reach / (reach + 1))
-            elif poisson:
+            elif divergence:
                 # The two forms of the quadratic's root; each avoids cancellation on its side.
                 b = v - reach
                 root = lanes.sqrt(b * b + 4 * reach * f)

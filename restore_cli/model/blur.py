@@ -1,79 +1,87 @@
-"""Convolution with a PSF (Z, Y, X) centred at size // 2, with a periodic or a reflecting border."""
+"""The blur, with what lies beyond the image's border. Denoising is the case of `NoBlur`."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 import numpy as np
 
-from restore_cli.kernels import catalog
-from restore_cli.kernels.calling import Variant, buffer
-from restore_cli.kernels.fft_plan import fast_length
 from restore_cli.model.bases import Basis
-
-Frame = tuple[slice, ...]
-
-
-def canvas_for(shape: tuple[int, ...], psf: np.ndarray) -> tuple[tuple[int, ...], Frame]:
-    """A fast shape for every pixel whose light reaches an image of `shape`, and the image's place in it."""
-    canvas, frame = [shape[0]], [slice(0, shape[0])]
-    for length, size in zip(shape[1:], psf.shape, strict=True):
-        canvas.append(fast_length(length + size - 1))
-        before = size - 1 - size // 2 + (canvas[-1] - (length + size - 1)) // 2
-        frame.append(slice(before, before + length))
-    return tuple(canvas), tuple(frame)
+from restore_cli.model.convolution import Convolution, Frame, Identity, Operator, is_symmetric, padded_grid
 
 
-def margins(canvas: tuple[int, ...], frame: Frame) -> list[tuple[int, int]]:
-    return [(part.start, length - part.stop) for length, part in zip(canvas, frame, strict=True)]
+@dataclass(frozen=True, eq=False)
+class Blur:
+    """A convolution with `psf` (Z, Y, X), which sums to 1 and is centred at size // 2."""
+
+    psf: np.ndarray
+    boundary: str = "unknown"
+
+    # Whether each sample sees only its own pixel. Solvers then have closed forms, and need no transform.
+    is_pointwise: ClassVar[bool] = False
+
+    @property
+    def reach(self) -> tuple[int, ...]:
+        """How many pixels along Z, Y and X send light to one sample."""
+        return self.psf.shape
+
+    @property
+    def sharpness(self) -> float:
+        """What is left of white noise, or of a point, after the blur."""
+        return math.sqrt(np.square(self.psf).sum())
+
+    @property
+    def is_periodic(self) -> bool:
+        return self.boundary == "periodic"
+
+    @property
+    def is_padded(self) -> bool:
+        """Whether the scene is solved for on a grid larger than the image."""
+        return self.boundary == "unknown"
+
+    @property
+    def wraps(self) -> bool:
+        """On a padded grid, the blur wraps only into pixels that carry no weight."""
+        return self.is_padded or self.is_periodic
+
+    @property
+    def is_diagonal(self) -> bool:
+        """In the Fourier basis if it wraps, and otherwise in the cosine basis."""
+        return self.wraps or is_symmetric(self.psf)
+
+    def grid(self, shape: tuple[int, ...]) -> tuple[tuple[int, ...], Frame]:
+        """The shape to solve on for an image of `shape`, and the image's place in it."""
+        return padded_grid(shape, self.psf) if self.is_padded else (shape, tuple(slice(0, n) for n in shape))
+
+    def operator(self, shape: tuple[int, ...], real: str, threads: int = 1) -> Operator:
+        return Convolution(self.psf, shape, real, self.wraps, threads)
+
+    def symbol(self, basis: Basis) -> np.ndarray | None:
+        """The eigenvalues in `basis`, or a bound on them if it is not diagonal. None stands for ones."""
+        return basis.blur_symbol(self.psf) if self.is_diagonal else basis.blur_bound(self.psf)
+
+    def keys(self) -> dict[str, Any]:
+        """What `config` needs, beside the request, to make this blur again."""
+        return {"boundary": self.boundary}
+
+    def describe(self) -> list[str]:
+        """Words for the user on what was measured or changed, if anything was."""
+        return []
 
 
-def is_symmetric(psf: np.ndarray) -> bool:
-    """Whether each axis is a mirror about the centre, which is what the cosine basis needs."""
-    centred = np.pad(psf, [(0, 1 - size % 2) for size in psf.shape])
-    return all(np.abs(centred - np.flip(centred, axis)).max() <= 1e-7 * psf.max() for axis in range(3))
+@dataclass(frozen=True, eq=False)
+class NoBlur(Blur):
+    psf: np.ndarray = field(default_factory=lambda: np.ones((1, 1, 1)))
+    boundary: str = "reflect"
 
+    is_pointwise = True
 
-class Convolution:
-    """The operator and its adjoint on images of one shape. It keeps scratch arrays: one thread at a time."""
+    @property
+    def is_padded(self) -> bool:
+        return False
 
-    def __init__(
-        self, psf: np.ndarray, shape: tuple[int, ...], real: str, periodic: bool, threads: int
-    ) -> None:
-        whole = tuple(slice(0, length) for length in shape)
-        canvas, frame = (shape, whole) if periodic else canvas_for(shape, psf)
-        self._frame: Frame = frame
-        self._margins = margins(canvas, self._frame)
-        basis = Basis(canvas, real, threads=threads)
-        self._image, spectrum, symbol = buffer(canvas, real), basis.new_spectrum(), basis.blur_symbol(psf)
-        self._forward = basis.forward(self._image, spectrum)
-        self._inverse = basis.inverse(spectrum, self._image)
-        self._products = {
-            sign: catalog.SPECTRAL_PRODUCT.spread(
-                Variant(real), len(symbol), spectrum.size, threads, spectrum=spectrum, blur=symbol, sign=sign
-            )
-            for sign in (1, -1)
-        }
+    def operator(self, shape: tuple[int, ...], real: str, threads: int = 1) -> Operator:
+        return Identity()
 
-    def _filter(self, sign: int) -> None:
-        self._forward()
-        self._products[sign]()
-        self._inverse()
-
-    def apply(self, image: np.ndarray) -> np.ndarray:
-        """The result is a view that the next call overwrites."""
-        same = image.shape == self._image.shape
-        self._image[...] = image if same else np.pad(image, self._margins, "symmetric")
-        self._filter(1)
-        return self._image[self._frame]
-
-    def adjoint(self, image: np.ndarray) -> np.ndarray:
-        """The result is a view that the next call overwrites."""
-        if image.shape != self._image.shape:
-            image = image.copy()  # it may be the view that `apply` returned
-            self._image.fill(0)
-        self._image[self._frame] = image
-        self._filter(-1)
-        for axis, (before, after) in enumerate(self._margins):
-            if before or after:  # fold each mirror copy back onto the sample that it copied
-                lines, length = self._image.swapaxes(axis, 0), image.shape[axis]
-                sources = before + np.pad(np.arange(length), (before, after), "symmetric")
-                for outside in (*range(before), *range(before + length, len(lines))):
-                    lines[sources[outside]] += lines[outside]
-        return self._image[self._frame]
+    def symbol(self, basis: Basis) -> np.ndarray | None:
+        return None

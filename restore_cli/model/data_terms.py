@@ -7,24 +7,20 @@ import numpy as np
 
 
 class DataTerm(NamedTuple):
+    name: str  # of its prox in the kernels
     misfit: Callable[[np.ndarray, np.ndarray], np.ndarray]
     degree: int  # scaling v and f by c scales the misfit by c**degree
+    is_quadratic: bool = False  # so a basis can diagonalise it, and it has a gradient everywhere
+    needs_rates: bool = False  # v is never negative, and its zero cannot be moved
 
 
-def _poisson(v: np.ndarray, f: np.ndarray) -> np.ndarray:
-    """The negative log-likelihood, shifted to be 0 at v = f."""
+def _divergence(v: np.ndarray, f: np.ndarray) -> np.ndarray:
+    """Poisson's negative log-likelihood, shifted to be 0 at v = f."""
     # A rate that rounding left at or below zero must not make the energy infinite.
     rate = np.maximum(v, 1e-7 * f + 1e-30)
     return rate - f + f * np.log(np.maximum(f, 1e-30) / rate)
 
 
-def noise_variance(above_mean: np.ndarray, noise: float, gain: float | None) -> np.ndarray:
-    """At intensities that far above the image's mean, where the deviation is `noise`."""
-    return np.maximum(noise**2 + (gain or 0.0) * above_mean, 0.01 * noise**2)
-
-
-DATA_TERMS = {
-    "gaussian": DataTerm(lambda v, f: (v - f) ** 2 / 2, 2),
-    "poisson": DataTerm(_poisson, 1),
-    "impulse": DataTerm(lambda v, f: np.abs(v - f), 1),
-}
+SQUARES = DataTerm("squares", lambda v, f: (v - f) ** 2 / 2, 2, is_quadratic=True)
+DIVERGENCE = DataTerm("divergence", _divergence, 1, needs_rates=True)
+DISTANCE = DataTerm("distance", lambda v, f: np.abs(v - f), 1)

@@ -2,29 +2,34 @@
 
 import numpy as np
 
-from restore_cli.model.blur import Convolution
+from restore_cli.model.data_terms import SQUARES
+from restore_cli.model.observation import ScaledObservation, chunks
 from restore_cli.model.palette import shared_levels
-from restore_cli.model.problem import Canvas, chunks
 from restore_cli.model.regions import flatten
 
 _FLAT = 0.05  # differences below this many noise deviations do not part two regions
 _FITTING_STEPS = 4
+_WIDEST_WEIGHTS = 20  # a dark sample counts up to this many mean ones: truer, but at the mercy of its rate
+_DAMPING = 0.02  # holds the levels that the frame hardly sees, and slows the others
+# The error that misplaced border pixels bring into a region's level, times its size. More merges more.
+_BORDER_ERROR, _BLURRED_BORDER_ERROR = 0.5, 0.3
 _DARKEST = 1e-4  # Poisson rates are kept above this, so that their logarithms are finite
 
 
 class Partition:
-    """A labelling of the canvas, with a level for each label and channel."""
+    """A labelling of the grid, with a level for each label and channel."""
 
-    def __init__(self, canvas: Canvas, u: np.ndarray, noise: float) -> None:
-        self.canvas, self.blur = canvas, canvas.convolution(threads=1)
-        self.exact_poisson = canvas.noise_model == "poisson" and self.blur is None
-        self.weights, self.variance = canvas.weights, noise**2
-        self.mean_rate = max(float(canvas.data.mean()), _DARKEST)
-        if canvas.noise_model == "poisson" and self.blur is not None:
+    def __init__(self, scaled: ScaledObservation, u: np.ndarray, noise: float) -> None:
+        self.scaled, self.blur = scaled, scaled.operator()
+        self.weights, self.variance = scaled.weights, noise**2
+        self.mean_rate = max(float(scaled.data.mean()), _DARKEST)
+        self.sharpness = float(np.square(scaled.blur.psf).sum())
+        self._is_exact = scaled.blur.is_pointwise  # each region's level then stands alone
+        self.data_term = scaled.data_term if scaled.data_term.needs_rates and self._is_exact else SQUARES
+        if scaled.data_term.needs_rates and not self._is_exact:
             # Blurred rates are smooth, so the likelihood is near a Gaussian with known variances.
-            relative = self.mean_rate / np.maximum(self.blur.apply(u), self.mean_rate / 20)
-            self.weights = relative if canvas.weights is None else relative * canvas.weights
-        self.sharpness = 1.0 if canvas.psf is None else float(np.square(canvas.psf).sum())
+            relative = self.mean_rate / np.maximum(self.blur.apply(u), self.mean_rate / _WIDEST_WEIGHTS)
+            self.weights = relative if scaled.weights is None else relative * scaled.weights
         self.labels, self.levels = flatten(u.copy(), _FLAT * noise, periodic=False)
 
     def keep_two_tones(self, dark: float, light: float) -> None:
@@ -36,16 +41,14 @@ class Partition:
         return self._painted(self.levels)
 
     def _painted(self, levels: np.ndarray) -> np.ndarray:
-        return np.stack([channel[self.labels] for channel in levels.T.astype(self.canvas.real)])
+        return np.stack([channel[self.labels] for channel in levels.T.astype(self.scaled.real)])
 
     def _weighted(self, image: np.ndarray) -> np.ndarray:
         return image if self.weights is None else np.multiply(image, self.weights, out=image)
 
     def residual(self) -> np.ndarray:
         image = self.image()
-        return self._weighted(
-            np.subtract(self.canvas.data, self.blur.apply(image) if self.blur else image, out=image)
-        )
+        return self._weighted(np.subtract(self.scaled.data, self.blur.apply(image), out=image))
 
     def _count(self, values: np.ndarray | None = None) -> np.ndarray:
         """Each label's number of pixels, or its sum of `values`. In chunks, since bincount widens both."""
@@ -63,22 +66,22 @@ class Partition:
         if self.weights is None:
             sizes = self._count()[:, None].astype(float)
         else:
-            sizes = self._sums(self.blur.adjoint(self.weights) if self.blur else self.weights)
+            sizes = self._sums(self.blur.adjoint(self.weights))
         sizes = np.maximum(sizes, 1e-3)
-        return sizes * sizes * self.sharpness / (1 + sizes * self.sharpness) if self.blur else sizes
+        return sizes if self._is_exact else sizes * sizes * self.sharpness / (1 + sizes * self.sharpness)
 
     def fit_levels(self) -> None:
         """Least squares: a mean without blur, and a few conjugate gradient steps with it."""
         evidence = self._evidence()
-        if self.blur is None:
+        if self._is_exact:
             self.levels += self._sums(self.residual()) / evidence
         else:
-            self._descend(self.blur, evidence)
-        low, high = self.canvas.box
-        np.clip(self.levels, max(low, _DARKEST) if self.exact_poisson else low, high, out=self.levels)
+            self._descend(evidence)
+        low, high = self.scaled.box
+        np.clip(self.levels, max(low, _DARKEST) if self.data_term.needs_rates else low, high, out=self.levels)
 
-    def _descend(self, blur: Convolution, evidence: np.ndarray) -> None:
-        damping = 0.02 * self.sharpness  # holds the levels that the frame hardly sees
+    def _descend(self, evidence: np.ndarray) -> None:
+        blur, damping = self.blur, _DAMPING * self.sharpness
         evidence = evidence + damping
         slope = self._sums(blur.adjoint(self.residual()))
         direction, product = slope / evidence, float((slope**2 / evidence).sum())
@@ -99,10 +102,9 @@ class Partition:
         alive = np.flatnonzero(sizes)
         evidence, levels = self._evidence().mean(1)[alive], self.levels[alive]
         variances = self.variance / evidence
-        if self.exact_poisson:
-            variances *= np.maximum(levels.mean(1) / self.mean_rate, 0.05)
-        # A small region's level is also wrong by whatever its misplaced border pixels bring in.
-        variances += ((0.3 if self.blur else 0.5) / sizes[alive]) ** 2
+        if self.data_term.needs_rates:
+            variances *= np.maximum(levels.mean(1) / self.mean_rate, 1 / _WIDEST_WEIGHTS)
+        variances += ((_BORDER_ERROR if self._is_exact else _BLURRED_BORDER_ERROR) / sizes[alive]) ** 2
         groups = np.zeros(len(self.levels), np.int32)
         groups[alive] = shared_levels(levels, variances)
         self.labels = groups[self.labels]

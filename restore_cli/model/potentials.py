@@ -4,14 +4,12 @@ A potential is one entry of `FORMULAS`, and its name in the schema. Its prox fol
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-
-from restore_cli.options import Options
 
 Curve = Callable[[np.ndarray, "Potential"], np.ndarray]
 
@@ -131,13 +129,14 @@ class Potential:
     stretch: float = 1.0
 
     @classmethod
-    def of(cls, options: Options) -> "Potential":
-        """The potential that `options` name, with the defaults above for the parameters left out."""
-        assert options.potential is not None
-        stated = {key: getattr(options, key) for key in ("p", "theta", "scad_a", "tau")}
-        return cls(
-            options.potential.removeprefix("tr-"), **{k: v for k, v in stated.items() if v is not None}
-        )
+    def of(cls, keys: Mapping[str, Any]) -> "Potential":
+        """The potential that `keys` name, with the defaults above for the parameters left out."""
+        stated = {key: keys[key] for key in ("p", "theta", "scad_a", "tau") if keys.get(key) is not None}
+        return cls(keys["potential"].removeprefix("tr-"), **stated)
+
+    def keys(self) -> dict[str, Any]:
+        shape = {key: getattr(self, key) for key in self.formula.parameters}
+        return {"potential": self.name, **shape, "tau": self.tau}
 
     @property
     def formula(self) -> Formula:

@@ -18,6 +18,11 @@ def type_range(dtype: DTypeLike) -> tuple[float, float]:
     return 0.0, 1.0
 
 
+def zero_level(dtype: DTypeLike) -> float:
+    """The intensity of the sample 0, which for a signed type is the middle of the range."""
+    return float(to_intensity(np.zeros(1, dtype))[0])
+
+
 def intensity_type(dtype: DTypeLike) -> np.dtype:
     """The narrowest float that holds samples of `dtype` without loss."""
     dtype = np.dtype(dtype)

@@ -7,66 +7,59 @@ import numpy as np
 
 from restore_cli.errors import InputError
 from restore_cli.model.units import is_scaled
-from restore_cli.options import Options, filled
+from restore_cli.noise.kinds import kind_for
+from restore_cli.options import Request, filled
+from restore_cli.pipeline.blurs import for_command, has_blur
 from restore_cli.pipeline.layout import Layout
 from restore_cli.resources import available_cpus
 
 LARGEST_SAMPLE = 1e100
-MAX_PLANE_SAMPLES = 2**31 - 2**27  # regions are numbered in 32 bits, on a canvas with a margin
+MAX_PLANE_SAMPLES = 2**31 - 2**27  # regions are numbered in 32 bits, on a grid with a margin
 
 
-def has_blur(options: Options) -> bool:
-    return options.blur is not None or options.psf is not None
+def checked_request(request: Request, deblur: bool) -> Request:
+    """`request` for that command. Refuses what can be refused without looking at an input."""
+    request = for_command(request, deblur)
+    if request.simulate and request.reference is not None:
+        raise InputError("with simulate the input is the reference: leave out --reference or --simulate")
+    kind_for(request).check(request, is_degraded=deblur or request.mask is not None)
+    if (request.potential or "").startswith("tr-") and request.tau == math.inf:
+        raise InputError(f"potential {request.potential} is truncated, and tau is none: drop one of the two")
+    return request
 
 
-def check_request(options: Options, deblur: bool) -> None:
-    """What can be refused without looking at an input."""
-    if deblur and not has_blur(options):
-        raise InputError("deblur needs the blur: give --psf FILE or --blur G,SIZE,SIGMA")
-    if has_blur(options) and not deblur:
-        raise InputError("denoise takes no blur or psf: use deblur")
-    if options.simulate:
-        if options.reference is not None:
-            raise InputError("with simulate the input is the reference: leave out --reference or --simulate")
-        if options.noise_model == "poisson" and options.gain is None:
-            raise InputError("simulate needs the light level for poisson: give --peak PHOTONS or --gain")
-        if (
-            options.noise_model in (None, "gaussian")
-            and options.noise is None
-            and not deblur
-            and options.mask is None
-        ):
-            raise InputError("simulate needs the noise to add: give --noise, such as 25/255")
-    if options.noise_model == "poisson" and options.box and options.box[1] <= 0:
-        raise InputError("poisson rates are positive, and the box has no room for them: raise its upper end")
-    if (options.potential or "").startswith("tr-") and options.tau == math.inf:
-        raise InputError(f"potential {options.potential} is truncated, and tau is none: drop one of the two")
-
-
-def with_fixed_defaults(options: Options, layout: Layout, dtype: np.dtype) -> Options:
-    blurred_boundary = "periodic" if options.simulate else "unknown"
+def with_fixed_defaults(request: Request, layout: Layout, dtype: np.dtype) -> Request:
     defaults: dict[str, Any] = {
         "box": (0.0, 1.0) if is_scaled(dtype) else (-math.inf, math.inf),
-        "boundary": blurred_boundary if has_blur(options) else "reflect",
-        "noise_model": "gaussian",
         "simulate": False,
         "seed": 0,
         "precision": "float32",
         "threads": available_cpus(),
     }
-    if options.simulate and options.noise_model != "poisson":
-        defaults["noise"] = 0.0
-    if options.simulate and options.noise_model == "impulse":
-        defaults["impulses"] = 0.1
-    if options.spacing is not None and len(options.spacing) != layout.dimensions:
+    if request.simulate:
+        defaults |= kind_for(request).simulation_defaults(request)
+    if request.spacing is not None and len(request.spacing) != layout.dimensions:
         raise InputError(
-            f"spacing has {len(options.spacing)} steps and the input has {layout.dimensions} spatial axes: "
+            f"spacing has {len(request.spacing)} steps and the input has {layout.dimensions} spatial axes: "
             "give one for each, or say with --axes ZYX that it is a volume"
         )
-    return filled(options, defaults)
+    return filled(request, defaults)
 
 
-def check_samples(image: np.ndarray, options: Options, scaled: bool) -> None:
+def box_of(stated: tuple[float, float], zero: float, image: np.ndarray) -> tuple[float, float]:
+    """A box in intensities, for an `image` in which the sample 0 has the intensity `zero`.
+
+    A signed type has its sample 0 in mid-range, and a box counts from there, as it would if the type were
+    unsigned. Ends past a half cannot be meant so, and count from the bottom of the range.
+    """
+    if zero and stated == (0.0, 1.0) and np.fmin.reduce(image, None) >= zero:  # counts, which stay positive
+        return zero, 1.0
+    if any(0.5 <= end < math.inf for end in stated):
+        return stated
+    return stated[0] + zero, stated[1] + zero
+
+
+def check_samples(image: np.ndarray, request: Request, scaled: bool) -> None:
     """`image` holds intensities, with NaN where they are missing."""
     low, high = float(np.fmin.reduce(image, None)), float(np.fmax.reduce(image, None))
     if math.isnan(low):
@@ -78,30 +71,26 @@ def check_samples(image: np.ndarray, options: Options, scaled: bool) -> None:
         )
     if 0 < size < 1 / LARGEST_SAMPLE:
         raise InputError(f"the input's values are all below {1 / LARGEST_SAMPLE:g}: scale them up")
-    if options.noise and options.noise > 1 and (scaled or options.noise > 2 * size):
+    if request.noise and request.noise > 1 and (scaled or request.noise > 2 * size):
         raise InputError(
-            f"noise {options.noise:g} is more than the whole signal, which lies on "
+            f"noise {request.noise:g} is more than the whole signal, which lies on "
             f"[{0 if scaled else low:.3g}, {1 if scaled else high:.3g}]: "
-            f"for 8-bit levels write {options.noise:g}/255"
+            f"for 8-bit levels write {request.noise:g}/255"
         )
     for key in ("noise", "gain"):
-        if 0 < 1e6 * size < (getattr(options, key) or 0):
+        if 0 < 1e6 * size < (getattr(request, key) or 0):
             raise InputError(
                 f"{key} is over a million times the input's largest value, {size:.3g}: check its units"
             )
-    if options.noise_model == "poisson" and low < 0 and not options.simulate:
-        raise InputError(
-            f"poisson counts cannot be negative, and the input goes down to {low:g}: remove its offset"
-        )
 
 
-def working_bytes(options: Options) -> int:
+def working_bytes(request: Request) -> int:
     """An upper estimate of the memory that one sample of one image needs while it is solved."""
-    is_split = has_blur(options) or options.algorithm not in (None, "pd")
+    is_split = has_blur(request) or request.algorithm not in (None, "pd")
     is_plain = (
-        options.alpha is not None
-        and options.noise_model in (None, "gaussian")
-        and not (options.refine or options.texture)
+        request.alpha is not None
+        and kind_for(request).stated(request, 0.0).data_term.is_quadratic
+        and not (request.refine or request.texture)
     )
-    words = (28 if is_split else 10) + (0 if is_plain and options.mask is None else 14)
-    return words * (8 if options.precision == "float64" else 4)
+    words = (28 if is_split else 10) + (0 if is_plain and request.mask is None else 14)
+    return words * (8 if request.precision == "float64" else 4)

@@ -6,9 +6,8 @@ import numpy as np
 
 from restore_cli.errors import InputError
 from restore_cli.files.pictures import read_picture
-from restore_cli.model.psf import checked_psf, named_psf
+from restore_cli.model.psf import checked_psf
 from restore_cli.model.units import is_scaled, to_intensity
-from restore_cli.options import Options
 from restore_cli.pipeline.layout import Layout
 
 
@@ -34,17 +33,13 @@ def _load(key: str, value: Any, as_matrix: bool) -> tuple[np.ndarray, str]:
     return np.asarray(picture.samples), picture.axes or ""
 
 
-def load_psf(options: Options, layout: Layout) -> np.ndarray | None:
-    if options.blur is not None:
-        return named_psf(options.blur, layout.dimensions)
-    if options.psf is None:
-        return None
-    samples, axes = _load("psf", options.psf, layout.dimensions > 1)
+def load_psf(value: Any, layout: Layout) -> np.ndarray:
+    samples, axes = _load("psf", value, layout.dimensions > 1)
     if samples.dtype.kind == "u" and is_scaled(samples.dtype):
         samples = to_intensity(samples)
     if "C" in axes:
         samples = samples.mean(axes.index("C"))
-    return checked_psf(samples, layout.dimensions, describe("psf", options.psf))
+    return checked_psf(samples, layout.dimensions, describe("psf", value))
 
 
 def wrong_shape(key: str, value: Any, shape: tuple[int, ...], layout: Layout) -> InputError:

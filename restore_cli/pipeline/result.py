@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from restore_cli.model.units import to_samples
-from restore_cli.options import Options, as_config
+from restore_cli.options import Request, as_config
 from restore_cli.solvers.loop import Row
 
 
@@ -29,8 +29,10 @@ class Summary:
     ssim: float | None = None
     findings: dict[str, float] = field(default_factory=dict)  # lift's lower_bound and gap; a sweep's risk
     notes: list[str] = field(default_factory=list)
+    choices: list[str] = field(default_factory=list, repr=False)  # each layer's recipe, in words
+    cautions: list[str] = field(default_factory=list, repr=False)  # those of the notes that are on recipes
 
-    def set_configs(self, layers: list[Options], shared: Options) -> None:
+    def set_configs(self, layers: list[Request], shared: Request) -> None:
         self.layers = [as_config(layer) for layer in layers]
         self.config = self.layers[0] if len(layers) == 1 else as_config(shared)
 

@@ -1,13 +1,18 @@
 """The alternating direction method of multipliers: Algorithm 1 of Wu, Liu and Wen."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
 from restore_cli.model.problem import Problem
-from restore_cli.options import Options
 from restore_cli.solvers import schedules
-from restore_cli.solvers.algorithm import Algorithm
+from restore_cli.solvers.solver import PenaltySolver
 from restore_cli.solvers.splitting import SplitStepper
 from restore_cli.solvers.stepper import Plan, norm
+
+_WU_TOLERANCE = 5e-5  # the paper's
 
 
 class _WuStepper(SplitStepper):
@@ -18,9 +23,9 @@ class _WuStepper(SplitStepper):
 
     def __init__(self, problem: Problem, start: np.ndarray) -> None:
         super().__init__(problem, start)
-        canvas = problem.canvas
-        self._data_norm = norm(canvas.data + canvas.offset / canvas.scale) or 1.0
-        self._gradient_norm = norm(canvas.gradient.apply(canvas.data)) or 1.0
+        scaled = problem.scaled
+        self._data_norm = norm(scaled.data + scaled.offset / scaled.scale) or 1.0
+        self._gradient_norm = norm(scaled.gradient.apply(scaled.data)) or 1.0
         self._mean, self._terms = self.u.astype(np.float64), 1
         self._violations, self._multiplier = np.zeros(self.p.shape), np.zeros_like(self.p)
 
@@ -45,18 +50,28 @@ class _AveragingStepper(_WuStepper):
         return self._mean.astype(self.u.dtype)
 
 
-def _plan(problem: Problem, start: np.ndarray, options: Options) -> Plan:
-    kind = _AveragingStepper if options.average else _WuStepper if options.stop == "wu" else SplitStepper
-    stepper = kind(problem, start)
-    if options.beta is None:
-        yield from schedules.default_plan(stepper, options)
-        return
-    yield from schedules.warm_up(stepper, options)
-    sigma = problem.penalty(options.beta)
-    while not schedules.has_settled(stepper, options):
-        stepper.configure(problem.potential, sigma)
-        yield stepper, 1
-        sigma = stepper.sigma * (options.kappa or 1)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ADMM(PenaltySolver):
+    max_iter: int = 2000
+    stop: str = "change"
+    average: bool = False
 
+    name = "admm"
 
-ADMM = Algorithm(_plan, lambda problem: {"tol": 1e-5, "max_iter": 2000, "stop": "change"})
+    @classmethod
+    def defaults(cls, problem: Problem, stated: Mapping[str, Any]) -> dict[str, Any]:
+        is_wu = stated.get("stop") == "wu" or stated.get("average")
+        return {"stop": "wu", "tol": _WU_TOLERANCE} if is_wu else {}
+
+    def plan(self, problem: Problem, start: np.ndarray) -> Plan:
+        kind = _AveragingStepper if self.average else _WuStepper if self.stop == "wu" else SplitStepper
+        stepper = kind(problem, start)
+        if self.beta is None:
+            yield from schedules.default_plan(stepper, self, self.kappa)
+            return
+        yield from schedules.warm_up(stepper, self)
+        sigma = problem.penalty(self.beta)
+        while not self.has_settled(stepper):
+            stepper.configure(problem.potential, sigma)
+            yield stepper, 1
+            sigma = stepper.sigma * (self.kappa or 1)

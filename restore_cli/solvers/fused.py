@@ -17,9 +17,9 @@ _MOST_AT_ONCE = 64
 class FusedStepper(DualStepper):
     def __init__(self, problem: Problem, start: np.ndarray) -> None:
         super().__init__(problem, start)
-        canvas = problem.canvas
-        self._norm_squared = canvas.gradient.norm_squared(canvas.shape)
-        self._steps = np.zeros((_MOST_AT_ONCE, 3), canvas.real)
+        scaled = problem.scaled
+        self._norm_squared = scaled.gradient.norm_squared(scaled.shape)
+        self._steps = np.zeros((_MOST_AT_ONCE, 3), scaled.real)
         self._calls: dict[tuple[object, ...], list[list[Call]]] = {}
 
     def advance(self, count: int) -> None:
@@ -34,13 +34,13 @@ class FusedStepper(DualStepper):
         self.change = math.sqrt(moved / self.u.size)
 
     def _bind(self, count: int) -> list[list[Call]]:
-        canvas = self.problem.canvas
-        slabs = canvas.shape[1 if canvas.gradient.volume else 2]
+        scaled = self.problem.scaled
+        slabs = scaled.shape[1 if scaled.gradient.volume else 2]
         slab_bytes = (3 + len(self.p)) * self.u.nbytes // slabs
         depth = max(4, _CACHE_BYTES // slab_bytes)
         threads = len(bands(slabs, count * self.u.size // 2, self.problem.threads))
-        variant = self.variant._replace(data=canvas.noise_model)
-        arrays = {"u": self.u, "data": canvas.data, "weights": canvas.weights, "box": self._box}
+        variant = self.variant._replace(data=scaled.data_term.name)
+        arrays = {"u": self.u, "data": scaled.data, "weights": scaled.weights, "box": self._box}
         arguments = {**arrays, **self.dual_arguments(), "steps": self._steps[:count]}
         return [
             [catalog.PRIMAL_DUAL.bind(variant, program=program, **arguments) for program in programs]

@@ -5,6 +5,8 @@ message passing raises the bound that they give together. A signal is one chain,
 """
 
 import math
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,31 +14,29 @@ import numpy as np
 from restore_cli.errors import InputError
 from restore_cli.kernels import catalog
 from restore_cli.kernels.calling import Variant
-from restore_cli.model.data_terms import DATA_TERMS
 from restore_cli.model.problem import Problem
-from restore_cli.options import Options
 from restore_cli.resources import available_memory, readable_size
-from restore_cli.solvers.algorithm import Algorithm
+from restore_cli.solvers.solver import Solver
 from restore_cli.solvers.stepper import Plan, Stepper, norm
 
 _FORBIDDEN = 1e100
 
 
 def _is_signal(problem: Problem) -> bool:
-    return sum(length > 1 for length in problem.canvas.shape) <= 1
+    return sum(length > 1 for length in problem.scaled.shape) <= 1
 
 
 def _grey_levels(problem: Problem, count: int) -> np.ndarray:
     """Even steps across the box, or across the data where the box is open."""
-    canvas = problem.canvas
-    extremes = np.clip([canvas.data.min(), canvas.data.max()], *canvas.box)
-    low, high = np.where(np.isfinite(canvas.box), canvas.box, extremes)
-    return np.linspace(low, high, count).astype(canvas.real).astype(np.float64)
+    scaled = problem.scaled
+    extremes = np.clip([scaled.data.min(), scaled.data.max()], *scaled.box)
+    low, high = np.where(np.isfinite(scaled.box), scaled.box, extremes)
+    return np.linspace(low, high, count).astype(scaled.real).astype(np.float64)
 
 
 def _check_memory(problem: Problem, levels: int) -> None:
-    canvas = problem.canvas
-    needed = 8 * canvas.data.size * levels * (1 + canvas.gradient.directions)
+    scaled = problem.scaled
+    needed = 8 * scaled.data.size * levels * (1 + scaled.gradient.directions)
     if needed > 0.8 * available_memory():
         raise InputError(
             f"lift needs {readable_size(needed)} for {levels} levels at this size, and the job has "
@@ -48,17 +48,17 @@ class _MessageStepper(Stepper):
     """`u` is the best labelling so far. An iteration is a pass forwards and a pass back."""
 
     def __init__(self, problem: Problem, levels: int) -> None:
-        canvas = problem.canvas
-        super().__init__(problem, canvas.data)
+        scaled = problem.scaled
+        super().__init__(problem, scaled.data)
         self._levels = _grey_levels(problem, levels)
-        self._costs = np.empty((*canvas.shape[1:], levels))
+        self._costs = np.empty((*scaled.shape[1:], levels))
         for index, level in enumerate(self._levels):
-            misfit = DATA_TERMS[canvas.noise_model].misfit(level, canvas.data[0].astype(np.float64))
-            self._costs[..., index] = misfit if canvas.weights is None else misfit * canvas.weights[0]
-        self._messages = np.zeros((canvas.gradient.directions, *self._costs.shape))
-        self._labels = np.zeros(canvas.shape[1:], np.int32)
+            misfit = scaled.data_term.misfit(level, scaled.data[0].astype(np.float64))
+            self._costs[..., index] = misfit if scaled.weights is None else misfit * scaled.weights[0]
+        self._messages = np.zeros((scaled.gradient.directions, *self._costs.shape))
+        self._labels = np.zeros(scaled.shape[1:], np.int32)
         gaps = np.abs(self._levels[:, None] - self._levels)
-        scales = canvas.gradient.scales[: canvas.gradient.directions]
+        scales = scaled.gradient.scales[: scaled.gradient.directions]
         arguments = {
             "costs": self._costs,
             "messages": self._messages,
@@ -66,7 +66,7 @@ class _MessageStepper(Stepper):
             "labels": self._labels,
             "scratch": np.zeros((3, levels)),
             "edges": np.zeros((6, 2), np.int64),
-            "periodic": canvas.gradient.periodic,
+            "periodic": scaled.gradient.periodic,
         }
         self._passes = [
             catalog.PASS_MESSAGES.bind(Variant("float64"), backward=way, **arguments) for way in (0, 1)
@@ -94,7 +94,7 @@ class _MessageStepper(Stepper):
 
     def advance(self, count: int) -> None:
         before = self.u
-        is_ring = _is_signal(self.problem) and self.problem.canvas.gradient.periodic
+        is_ring = _is_signal(self.problem) and self.problem.scaled.gradient.periodic
         for _ in range(count):
             self.bound = max(self.bound, self._solve_ring() if is_ring else self._pass_both_ways())
         self.bound = min(self.bound, self.energy)  # they can cross by rounding only
@@ -105,28 +105,39 @@ class _MessageStepper(Stepper):
         return self.findings
 
 
-def _plan(problem: Problem, start: np.ndarray, options: Options) -> Plan:
-    assert options.levels is not None and options.tol is not None
-    _check_memory(problem, options.levels)
-    stepper = _MessageStepper(problem, options.levels)
-    while True:
-        before = stepper.bound
-        yield stepper, 1
-        room = min(stepper.energy - stepper.bound, stepper.bound - before)
-        if options.tol and room <= options.tol * stepper.energy:
-            return
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Lifting(Solver):
+    tol: float = 1e-6
+    max_iter: int = 300
+    levels: int
 
+    name = "lift"
 
-def _defaults(problem: Problem) -> dict[str, Any]:
-    return {"tol": 1e-6, "max_iter": 300, "levels": 256 if _is_signal(problem) else 32, "init": "observed"}
+    @classmethod
+    def defaults(cls, problem: Problem, stated: Mapping[str, Any]) -> dict[str, Any]:
+        return {"levels": 256 if _is_signal(problem) else 32, "init": "observed"}
 
+    @classmethod
+    def objection(cls, problem: Problem) -> str | None:
+        if not problem.scaled.blur.is_pointwise:
+            return "it only denoises"
+        if problem.scaled.shape[0] > 1:
+            return "it takes one channel only"
+        return "it takes --model ani only" if problem.iso and not _is_signal(problem) else None
 
-def _objection(problem: Problem) -> str | None:
-    if problem.canvas.psf is not None:
-        return "it only denoises"
-    if problem.canvas.shape[0] > 1:
-        return "it takes one channel only"
-    return "it takes --model ani only" if problem.iso and not _is_signal(problem) else None
+    @property
+    def is_literal(self) -> bool:
+        return True
 
+    def keys(self) -> dict[str, Any]:
+        return {**super().keys(), "init": None}  # it has no start
 
-LIFT = Algorithm(_plan, _defaults, _objection)
+    def plan(self, problem: Problem, start: np.ndarray) -> Plan:
+        _check_memory(problem, self.levels)
+        stepper = _MessageStepper(problem, self.levels)
+        while True:
+            before = stepper.bound
+            yield stepper, 1
+            room = min(stepper.energy - stepper.bound, stepper.bound - before)
+            if self.tol and room <= self.tol * stepper.energy:
+                return

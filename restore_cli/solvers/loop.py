@@ -15,7 +15,7 @@ Row = dict[str, float]
 
 
 @dataclass
-class Watch:
+class Monitor:
     """Who follows a run. With no log, nothing is measured that the algorithm does not need."""
 
     log: list[Row] | None = None
@@ -36,14 +36,14 @@ class Solution:
     seconds: float
     findings: dict[str, float] = field(default_factory=dict)
 
-    def add_finish(self, problem: Problem, watch: Watch, seconds: float) -> None:
+    def add_finish(self, problem: Problem, monitor: Monitor, seconds: float) -> None:
         """Counts a change made to `u` after the last iteration as part of that iteration."""
         self.seconds += seconds
-        if watch.log:
-            watch.log[-1].update(watch.measure(problem, self.u), seconds=self.seconds)
+        if monitor.log:
+            monitor.log[-1].update(monitor.measure(problem, self.u), seconds=self.seconds)
 
 
-def run(problem: Problem, plan: Plan, max_iter: int, watch: Watch) -> Solution:
+def run(problem: Problem, plan: Plan, max_iter: int, monitor: Monitor) -> Solution:
     started, unclocked = time.perf_counter(), 0.0
     iterations, converged = 0, True
     stepper: Stepper | None = None
@@ -52,7 +52,7 @@ def run(problem: Problem, plan: Plan, max_iter: int, watch: Watch) -> Solution:
             converged = False
             break
         allowed = min(count, max_iter - iterations)
-        for size in [allowed] if watch.log is None else [1] * allowed:
+        for size in [allowed] if monitor.log is None else [1] * allowed:
             stepper.advance(size)
             iterations += size
             if not math.isfinite(stepper.change):
@@ -60,17 +60,17 @@ def run(problem: Problem, plan: Plan, max_iter: int, watch: Watch) -> Solution:
                     f"the solver diverged by iteration {iterations}: "
                     "leave out --beta and --kappa, or try --precision float64"
                 )
-            if watch.log is not None:
+            if monitor.log is not None:
                 paused = time.perf_counter()
-                measured = watch.measure(problem, np.clip(stepper.estimate(), *problem.canvas.box))
+                measured = monitor.measure(problem, np.clip(stepper.estimate(), *problem.scaled.box))
                 seconds = paused - started - unclocked
                 row = {"iteration": iterations, **measured, **stepper.diagnostics()}
-                watch.log.append({**row, "change": stepper.change, "seconds": seconds})
+                monitor.log.append({**row, "change": stepper.change, "seconds": seconds})
                 unclocked += time.perf_counter() - paused
-        if watch.progress:
-            watch.progress(f"iteration {iterations}, change {stepper.change:.1e}")
+        if monitor.progress:
+            monitor.progress(f"iteration {iterations}, change {stepper.change:.1e}")
     assert stepper is not None
     u = stepper.estimate()
-    if problem.canvas.boxed:
-        np.clip(u, *problem.canvas.box, out=u)
+    if problem.scaled.boxed:
+        np.clip(u, *problem.scaled.box, out=u)
     return Solution(u, iterations, converged, time.perf_counter() - started - unclocked, stepper.findings)

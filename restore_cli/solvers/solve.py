@@ -1,6 +1,8 @@
-"""From a problem and its options to a solution: which algorithm, from where, and the finishing touch."""
+"""From a problem to a solution: which solver, from where, and the finishing touch."""
 
 import time
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -8,62 +10,61 @@ from restore_cli.errors import InputError
 from restore_cli.model.gradient import dimensions_of
 from restore_cli.model.problem import Problem
 from restore_cli.model.regions import flatten
-from restore_cli.options import Options, filled
 from restore_cli.solvers import loop
 from restore_cli.solvers.admm import ADMM
-from restore_cli.solvers.gnc import GNC
-from restore_cli.solvers.irl1 import IRL1
-from restore_cli.solvers.lift import LIFT
-from restore_cli.solvers.loop import Solution, Watch
-from restore_cli.solvers.pd import PD
-from restore_cli.solvers.qs import QS
-from restore_cli.solvers.spg import SPG
+from restore_cli.solvers.gnc import GraduatedNonconvexity
+from restore_cli.solvers.irl1 import ReweightedL1
+from restore_cli.solvers.lift import Lifting
+from restore_cli.solvers.loop import Monitor, Solution
+from restore_cli.solvers.pd import PrimalDual
+from restore_cli.solvers.qs import QuadraticSplitting
+from restore_cli.solvers.solver import Solver
+from restore_cli.solvers.spg import SmoothingGradient
 
-ALGORITHMS = {"admm": ADMM, "pd": PD, "spg": SPG, "qs": QS, "irl1": IRL1, "gnc": GNC, "lift": LIFT}
-_WU_TOLERANCE = 5e-5
+_KINDS: tuple[type[Solver], ...] = (
+    ADMM,
+    PrimalDual,
+    SmoothingGradient,
+    QuadraticSplitting,
+    ReweightedL1,
+    GraduatedNonconvexity,
+    Lifting,
+)
+SOLVERS = {kind.name: kind for kind in _KINDS}
+# Differences that count as flat, tried in turn: the first levels more, but may merge faint regions.
 _FLAT_THRESHOLDS = (3e-3, 2e-4)
 
 
-def best_algorithm(problem: Problem, options: Options) -> str:
+def _best_algorithm(problem: Problem, stated: Mapping[str, Any]) -> str:
     """As measured in docs/algorithms.md. ADMM's own controls select it."""
-    is_image = dimensions_of(problem.canvas.shape) > 1
-    names_admm = options.beta is not None or options.stop == "wu"
-    return "pd" if problem.canvas.psf is None and is_image and not names_admm else "admm"
+    is_image = dimensions_of(problem.scaled.shape) > 1
+    names_admm = "beta" in stated or stated.get("stop") == "wu"
+    return "pd" if problem.scaled.blur.is_pointwise and is_image and not names_admm else "admm"
 
 
-def with_defaults(problem: Problem, options: Options) -> Options:
-    """`options` with a value for all that the algorithm reads. Refuses a pairing that makes no sense."""
-    name = options.algorithm or best_algorithm(problem, options)
-    if objection := ALGORITHMS[name].objection(problem):
-        working = [other for other, algorithm in ALGORITHMS.items() if not algorithm.objection(problem)]
+def solver_for(problem: Problem, stated: Mapping[str, Any]) -> Solver:
+    """With the `stated` keys that it reads, and defaults for the rest. Refuses a senseless pairing."""
+    name, stop = stated.get("algorithm") or _best_algorithm(problem, stated), stated.get("stop")
+    if objection := SOLVERS[name].objection(problem):
+        working = [other for other, kind in SOLVERS.items() if not kind.objection(problem)]
         raise InputError(f"algorithm {name} cannot solve this: {objection}. Use {', '.join(working)}")
-    if options.stop == "wu" and name != "admm":
+    if stop == "wu" and name != "admm":
         raise InputError(f"stop: wu is a rule for admm, not {name}: use --stop change or --algorithm admm")
-    if options.average and (name != "admm" or options.beta is None or options.stop == "change"):
+    if stated.get("average") and (name != "admm" or "beta" not in stated or stop == "change"):
         raise InputError("average is for plain admm: give --beta, and leave out --algorithm and --stop")
-    is_plain = problem.potential.convex or options.beta is not None
-    defaults = {
-        "algorithm": name,
-        "init": "observed" if is_plain else "tv",
-        **ALGORITHMS[name].defaults(problem),
-    }
-    if options.stop == "wu" or options.average:
-        defaults.update(stop="wu", tol=_WU_TOLERANCE)
-    return filled(options, defaults)
+    return SOLVERS[name].of(problem, stated)
 
 
-def _start(problem: Problem, options: Options) -> np.ndarray:
-    canvas = problem.canvas
-    if not isinstance(options.init, str):
-        return canvas.place(options.init)
-    if options.init == "zeros":
-        return canvas.place(np.zeros(canvas.shape, canvas.real))
-    if options.init == "random":
-        draws = np.random.default_rng([options.seed or 0, 1]).uniform(
-            canvas.data.min(), canvas.data.max(), canvas.shape
-        )
-        return draws.astype(canvas.real)
-    return canvas.data
+def _start(problem: Problem, init: Any) -> np.ndarray:
+    scaled = problem.scaled
+    if not isinstance(init, str):
+        return scaled.place(init)
+    if init == "zeros":
+        return scaled.place(np.zeros(scaled.shape, scaled.real))
+    if init == "random":
+        rng = np.random.default_rng([problem.seed, 1])
+        return rng.uniform(scaled.data.min(), scaled.data.max(), scaled.shape).astype(scaled.real)
+    return scaled.data
 
 
 def _flattened(problem: Problem, u: np.ndarray) -> np.ndarray:
@@ -75,22 +76,20 @@ def _flattened(problem: Problem, u: np.ndarray) -> np.ndarray:
     for threshold in _FLAT_THRESHOLDS:
         candidate = u.copy()
         for part in [candidate] if problem.iso else candidate[:, None]:
-            flatten(part, threshold, problem.canvas.gradient.periodic)
+            flatten(part, threshold, problem.scaled.gradient.periodic)
         if problem.energy(candidate).total < energy:
             return candidate
     return u
 
 
-def solve(problem: Problem, options: Options, watch: Watch | None = None, finish: bool = True) -> Solution:
-    """`options.init` is a word, or an image in the user's intensities."""
-    options, watch = with_defaults(problem, options), watch or Watch()
-    assert options.algorithm is not None and options.max_iter is not None
-    plan = ALGORITHMS[options.algorithm].plan(problem, _start(problem, options), options)
-    solution = loop.run(problem, plan, options.max_iter, watch)
+def solve(problem: Problem, solver: Solver, monitor: Monitor | None = None, finish: bool = True) -> Solution:
+    monitor = monitor or Monitor()
+    plan = solver.plan(problem, _start(problem, solver.init))
+    solution = loop.run(problem, plan, solver.max_iter, monitor)
     del plan  # frees the solver's arrays
     has_flats = not problem.potential.convex and problem.potential.slope(0.0) > 0
-    if finish and has_flats and options.beta is None and options.algorithm != "lift":
+    if finish and has_flats and not solver.is_literal:
         started = time.perf_counter()
         solution.u = _flattened(problem, solution.u)
-        solution.add_finish(problem, watch, time.perf_counter() - started)
+        solution.add_finish(problem, monitor, time.perf_counter() - started)
     return solution

@@ -6,8 +6,8 @@ the projected gradient is small. Trial steps are Barzilai and Borwein's, under a
 
 import math
 from collections import deque
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,9 +16,8 @@ from restore_cli.kernels import catalog
 from restore_cli.kernels.calling import Variant, buffer
 from restore_cli.model.problem import Problem
 from restore_cli.model.prox import HUGE
-from restore_cli.options import Options
 from restore_cli.solvers import schedules
-from restore_cli.solvers.algorithm import Algorithm, needs_derivative
+from restore_cli.solvers.solver import Solver, needs_derivative
 from restore_cli.solvers.stepper import Plan, Stepper, variant_for
 
 _MEMORY = 10  # energies that the Armijo test looks back on
@@ -43,37 +42,35 @@ class SmoothedObjective:
     """The smoothed energy at `point`, in the solver's units, and its gradient."""
 
     def __init__(self, problem: Problem, mu: float) -> None:
-        canvas, untruncated = problem.canvas, replace(problem.potential, tau=math.inf)
-        self._canvas, self._blur = canvas, canvas.convolution(problem.threads)
-        self.point, self._residual, self._gradient = (buffer(canvas.shape, canvas.real) for _ in range(3))
-        self.shape = np.array([mu, min(problem.potential.flat_from, HUGE)], canvas.real)
-        field = buffer((canvas.gradient.directions, *canvas.shape), canvas.real)
-        scales = np.array(canvas.gradient.scales, canvas.real)
-        work = (canvas.shape[1] * canvas.shape[2], 8 * self.point.size, problem.threads)
+        scaled, untruncated = problem.scaled, replace(problem.potential, tau=math.inf)
+        self._canvas, self._blur = scaled, scaled.operator(problem.threads)
+        self.point, self._residual, self._gradient = (buffer(scaled.shape, scaled.real) for _ in range(3))
+        self.shape = np.array([mu, min(problem.potential.flat_from, HUGE)], scaled.real)
+        field = buffer((scaled.gradient.directions, *scaled.shape), scaled.real)
+        scales = np.array(scaled.gradient.scales, scaled.real)
+        work = (scaled.shape[1] * scaled.shape[2], 8 * self.point.size, problem.threads)
         self._penalty = catalog.SMOOTHED_PENALTY.spread(
             variant_for(problem),
             *work,
             u=self.point,
             p=field,
             scales=scales,
-            periodic=canvas.gradient.periodic,
-            values=_table(untruncated.value, canvas.real),
-            slopes=_table(untruncated.slope, canvas.real),
+            periodic=scaled.gradient.periodic,
+            values=_table(untruncated.value, scaled.real),
+            slopes=_table(untruncated.slope, scaled.real),
             shape=self.shape,
         )
         self._adjoint = catalog.GRADIENT_ADJOINT.spread(
-            Variant(canvas.real, canvas.gradient.volume), *work, out=self._gradient, p=field, scales=scales
+            Variant(scaled.real, scaled.gradient.volume), *work, out=self._gradient, p=field, scales=scales
         )
 
     def value(self) -> float:
-        canvas = self._canvas
-        np.subtract(
-            self._blur.apply(self.point) if self._blur else self.point, canvas.data, out=self._residual
-        )
+        scaled = self._canvas
+        np.subtract(self._blur.apply(self.point), scaled.data, out=self._residual)
         weighted = (
             self._residual
-            if canvas.weights is None
-            else np.multiply(self._residual, canvas.weights, out=self._gradient)
+            if scaled.weights is None
+            else np.multiply(self._residual, scaled.weights, out=self._gradient)
         )
         misfit = _dot(self._residual, weighted) / 2
         self._residual[...] = weighted
@@ -82,19 +79,18 @@ class SmoothedObjective:
     def gradient(self, out: np.ndarray) -> None:
         """At the point of the last `value`."""
         self._adjoint()
-        np.add(self._gradient, self._blur.adjoint(self._residual) if self._blur else self._residual, out=out)
+        np.add(self._gradient, self._blur.adjoint(self._residual), out=out)
 
 
 class _GradientStepper(Stepper):
-    def __init__(self, problem: Problem, start: np.ndarray, options: Options) -> None:
-        assert options.mu0 and options.mu_factor and options.rho_hat and options.armijo and options.backtrack
-        super().__init__(problem, np.clip(start, *problem.canvas.box))
-        self._mu_factor, self._rho_hat = options.mu_factor, options.rho_hat
-        self._armijo, self._backtrack = options.armijo, options.backtrack
+    def __init__(self, problem: Problem, start: np.ndarray, solver: "SmoothingGradient") -> None:
+        super().__init__(problem, np.clip(start, *problem.scaled.box))
+        self._mu_factor, self._rho_hat = solver.mu_factor, solver.rho_hat
+        self._armijo, self._backtrack = solver.armijo, solver.backtrack
         self._objective = SmoothedObjective(problem, 1.0)
         self._gradient, self._next_gradient, self._move = (np.empty_like(self.u) for _ in range(3))
         self._step, self._stationarity, self._parity = 1.0, math.inf, 0
-        self._smooth_by(options.mu0 / problem.canvas.scale)
+        self._smooth_by(solver.mu0 / problem.scaled.scale)
 
     def _smooth_by(self, mu: float) -> None:
         self.mu, self._patience = mu, _PATIENCE
@@ -109,7 +105,7 @@ class _GradientStepper(Stepper):
         while True:
             np.multiply(self._gradient, -self._step, out=trial)
             trial += self.u
-            np.clip(trial, *self.problem.canvas.box, out=trial)
+            np.clip(trial, *self.problem.scaled.box, out=trial)
             np.subtract(trial, self.u, out=self._move)
             self.change = math.sqrt(_dot(self._move, self._move) / trial.size)
             energy = self._objective.value()
@@ -149,35 +145,42 @@ class _GradientStepper(Stepper):
         self._gradient, self._next_gradient = self._next_gradient, turn
 
     def diagnostics(self) -> dict[str, float]:
-        canvas = self.problem.canvas
-        gradient_unit = self.problem.energy_unit / canvas.scale
-        return {"dual_residual": self._stationarity / 2 * gradient_unit, "mu": self.mu * canvas.scale}
+        scaled = self.problem.scaled
+        gradient_unit = self.problem.energy_unit / scaled.scale
+        return {"dual_residual": self._stationarity / 2 * gradient_unit, "mu": self.mu * scaled.scale}
 
 
-def _plan(problem: Problem, start: np.ndarray, options: Options) -> Plan:
-    assert options.mu_min is not None
-    if schedules.starts_from_tv(options):
-        warm = schedules.quickest_stepper(problem, start)
-        yield from schedules.warm_up(warm, options)
-        start = warm.u
-    stepper = _GradientStepper(problem, start, options)
-    yield stepper, 1
-    while options.tol == 0 or stepper.mu * problem.canvas.scale >= options.mu_min:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SmoothingGradient(Solver):
+    max_iter: int = 10000
+    mu0: float
+    mu_min: float
+    mu_factor: float = 0.5
+    rho_hat: float
+    armijo: float = 1e-3
+    backtrack: float = 0.25
+
+    name = "spg"
+
+    @classmethod
+    def defaults(cls, problem: Problem, stated: Mapping[str, Any]) -> dict[str, Any]:
+        scale, samples = problem.scaled.scale, problem.scaled.data.size
+        # The gradient grows with the image and the weight, so a fixed ρ̂ would be lax or out of reach.
+        rho_hat = 10 * schedules.strength(problem.potential) * math.sqrt(samples)
+        return {"mu0": 0.1 * scale, "mu_min": 1e-5 * scale, "rho_hat": rho_hat}
+
+    @classmethod
+    def objection(cls, problem: Problem) -> str | None:
+        if not problem.scaled.data_term.is_quadratic:
+            return "it needs a smooth data term, and this noise model's is not"
+        return needs_derivative(problem)
+
+    def plan(self, problem: Problem, start: np.ndarray) -> Plan:
+        if self.starts_from_tv:
+            warm = schedules.quickest_stepper(problem, start)
+            yield from schedules.warm_up(warm, self)
+            start = warm.u
+        stepper = _GradientStepper(problem, start, self)
         yield stepper, 1
-
-
-def _defaults(problem: Problem) -> dict[str, Any]:
-    scale, samples = problem.canvas.scale, problem.canvas.data.size
-    # The gradient grows with the image and the weight, so a fixed ρ̂ would be lax or out of reach.
-    rho_hat = 10 * schedules.strength(problem.potential) * math.sqrt(samples)
-    widths = {"mu0": 0.1 * scale, "mu_min": 1e-5 * scale, "mu_factor": 0.5, "rho_hat": rho_hat}
-    return {"max_iter": 10000, **widths, "armijo": 1e-3, "backtrack": 0.25}
-
-
-def _objection(problem: Problem) -> str | None:
-    if problem.canvas.noise_model != "gaussian":
-        return f"it needs a smooth data term, and the {problem.canvas.noise_model} one is not"
-    return needs_derivative(problem)
-
-
-SPG = Algorithm(_plan, _defaults, _objection)
+        while self.tol == 0 or stepper.mu * problem.scaled.scale >= self.mu_min:
+            yield stepper, 1

@@ -19,7 +19,6 @@ import numpy as np
 from restore_cli.kernels import catalog
 from restore_cli.kernels.calling import Kernel, Variant, buffer
 from restore_cli.model.bases import Basis
-from restore_cli.model.blur import is_symmetric
 from restore_cli.model.problem import Problem
 from restore_cli.model.prox import HUGE
 from restore_cli.solvers.stepper import DualStepper
@@ -30,17 +29,17 @@ Step = Callable[[], Any]
 class SplitStepper(DualStepper):
     def __init__(self, problem: Problem, start: np.ndarray, explicit_gradient: bool = False) -> None:
         super().__init__(problem, start)
-        canvas = problem.canvas
+        scaled = problem.scaled
         self.forgetful = False  # drop the multiplier of ∇u, as quadratic splitting does
         self.explicit_gradient = explicit_gradient
-        self._basis = Basis(canvas.shape, canvas.real, not canvas.wraps, problem.threads)
+        self._basis = Basis(scaled.shape, scaled.real, not scaled.blur.wraps, problem.threads)
         self._dual_step, self._solve_step, self._move_step, self._data_step, self._box_step = (
-            np.zeros(length, canvas.real) for length in (3, 4, 2, 2, 2)
+            np.zeros(length, scaled.real) for length in (3, 4, 2, 2, 2)
         )
         self._dual_calls: dict[tuple[Variant, bool, bool], Step] = {}
-        self._laplacian = np.ascontiguousarray(self._basis.laplacian(canvas.gradient.scales))
+        self._laplacian = np.ascontiguousarray(self._basis.laplacian(scaled.gradient.scales))
         if explicit_gradient:
-            self._laplacian.fill(canvas.gradient.norm_squared(canvas.shape))
+            self._laplacian.fill(scaled.gradient.norm_squared(scaled.shape))
         self._work, self._force = self._new_image(), self._basis.new_spectrum()
         self._assemble()
 
@@ -53,15 +52,15 @@ class SplitStepper(DualStepper):
         return kernel.spread(variant, depth * height, self.u.size, self.problem.threads, **arguments)
 
     def _pointwise_dual(self, dual: np.ndarray, at: np.ndarray, with_data: bool, with_box: bool) -> Step:
-        canvas = self.problem.canvas
+        scaled = self.problem.scaled
         return self._by_lines(
             catalog.DATA_DUAL_STEP,
-            Variant(canvas.real, data=canvas.noise_model if with_data else "none"),
+            Variant(scaled.real, data=scaled.data_term.name if with_data else "none"),
             dual=dual,
             ahead=at,
-            data=canvas.data if with_data else None,
-            weights=canvas.weights if with_data else None,
-            box=self._box if with_box else np.array([-HUGE, HUGE], canvas.real),
+            data=scaled.data if with_data else None,
+            weights=scaled.weights if with_data else None,
+            box=self._box if with_box else np.array([-HUGE, HUGE], scaled.real),
             step=self._data_step if with_data else self._box_step,
         )
 
@@ -72,28 +71,25 @@ class SplitStepper(DualStepper):
 
     def _assemble(self) -> None:
         """Lists the calls of one iteration that come before and after the move of u."""
-        canvas, basis, psf = self.problem.canvas, self._basis, self.problem.canvas.psf
-        diagonal = psf is None or canvas.wraps or is_symmetric(psf)
-        self._direct = diagonal and canvas.noise_model == "gaussian" and canvas.weights is None
-        symbol = None if psf is None else basis.blur_symbol(psf) if diagonal else basis.blur_bound(psf)
+        scaled, basis = self.problem.scaled, self._basis
+        diagonal, symbol = scaled.blur.is_diagonal, scaled.blur.symbol(basis)
+        self._direct = diagonal and scaled.data_term.is_quadratic and scaled.weights is None
         residual = pull = pointwise = None
         duals: list[Step] = []
         forces: list[Step] = []
         self._after_move: list[Step] = []
 
         # Without a blur, one dual serves both the data term and the box.
-        joint = psf is None and not self._direct
-        self._box_has_dual = canvas.boxed and not joint
-        if joint or canvas.boxed:
+        joint = scaled.blur.is_pointwise and not self._direct
+        self._box_has_dual = scaled.boxed and not joint
+        if joint or scaled.boxed:
             pointwise = self._new_image()
             duals.append(self._pointwise_dual(pointwise, self.ahead, joint, with_box=True))
 
-        blur = canvas.convolution(self.problem.threads)
+        blur = scaled.operator(self.problem.threads)
         if self._direct:
-            residual = basis.of(
-                blur.adjoint(canvas.data - blur.apply(self.u)) if blur else canvas.data - self.u
-            )
-        elif blur is not None:
+            residual = basis.of(blur.adjoint(scaled.data - blur.apply(self.u)))
+        elif not joint:
             y, blurred_ahead = self._new_image(), self._new_image(blur.apply(self.u))
             duals.append(self._pointwise_dual(y, blurred_ahead, with_data=True, with_box=False))
             if diagonal:
@@ -109,14 +105,14 @@ class SplitStepper(DualStepper):
 
         adjoint = self._by_lines(
             catalog.GRADIENT_ADJOINT,
-            Variant(canvas.real, canvas.gradient.volume),
+            Variant(scaled.real, scaled.gradient.volume),
             out=self._work,
             p=self.p,
             plus=pointwise,
             scales=self._scales,
         )
         solve = catalog.SPECTRAL_SOLVE.spread(
-            Variant(canvas.real, is_complex=not basis.cosine),
+            Variant(scaled.real, is_complex=not basis.cosine),
             len(self._laplacian),
             self.u.size,
             self.problem.threads,
@@ -134,7 +130,7 @@ class SplitStepper(DualStepper):
     def _penalties(self) -> tuple[float, float]:
         """μ for the data term and ν for the box."""
         mu = 1.5 * math.sqrt(self.sigma)  # between the penalty and the data term's curvature of 1
-        if self.problem.canvas.noise_model == "gaussian":
+        if self.problem.scaled.data_term.is_quadratic:
             mu = 1.0 if self._direct else min(mu, 1.0)
         return mu, self.sigma / 2 if self._box_has_dual else 0.0
 
@@ -163,7 +159,7 @@ class SplitStepper(DualStepper):
     def multiplier(self) -> np.ndarray:
         if self.explicit_gradient:
             return super().multiplier()
-        return self.p + self.sigma * self.problem.canvas.gradient.apply(self.ahead - self.u)
+        return self.p + self.sigma * self.problem.scaled.gradient.apply(self.ahead - self.u)
 
     def diagnostics(self) -> dict[str, float]:
         if self.forgetful:  # the constraint's violation is then all of p / σ, not its change

@@ -15,9 +15,9 @@ _LEAST_STEP, _GREATEST_STEP = 1e-14, 1e9  # beyond these, float32 loses the dual
 
 
 def variant_for(problem: Problem) -> Variant:
-    canvas = problem.canvas
-    coupled = problem.iso and canvas.shape[0] > 1
-    return Variant(canvas.real, canvas.gradient.volume, problem.iso, coupled)
+    scaled = problem.scaled
+    coupled = problem.iso and scaled.shape[0] > 1
+    return Variant(scaled.real, scaled.gradient.volume, problem.iso, coupled)
 
 
 def norm(array: np.ndarray) -> float:
@@ -55,16 +55,16 @@ class DualStepper(Stepper):
 
     def __init__(self, problem: Problem, start: np.ndarray) -> None:
         super().__init__(problem, start)
-        canvas = problem.canvas
-        self.ahead = buffer(canvas.shape, canvas.real, start)
-        self.p = buffer((canvas.gradient.directions, *canvas.shape), canvas.real)
+        scaled = problem.scaled
+        self.ahead = buffer(scaled.shape, scaled.real, start)
+        self.p = buffer((scaled.gradient.directions, *scaled.shape), scaled.real)
         self.caps: np.ndarray | None = None  # once set, each difference has its own ℓ1 weight
         self.sigma = self.relaxation = 1.0
         self.variant = variant_for(problem)
-        self._box = np.clip(canvas.box, -HUGE, HUGE).astype(canvas.real)
-        self._scales = np.array(canvas.gradient.scales, canvas.real)
-        self._shape = np.zeros(7, canvas.real)
-        self._table = buffer((PROX_TERMS, PROX_OCTAVES), canvas.real)
+        self._box = np.clip(scaled.box, -HUGE, HUGE).astype(scaled.real)
+        self._scales = np.array(scaled.gradient.scales, scaled.real)
+        self._shape = np.zeros(7, scaled.real)
+        self._table = buffer((PROX_TERMS, PROX_OCTAVES), scaled.real)
         self._logged_multiplier: np.ndarray | float = 0.0
 
     def configure(self, potential: Potential, sigma: float, relaxation: float = 1.0) -> None:
@@ -74,7 +74,7 @@ class DualStepper(Stepper):
         self.variant = self.variant._replace(curved=potential.pieces is None)
 
     def dual_arguments(self) -> dict[str, object]:
-        periodic = self.problem.canvas.gradient.periodic
+        periodic = self.problem.scaled.gradient.periodic
         shared = {"ahead": self.ahead, "p": self.p, "scales": self._scales, "periodic": periodic}
         return {**shared, "shape": self._shape, "table": self._table, "caps": self.caps}
 
@@ -84,10 +84,10 @@ class DualStepper(Stepper):
 
     def diagnostics(self) -> dict[str, float]:
         problem, multiplier = self.problem, self.multiplier()
-        scale, multiplier_unit = problem.canvas.scale, problem.energy_unit / problem.canvas.scale
+        scale, multiplier_unit = problem.scaled.scale, problem.energy_unit / problem.scaled.scale
         moved = norm(multiplier - self._logged_multiplier)
         self._logged_multiplier = multiplier
-        gradient_move = norm(problem.canvas.gradient.apply(self.ahead - self.u))
+        gradient_move = norm(problem.scaled.gradient.apply(self.ahead - self.u))
         return {
             "primal_residual": moved / self.sigma * scale,
             "dual_residual": self.sigma * gradient_move * multiplier_unit,

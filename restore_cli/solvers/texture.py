@@ -11,35 +11,30 @@ from restore_cli.kernels import catalog
 from restore_cli.kernels.calling import Variant
 from restore_cli.kernels.catalog import TEXTURE_BLOCK as SIDE
 from restore_cli.model.bases import Basis, dct_matrix, wrapped
-from restore_cli.model.data_terms import noise_variance
-from restore_cli.model.problem import Canvas
+from restore_cli.model.observation import ScaledObservation
+from restore_cli.solvers.finishing import FinishingPass
 
 _FREQUENCIES = 128  # along each axis, to integrate the noise spectrum over
-_DAMPING = 0.3  # of the inverse filter, over the noise's share of the data's spread
+_DAMPING = 0.3  # of the inverse filter, over the noise's share of the data's spread: more blurs, less rings
 _STRIP = 256  # rows at a time, which keeps the padded copies small
 
 
-def can_texture(canvas: Canvas) -> bool:
-    is_whole = canvas.weights is None or canvas.weights[canvas.frame].all()
-    is_planar = canvas.psf is None or len(canvas.psf) == 1
-    return bool(is_whole) and is_planar and canvas.noise_model != "impulse" and min(canvas.shape[2:]) >= SIDE
-
-
-def _unblurred(canvas: Canvas, u: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
+def _unblurred(scaled: ScaledObservation, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`u` plus its residual deblurred linearly; and the noise's gain at each block frequency."""
-    assert canvas.psf is not None
-    blur, damping = canvas.convolution(threads=1), _DAMPING * max(noise / canvas.scale, 1e-6)
-    assert blur is not None
-    residual = canvas.data - blur.apply(u)
-    if canvas.weights is not None:
-        residual *= canvas.weights
+    if scaled.blur.is_pointwise:  # where a sample is missing, the residual is nil
+        whole = scaled.data if scaled.weights is None else np.where(scaled.weights > 0, scaled.data, u)
+        return whole, np.ones((SIDE, SIDE))
+    blur, damping = scaled.operator(), _DAMPING * max(scaled.noise.level / scaled.scale, 1e-6)
+    residual = scaled.data - blur.apply(u)
+    if scaled.weights is not None:
+        residual *= scaled.weights
     residual = blur.adjoint(residual)
-    basis = Basis(canvas.shape, canvas.real)
+    basis = Basis(scaled.shape, scaled.real)
     spectrum = basis.of(residual)
-    spectrum /= np.square(basis.blur_symbol(canvas.psf)).sum(1, keepdims=True) + damping
+    spectrum /= np.square(basis.blur_symbol(scaled.blur.psf)).sum(1, keepdims=True) + damping
     correction = np.empty_like(u)
     basis.inverse(spectrum, correction)()
-    power = np.abs(np.fft.fft2(wrapped(canvas.psf, (1, _FREQUENCIES, _FREQUENCIES))[0])) ** 2
+    power = np.abs(np.fft.fft2(wrapped(scaled.blur.psf, (1, _FREQUENCIES, _FREQUENCIES))[0])) ** 2
     # Each block frequency's share of each fine frequency.
     shares = np.abs(np.fft.fft(dct_matrix(SIDE), _FREQUENCIES)) ** 2 / _FREQUENCIES
     return u + correction, shares @ (power / (power + damping) ** 2) @ shares.T
@@ -69,19 +64,29 @@ def _filtered_strip(
     )
 
 
-def textured(canvas: Canvas, u: np.ndarray, noise: float, gain: float | None) -> np.ndarray:
-    """`noise` and `gain` are in the user's units. A volume is filtered plane by plane."""
-    mode: Any = "wrap" if canvas.gradient.periodic else "symmetric"
-    rows, columns = (np.pad(np.arange(length), SIDE, mode) for length in u.shape[2:])
-    source, colouring = (
-        _unblurred(canvas, u, noise) if canvas.psf is not None else (canvas.data, np.ones((SIDE, SIDE)))
-    )
-    mean, result = float(canvas.data.mean()), np.empty_like(u)
-    for z in range(u.shape[1]):
-        for top in range(0, u.shape[2], _STRIP):
-            window = rows[top : top + _STRIP + 2 * SIDE]
-            data, pilot = (image[:, z].take(window, 1).take(columns, 2) for image in (source, u))
-            above_mean = (pilot.mean(0) - mean) * np.float64(canvas.scale)
-            variance = (noise_variance(above_mean, noise, gain) / canvas.scale**2).astype(u.dtype)
-            result[:, z, top : top + _STRIP] = _filtered_strip(data, pilot, variance, colouring)
-    return np.clip(result, *canvas.box, out=result)
+class Texture(FinishingPass):
+    """A volume is filtered plane by plane."""
+
+    key, past = "texture", "textured"
+
+    @classmethod
+    def objection(cls, scaled: ScaledObservation) -> str | None:
+        if min(scaled.shape[2:]) < SIDE:
+            return f"it needs an image of at least {SIDE} pixels a side"
+        if scaled.blur.reach[0] > 1:
+            return "it cannot undo a blur along Z"
+        return None if scaled.noise.has_variance else "it would bring the impulses back"
+
+    def apply(self, scaled: ScaledObservation, u: np.ndarray, seed: int) -> np.ndarray:
+        mode: Any = "wrap" if scaled.gradient.periodic else "symmetric"
+        rows, columns = (np.pad(np.arange(length), SIDE, mode) for length in u.shape[2:])
+        source, colouring = _unblurred(scaled, u)
+        mean, result = float(scaled.data.mean()), np.empty_like(u)
+        for z in range(u.shape[1]):
+            for top in range(0, u.shape[2], _STRIP):
+                window = rows[top : top + _STRIP + 2 * SIDE]
+                data, pilot = (image[:, z].take(window, 1).take(columns, 2) for image in (source, u))
+                above_mean = (pilot.mean(0) - mean) * np.float64(scaled.scale)
+                variance = (scaled.noise.variance(above_mean) / scaled.scale**2).astype(u.dtype)
+                result[:, z, top : top + _STRIP] = _filtered_strip(data, pilot, variance, colouring)
+        return np.clip(result, *scaled.box, out=result)

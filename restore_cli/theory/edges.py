@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from restore_cli.model import prox
+from restore_cli.model.observation import ScaledObservation
 from restore_cli.model.potentials import Potential
-from restore_cli.model.problem import Canvas
+from restore_cli.model.priors import GradientPrior
+from restore_cli.model.problem import Problem
 from restore_cli.theory.setting import Bound, NotCovered, Setting
 
 
@@ -41,7 +43,7 @@ def edge_bound(setting: Setting) -> Bound:
     assert least is not None
     if weight <= least:
         raise NotCovered(f"it needs lambda above lambda0, and lambda is {weight:.4g}")
-    low, high = setting.options.box or (-math.inf, math.inf)
+    low, high = setting.request.box or (-math.inf, math.inf)
     value = min(_where_curvature_reaches(setting.potential, _theorem_2_depth(setting) / weight), high - low)
     return Bound(value, "In every local minimiser, neighbouring pixels are equal or differ by at least this.")
 
@@ -66,9 +68,9 @@ def box_pixel_bound(setting: Setting) -> Bound:
     p = _exponent(setting)
     if setting.observation is None:
         raise NotCovered("it needs the observed image")
-    canvas = Canvas(replace(setting.observation, real="float64"))
-    energy = canvas.problem(setting.potential, setting.alpha, iso=False).energy(
-        np.clip(canvas.data, *canvas.box)
+    scaled = ScaledObservation(replace(setting.observation, real="float64"))
+    energy = Problem.of(scaled, GradientPrior(setting.potential), setting.alpha).energy(
+        np.clip(scaled.data, *scaled.box)
     )
     objective = 2 / setting.alpha * energy.total
     if objective == 0:
@@ -84,9 +86,9 @@ def box_pixel_bound(setting: Setting) -> Bound:
 
 
 def _beta(setting: Setting) -> float:
-    if setting.options.beta is None:
+    if setting.request.beta is None:
         raise NotCovered("it needs ADMM's penalty, --beta")
-    return setting.options.beta
+    return setting.request.beta
 
 
 def prox_bound(setting: Setting) -> Bound:

@@ -43,7 +43,7 @@ def _subgradient_range(setting: Setting, clean: np.ndarray) -> tuple[np.ndarray,
     As in the paper's corollaries, a difference across a reflecting border counts as one of size zero.
     """
     potential, field = setting.potential, setting.gradient.apply(clean)
-    size = sizes(field, setting.options.model == "iso")
+    size = sizes(field, setting.request.model == "iso")
     is_flat = size == 0
     safe = np.where(is_flat, 1.0, size)
     one, other = (potential.slope(at) * field / safe for at in (np.nextafter(safe, 0), safe))
@@ -54,27 +54,27 @@ def _subgradient_range(setting: Setting, clean: np.ndarray) -> tuple[np.ndarray,
         if clean.shape[-1 - direction] > 1:
             least += np.roll(low[direction], 1, -1 - direction) - high[direction]
             most += np.roll(high[direction], 1, -1 - direction) - low[direction]
-    if setting.options.box is not None:  # a pixel on the box's edge can be pushed against it at will
-        least[clean <= setting.options.box[0]] = -math.inf
-        most[clean >= setting.options.box[1]] = math.inf
+    if setting.request.box is not None:  # a pixel on the box's edge can be pushed against it at will
+        least[clean <= setting.request.box[0]] = -math.inf
+        most[clean >= setting.request.box[1]] = math.inf
     return least, most
 
 
 def _log_probability(setting: Setting) -> float:
     setting.require_plain_data()
-    if setting.clean is None or not setting.options.noise:
+    if setting.clean is None or not setting.request.noise:
         raise NotCovered("it needs a clean input and --noise")
-    if setting.is_padded:
+    if setting.blur.is_padded:
         raise NotCovered("it needs the whole scene, so use --boundary periodic or reflect")
     least, most = _subgradient_range(setting, setting.clean.astype(np.float64))
-    deviation = setting.alpha * setting.options.noise * setting.column_norms
+    deviation = setting.alpha * setting.request.noise * setting.column_norms
     # Mirrored into the lower tail, where the normal distribution keeps its digits.
     lower, upper = np.minimum(least, -most) / deviation, np.minimum(most, -least) / deviation
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = log_ndtr(upper) + np.log1p(-np.exp(log_ndtr(lower) - log_ndtr(upper)))
     logs = np.where(np.isnan(logs), -math.inf, logs)
     # Without blur each pixel has noise of its own, and the chances multiply.
-    return float(logs.sum() if setting.psf is None else logs.min())
+    return float(logs.sum() if setting.blur.is_pointwise else logs.min())
 
 
 def recovery_probability(setting: Setting) -> Bound:

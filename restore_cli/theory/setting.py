@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from restore_cli.model.bases import Basis, wrapped
-from restore_cli.model.blur import Convolution, canvas_for, is_symmetric
+from restore_cli.model.blur import Blur
 from restore_cli.model.gradient import Gradient, dimensions_of
+from restore_cli.model.observation import Observation
 from restore_cli.model.potentials import Potential
-from restore_cli.model.problem import Observation
-from restore_cli.options import Options
+from restore_cli.noise.gaussian import GaussianNoise
+from restore_cli.noise.kinds import kind_for
+from restore_cli.options import Request
 
 _MOST_EXPLICIT_SAMPLES = 5000  # up to here, a matrix with no diagonal form is built column by column
 
@@ -28,80 +30,69 @@ class NotCovered(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    options: Options  # with potential, alpha, model, boundary and noise model
+    request: Request  # with potential, alpha, model, boundary and noise model
     shape: tuple[int, ...]  # (channel, Z, Y, X)
-    psf: np.ndarray | None = None
+    blur: Blur
     observation: Observation | None = None
     clean: np.ndarray | None = None
     jumps: int | None = None
 
     @property
     def potential(self) -> Potential:
-        return Potential.of(self.options)
+        return Potential.of(self.request.stated())
 
     @property
     def alpha(self) -> float:
-        assert self.options.alpha is not None
-        return self.options.alpha
+        assert self.request.alpha is not None
+        return self.request.alpha
 
     @property
     def gradient(self) -> Gradient:
-        return Gradient(self.options.boundary == "periodic", self.shape[1] > 1)
+        return Gradient(self.blur.is_periodic, self.shape[1] > 1)
 
     @property
     def dimensions(self) -> int:
         return dimensions_of(self.shape)
 
     @property
-    def is_padded(self) -> bool:
-        return self.psf is not None and self.options.boundary == "unknown"
-
-    @property
     def unknowns(self) -> int:
         """For one channel."""
-        return math.prod(
-            (canvas_for(self.shape, self.psf)[0] if self.psf is not None and self.is_padded else self.shape)[
-                1:
-            ]
-        )
+        return math.prod(self.blur.grid(self.shape)[0][1:])
 
     def require_plain_data(self) -> None:
-        if self.options.noise_model != "gaussian":
+        if kind_for(self.request) is not GaussianNoise:
             raise NotCovered("it is for Gaussian noise")
         if self.observation is not None and self.observation.weights is not None:
             raise NotCovered("it is for data with no missing samples")
-        if len(set(self.options.spacing or ())) > 1:
+        if len(set(self.request.spacing or ())) > 1:
             raise NotCovered("it is for equal spacing")
 
     def require_anisotropic(self) -> None:
         self.require_plain_data()
-        if self.options.model == "iso" and (self.dimensions > 1 or self.shape[0] > 1):
+        if self.request.model == "iso" and (self.dimensions > 1 or self.shape[0] > 1):
             raise NotCovered("it is for --model ani")
 
     def _columns(self, grid: tuple[int, ...]) -> np.ndarray:
         """The reflecting blur's matrix on `grid`, a column to a row."""
-        assert self.psf is not None
         if math.prod(grid) > _MOST_EXPLICIT_SAMPLES:
             raise NotCovered(
                 "this blur with a reflecting border is too large to analyse; try --boundary periodic"
             )
-        blur = Convolution(self.psf, (1, *grid), "float64", periodic=False, threads=1)
+        blur = self.blur.operator((1, *grid), "float64")
         units = (np.eye(1, math.prod(grid), index).reshape(1, *grid) for index in range(math.prod(grid)))
         return np.array([blur.apply(unit).flatten() for unit in units])
 
     @cached_property
     def gram_range(self) -> tuple[float, float]:
         """The least and the greatest eigenvalue of AᵀA."""
-        psf, grid = self.psf, self.shape[1:]
-        if psf is None:
+        psf, grid = self.blur.psf, self.shape[1:]
+        if self.blur.is_pointwise:
             return 1.0, 1.0
-        if (
-            self.is_padded
-        ):  # more unknowns than data; the bound above is exact for a PSF with no negative part
+        if self.blur.is_padded:  # more unknowns than data; the upper bound is exact for a positive PSF
             return 0.0, float(np.abs(psf).sum()) ** 2
         if self.gradient.periodic:
             power = np.abs(np.fft.fftn(wrapped(psf, grid))) ** 2
-        elif is_symmetric(psf):
+        elif self.blur.is_diagonal:
             power = Basis((1, *grid), "float64", cosine=True).blur_symbol(psf).ravel()[: math.prod(grid)] ** 2
         else:
             power = np.linalg.svd(self._columns(grid), compute_uv=False) ** 2
@@ -109,12 +100,12 @@ class Setting:
 
     @cached_property
     def column_norms(self) -> np.ndarray:
-        """‖A e_k‖ for each pixel, in a shape that broadcasts. On a padded canvas, the greatest of them."""
-        psf, grid = self.psf, self.shape[1:]
-        if psf is None:
+        """‖A e_k‖ for each pixel, in a shape that broadcasts. On a padded grid, the greatest of them."""
+        psf, grid = self.blur.psf, self.shape[1:]
+        if self.blur.is_pointwise:
             return np.ones(1)
-        if self.options.boundary != "reflect":
-            return np.sqrt(np.square(psf if self.is_padded else wrapped(psf, grid)).sum(keepdims=True))
+        if self.blur.wraps:
+            return np.sqrt(np.square(psf if self.blur.is_padded else wrapped(psf, grid)).sum(keepdims=True))
         # Away from the border all columns are alike, so a grid with one such pixel holds every case.
         small = tuple(min(length, 2 * size - 1) for length, size in zip(grid, psf.shape, strict=True))
         norms = np.sqrt(np.square(self._columns(small)).sum(1)).reshape(small)

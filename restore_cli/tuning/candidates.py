@@ -1,19 +1,26 @@
 """Settings in units of the noise, so that one candidate suits any image and intensity scale."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from restore_cli.model.gradient import dimensions_of
+from restore_cli.model.noise import Noise
+from restore_cli.model.observation import UNBOUNDED, Observation, mean_and_spread
 from restore_cli.model.potentials import FORMULAS, Potential
-from restore_cli.model.problem import Observation, mean_and_spread
-from restore_cli.options import Options, filled
+from restore_cli.options import Request
 
 # By the number of dimensions: a sample with more neighbours is held by each of them less.
-_NOISE_STRENGTH = {1: 2.0, 2: 0.8, 3: 0.55}
-_BORDER_COST = {1: 3.0, 2: 2.3, 3: 1.05}
+_NOISE_STRENGTH = {1: 2.0, 2: 0.8, 3: 0.55}  # TV's weight over the noise: more is smoother, and dimmer
+_BORDER_COST = {1: 3.0, 2: 2.3, 3: 1.05}  # of refining: more straightens borders, and rounds corners
+_BLURRED_BORDER = 1.6  # on that cost: under blur the data holds a border less, and it frays
+_SHARP = 0.99  # a PSF sharper than this blurs nothing worth allowing for
+_RELIEF = 6.25  # on the weight under blur: more rings less, and sharpens less
+_FAINTEST_EDGE = 0.03  # of the spread, where the noise is no guide
+_TYPICAL_EDGE = 3  # in faint edges: where every potential is given the slope that TV would have
+# τ in faint edges, for a convex and a nonconvex potential: lower keeps contrast, and noise as edges.
+_CONVEX_CUTOFF, _NONCONVEX_CUTOFF = 2.0, 5.0
+_HUBER_KNEE = 0.3  # higher is softer
 
 
 class Candidate(NamedTuple):
@@ -24,58 +31,68 @@ class Candidate(NamedTuple):
     cutoff: float = math.inf  # τ, in faint edges
     refine: float = 0.0
     texture: bool = False
-    tones: tuple[float, float] | None = None
+    tones: tuple[float, float] = UNBOUNDED
+
+
+Shares = dict[Candidate, float]  # of a blend, the leader first
+
+
+def usual(name: str, request: Request, truncated: bool = False) -> Candidate:
+    """The potential `name` as it is best on the whole."""
+    smooth_scenes = FORMULAS[name].convex and not truncated and request.tau in (None, math.inf)
+    model = request.model or ("iso" if smooth_scenes and request.algorithm != "lift" else "ani")
+    cutoff = (_CONVEX_CUTOFF if FORMULAS[name].convex else _NONCONVEX_CUTOFF) if truncated else math.inf
+    return Candidate(name, model, knee=_HUBER_KNEE if name == "huber" else 1.0, cutoff=cutoff)
+
+
+def both_models(candidate: Candidate, request: Request) -> list[Candidate]:
+    if request.model is not None or request.algorithm == "lift":
+        return [candidate]
+    return [candidate, candidate._replace(model="ani" if candidate.model == "iso" else "iso")]
 
 
 @dataclass(frozen=True)
-class Yardstick:
-    """Turns candidates into options for one observation."""
+class NoiseUnits:
+    """Turns candidates into the schema's keys, for one observation."""
 
-    noise: float
+    noise: Noise
     spread: float
-    sharpness: float  # the PSF's norm: what is left of white noise, or of a point, after the blur
-    noise_model: str
+    sharpness: float  # of the blur
     mean: float
     dimensions: int
 
     @classmethod
-    def of(cls, observation: Observation, noise: float) -> "Yardstick":
+    def of(cls, observation: Observation) -> "NoiseUnits":
         mean, spread = mean_and_spread(observation.known)
-        sharpness = 1.0 if observation.psf is None else math.sqrt(np.square(observation.psf).sum())
-        dimensions = max(1, dimensions_of(observation.image.shape))
-        return cls(noise, spread, sharpness, observation.noise_model, mean, dimensions)
+        return cls(observation.noise, spread, observation.blur.sharpness, mean, observation.dimensions)
 
     @property
     def border_cost(self) -> float:
-        return _BORDER_COST[self.dimensions] * (1.6 if self.sharpness < 0.99 else 1)
+        return _BORDER_COST[self.dimensions] * (_BLURRED_BORDER if self.sharpness < _SHARP else 1)
 
     @property
     def usual_strength(self) -> float:
         """The weight of a TV that just removes the noise, against the data term."""
-        if self.noise_model == "impulse":
-            return 0.7 * self.sharpness**2
+        pull = self.noise.pull(self.mean, self.sharpness)
+        if not self.noise.has_variance:
+            return pull
         # Under blur the data says less at each pixel, and less weight is needed the cleaner it is.
-        relief = 6.25 * self.sharpness * math.sqrt(self.noise / self.spread) if self.sharpness < 0.99 else 1
-        strength = self.noise * _NOISE_STRENGTH[self.dimensions] * min(1, relief)
-        return strength / (self.mean or 1.0) if self.noise_model == "poisson" else strength
+        relief = _RELIEF * self.sharpness * math.sqrt(self.noise.level / self.spread)
+        return pull * _NOISE_STRENGTH[self.dimensions] * (min(1, relief) if self.sharpness < _SHARP else 1)
 
-    def options(self, candidate: Candidate, stated: Options) -> Options:
-        """`stated`, with what it leaves out of the model taken from `candidate`."""
-        faint_edge = min(self.noise / self.sharpness, self.spread / 2)
-        if stated.alpha is not None or self.noise_model == "impulse":  # the noise may be nil, and no guide
-            faint_edge = max(faint_edge, 0.03 * self.spread)
-        name, p = candidate.potential, stated.p or Potential.p
+    def keys(self, candidate: Candidate, stated: Mapping[str, Any]) -> dict[str, Any]:
+        """The model's keys: the `stated` ones, and the rest from `candidate`."""
+        faint_edge = min(self.noise.level / self.sharpness, self.spread / 2)
+        if "alpha" in stated or not self.noise.has_variance:
+            faint_edge = max(faint_edge, _FAINTEST_EDGE * self.spread)
+        name, p = candidate.potential, stated.get("p", Potential.p)
         knee = candidate.knee * faint_edge
-        shape = {
-            "p": p,
+        keys = {
             "theta": knee if name in ("scad", "huber") else knee ** (-p if name.endswith("-lp") else -1),
-            "scad_a": Potential.scad_a,
-        }
-        defaults = {
-            **{key: shape[key] for key in FORMULAS[name].parameters},
             **{key: getattr(candidate, key) for key in ("potential", "model", "refine", "texture", "tones")},
             "tau": candidate.cutoff * faint_edge,
+            **stated,
         }
-        shaped, edge = filled(stated, defaults), 3 * faint_edge
-        slope = float(Potential.of(shaped).value(edge)) / edge
-        return filled(shaped, {"alpha": slope / (candidate.weight * self.usual_strength)})
+        edge = _TYPICAL_EDGE * faint_edge
+        slope = float(Potential.of(keys).value(edge)) / edge
+        return {"alpha": slope / (candidate.weight * self.usual_strength), **keys}

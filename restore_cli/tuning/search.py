@@ -7,40 +7,41 @@ from functools import partial
 import numpy as np
 
 from restore_cli.kernels.threads import run_all
-from restore_cli.model.problem import Observation
-from restore_cli.options import BLEND_KEYS, Options
-from restore_cli.solvers.recipe import finished, problem_for
-from restore_cli.solvers.solve import solve
-from restore_cli.tuning.candidates import Candidate, Yardstick
-from restore_cli.tuning.risk import NOISE_GROWTH, ROUGHLY, Trial, lead, risk
+from restore_cli.options import BLEND_KEYS, Request
+from restore_cli.solvers.estimators import Estimator
+from restore_cli.solvers.solve import solve, solver_for
+from restore_cli.tuning.candidates import Candidate, NoiseUnits, Shares
+from restore_cli.tuning.risk import ROUGHLY, Trial, lead, risk
 
-_MOST_STEPS = 6
+_MOST_STEPS = 6  # from the usual value: more reach odd images, and let a wrong model run further
 _SHARE_SPREAD = 0.2  # how far the best share strays from the usual one, between images
+_LEAST_SHARE = 0.1  # a member with less is not worth its solve
+_MOST_MIXED, _MOST_BLENDED = 0.8, 0.6  # the leader was chosen on more evidence than a share is
 
 
 class Search:
-    def __init__(self, observation: Observation, yardstick: Yardstick, stated: Options) -> None:
-        self.trial = Trial(observation, yardstick.noise, stated)
-        self.yardstick = replace(yardstick, noise=yardstick.noise * NOISE_GROWTH)
-        model = {key: getattr(stated, key) for key in BLEND_KEYS}
-        gain = stated.gain and stated.gain * NOISE_GROWTH**2
-        self._stated = Options(**model, **ROUGHLY, seed=stated.seed, noise=self.yardstick.noise, gain=gain)
-        self._threads = stated.threads or 1
+    def __init__(self, trial: Trial, units: NoiseUnits, request: Request) -> None:
+        self.trial, self.request = trial, request
+        self.units = replace(units, noise=trial.scaled.noise)
         self._minimisers: dict[Candidate, np.ndarray] = {}
         self.images: dict[Candidate, np.ndarray] = {}
         self.residuals: dict[Candidate, np.ndarray] = {}
 
     def _evaluate(self, candidate: Candidate) -> np.ndarray:
-        options, canvas = self.yardstick.options(candidate, self._stated), self.trial.canvas
+        scaled, seed = self.trial.scaled, self.request.seed or 0
+        estimator = Estimator.of(self.units.keys(candidate, self.request.stated(*BLEND_KEYS)), scaled)
         bare = candidate._replace(refine=0.0, texture=False)
         if bare not in self._minimisers:
-            self._minimisers[bare] = solve(problem_for(canvas, options), options, finish=False).u
-        self.images[candidate] = finished(canvas, self._minimisers[bare], options)
+            problem = estimator.problem(scaled, seed=seed)
+            self._minimisers[bare] = solve(problem, solver_for(problem, ROUGHLY), finish=False).u
+        self.images[candidate] = estimator.finish(scaled, self._minimisers[bare], seed)
         return self.trial.residual(self.images[candidate])
 
     def evaluate(self, candidates: Iterable[Candidate]) -> None:
         new = [candidate for candidate in dict.fromkeys(candidates) if candidate not in self.residuals]
-        results = run_all([partial(self._evaluate, candidate) for candidate in new], self._threads)
+        results = run_all(
+            [partial(self._evaluate, candidate) for candidate in new], self.request.threads or 1
+        )
         self.residuals.update(zip(new, results, strict=True))
 
     def risk(self, candidate: Candidate) -> float:
@@ -76,17 +77,17 @@ class Search:
                 return at(steps + (low - high) / (2 * bend))
         return at(steps)
 
-    def mix(self, leader: Candidate, other: Candidate, usual: float) -> dict[Candidate, float]:
+    def mix(self, leader: Candidate, other: Candidate, usual: float) -> Shares:
         """Shares for two that mostly gain from mixing: `usual` for `other`, moved by the evidence."""
         self.evaluate([leader, other])
         away = self.residuals[other] - self.residuals[leader]
         pulls = -self.residuals[leader] * away / (risk(away) or 1.0)
         # The residuals are correlated, which about doubles the estimate's deviation.
         trust = _SHARE_SPREAD**2 / (_SHARE_SPREAD**2 + 4 * float(pulls.var(dtype=np.float64)) / pulls.size)
-        share = min(usual + trust * (float(pulls.mean(dtype=np.float64)) - usual), 0.8)
-        return {leader: 1 - share, other: share} if share > 0.1 else {leader: 1.0}
+        share = min(usual + trust * (float(pulls.mean(dtype=np.float64)) - usual), _MOST_MIXED)
+        return {leader: 1 - share, other: share} if share > _LEAST_SHARE else {leader: 1.0}
 
-    def blend(self, leader: Candidate, most: int, deviations: float) -> dict[Candidate, float]:
+    def blend(self, leader: Candidate, most: int, deviations: float) -> Shares:
         """Shares for `leader` and up to `most` of the others tried, each added only if it clearly helps."""
         self.evaluate([leader])
         shares, mixed = {leader: 1.0}, self.residuals[leader]
@@ -95,8 +96,8 @@ class Search:
             for candidate, residual in self.residuals.items():
                 away = residual - mixed
                 if candidate not in shares and (distance := risk(away)) > 0:
-                    share = min(-float((mixed * away).mean(dtype=np.float64)) / distance, 0.6)
-                    offer = lead(mixed + share * away, mixed) if share > 0.1 else None
+                    share = min(-float((mixed * away).mean(dtype=np.float64)) / distance, _MOST_BLENDED)
+                    offer = lead(mixed + share * away, mixed) if share > _LEAST_SHARE else None
                     if offer and offer.exceeds(deviations):
                         offers.append((offer.size, share, candidate))
             if not offers:

@@ -6,12 +6,16 @@ from scipy import fft, ndimage
 
 from restore_cli.kernels import catalog, fft_plan, wavefront
 from restore_cli.kernels.calling import Variant
+from restore_cli.model.blur import NoBlur
+from restore_cli.model.noise import Noise
+from restore_cli.model.observation import Observation, ScaledObservation
 from restore_cli.model.potentials import Potential
-from restore_cli.model.problem import Canvas, Observation
+from restore_cli.model.priors import GradientPrior
+from restore_cli.model.problem import Problem
 from restore_cli.model.regions import flatten
 from restore_cli.solvers.fused import FusedStepper
 from restore_cli.solvers.spg import SmoothedObjective
-from restore_cli.solvers.texture import textured
+from restore_cli.solvers.texture import Texture
 from tests.support import gradient, matrix_of, rho
 
 # Widths around the vector's, single rows and columns, colour, and a volume.
@@ -21,7 +25,8 @@ SCALES = (1.0, 0.8, 0.5)
 
 def problem_on(image, periodic, iso, potential, **more):
     boundary = "periodic" if periodic else "reflect"
-    return Canvas(Observation(image, boundary=boundary, scales=SCALES, **more)).problem(potential, 8.0, iso)
+    scaled = ScaledObservation(Observation(image, blur=NoBlur(boundary=boundary), scales=SCALES, **more))
+    return Problem.of(scaled, GradientPrior(potential, iso), 8.0)
 
 
 def differences(shape, periodic):
@@ -37,17 +42,17 @@ def sizes_of(field, iso):
 @pytest.mark.parametrize("iso", [True, False])
 def test_fused_iterations(shape, periodic, iso, rng):
     problem = problem_on(rng.random(shape), periodic, iso, Potential("tv"), box=(0.3, 0.9))
-    canvas, weight, sigma = problem.canvas, float(problem.potential.slope(0)), 0.7
-    stepper = FusedStepper(problem, canvas.data)
+    scaled, weight, sigma = problem.scaled, float(problem.potential.slope(0)), 0.7
+    stepper = FusedStepper(problem, scaled.data)
     stepper.configure(problem.potential, sigma)
     stepper.advance(7)
-    matrix, tau = differences(shape, periodic), 1 / (sigma * canvas.gradient.norm_squared(shape))
-    f = u = ahead = canvas.data.ravel().astype(float)
+    matrix, tau = differences(shape, periodic), 1 / (sigma * scaled.gradient.norm_squared(shape))
+    f = u = ahead = scaled.data.ravel().astype(float)
     p = np.zeros(stepper.p.shape)
     for _ in range(7):
         p += sigma * (matrix @ ahead).reshape(p.shape)
         p /= np.maximum(1, sizes_of(p, iso) / weight)
-        new = np.clip((u - tau * matrix.T @ p.ravel() + tau * f) / (1 + tau), *canvas.box)
+        new = np.clip((u - tau * matrix.T @ p.ravel() + tau * f) / (1 + tau), *scaled.box)
         u, ahead, move = new, 2 * new - u, new - u
     assert stepper.u.ravel() == pytest.approx(u, abs=1e-5)
     assert stepper.change == pytest.approx(np.sqrt(np.mean(move**2)), rel=1e-3)
@@ -82,9 +87,9 @@ def test_gradient_adjoint(shape, rng):
 @pytest.mark.parametrize(
     ("kind", "misfit"),
     [
-        ("gaussian", lambda u, f: (u - f) ** 2 / 2),
-        ("poisson", lambda u, f: u - f * np.log(u)),
-        ("impulse", lambda u, f: np.abs(u - f)),
+        ("squares", lambda u, f: (u - f) ** 2 / 2),
+        ("divergence", lambda u, f: u - f * np.log(u)),
+        ("distance", lambda u, f: np.abs(u - f)),
     ],
 )
 def test_data_dual_step(kind, misfit, rng):
@@ -140,14 +145,14 @@ def test_fourier_transform(shape, rng):
 )
 def test_smoothed_objective(shape, iso, rng):
     problem = problem_on(rng.random(shape), False, iso, Potential("lp", tau=0.6))
-    canvas, mu = problem.canvas, 0.1
+    scaled, mu = problem.scaled, 0.1
 
     def expected(u):
         size = sizes_of(gradient(u, False, (-1, -2, -3)[: 2 + (shape[1] > 1)], SCALES), iso)
         smooth = np.where(size > mu, size, size**2 / (2 * mu) + mu / 2)
         return (
-            rho("lp", smooth * canvas.scale, tau=0.6).sum() / problem.energy_unit
-            + ((u - canvas.data) ** 2).sum() / 2
+            rho("lp", smooth * scaled.scale, tau=0.6).sum() / problem.energy_unit
+            + ((u - scaled.data) ** 2).sum() / 2
         )
 
     objective, slope, direction = (
@@ -155,7 +160,7 @@ def test_smoothed_objective(shape, iso, rng):
         np.empty(shape, "f4"),
         rng.standard_normal(shape),
     )
-    objective.point[...] = 0.7 * canvas.data
+    objective.point[...] = 0.7 * scaled.data
     u = objective.point.astype(float)
     assert objective.value() == pytest.approx(expected(u), rel=1e-5)
     objective.gradient(slope)
@@ -175,19 +180,19 @@ def test_flatten_finds_connected_regions_and_their_means(rng):
 
 
 def test_block_wiener_filter(rng):
-    canvas = Canvas(Observation(rng.random((3, 1, 10, 21)), real="float64"))
-    pilot, expected = 0.5 * canvas.data, np.zeros((3, 26, 37))
+    scaled = ScaledObservation(Observation(rng.random((3, 1, 10, 21)), noise=Noise(0.1), real="float64"))
+    pilot, expected = 0.5 * scaled.data, np.zeros((3, 26, 37))
     data, guide = (
-        np.pad(image[:, 0], [(0, 0), (8, 8), (8, 8)], "symmetric") for image in (canvas.data, pilot)
+        np.pad(image[:, 0], [(0, 0), (8, 8), (8, 8)], "symmetric") for image in (scaled.data, pilot)
     )
     for y in range(0, 19, 2):
         for x in range(30):
             window = np.s_[:, y : y + 8, x : x + 8]
             power = fft.dctn(guide[window], norm="ortho") ** 2
-            kept = power / (power + (0.1 / canvas.scale) ** 2)
+            kept = power / (power + (0.1 / scaled.scale) ** 2)
             kept[:, 0, 0] = 1
             expected[window] += fft.idctn(kept * fft.dctn(data[window], norm="ortho"), norm="ortho") / 32
-    assert textured(canvas, pilot, 0.1, None)[:, 0] == pytest.approx(expected[:, 8:-8, 8:-8])
+    assert Texture().apply(scaled, pilot, 0)[:, 0] == pytest.approx(expected[:, 8:-8, 8:-8])
 
 
 def test_border_sampling_matches_the_enumerated_posterior():

@@ -3,7 +3,7 @@ import pytest
 
 from restore_cli.errors import InputError
 from restore_cli.model.bases import Basis
-from restore_cli.model.blur import Convolution
+from restore_cli.model.convolution import Convolution
 from restore_cli.model.gradient import Gradient
 from restore_cli.model.palette import shared_levels
 from restore_cli.model.psf import checked_psf, named_psf

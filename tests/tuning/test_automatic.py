@@ -6,9 +6,9 @@ from skimage.restoration import denoise_tv_chambolle
 
 from benchmarks import scenes
 from restore_cli import deblur, denoise
-from restore_cli.model.problem import Observation
+from restore_cli.model.observation import Observation
 from restore_cli.model.psf import named_psf
-from restore_cli.tuning.noise import estimate_gain, estimate_noise
+from restore_cli.noise.level import estimate_gain, estimate_noise
 from tests.support import noisy, psnr, smooth_scene
 
 CARTOON = scenes.polygons(7, 128)
@@ -33,9 +33,7 @@ def test_noise_is_estimated_even_when_clipped_or_full_of_gaps(clean, sigma, rng)
 
 def test_the_gain_is_estimated(rng):
     counts = 0.03 * rng.poisson(CARTOON / 0.03)
-    assert estimate_gain(Observation(counts[None, None], noise_model="poisson")) == pytest.approx(
-        0.03, rel=0.1
-    )
+    assert estimate_gain(Observation(counts[None, None])) == pytest.approx(0.03, rel=0.1)
 
 
 def test_noise_that_grows_with_intensity_is_noticed(rng):

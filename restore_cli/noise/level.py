@@ -13,11 +13,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from restore_cli.model.bases import dct_matrix
-from restore_cli.model.problem import Observation, mean_and_spread
+from restore_cli.model.observation import UNBOUNDED, Observation
 
-_MOST_BLOCKS, _FEWEST_BLOCKS = 12_000, 8
-_BLOCKS_A_BAND, _MOST_BANDS = 150, 8
-_FLAT_SHARE = 0.2
+_MOST_BLOCKS, _FEWEST_BLOCKS = 12_000, 8  # more steady the estimate, and cost time
+_BLOCKS_A_BAND, _MOST_BANDS = 150, 8  # more bands follow the brightness better, each less surely
+_FLAT_SHARE = 0.2  # of a band's blocks: more are steadier, and let in texture
+_DRAWN_SHARE = 0.65  # of a block's steps that must be nil for it to count as drawn; quantised noise has fewer
 _FLAT_RATIO = 2.5  # low-frequency power over high, above which a band holds structure and not just noise
 _NORMAL = NormalDist()
 _MAD = _NORMAL.inv_cdf(0.75)
@@ -100,7 +101,7 @@ def _robust_deviation(observation: Observation) -> float:
     return 0.0
 
 
-def _survey(observation: Observation) -> list[_Band] | None:
+def _survey(observation: Observation, may_be_clipped: bool) -> list[_Band] | None:
     """The bands that show the noise; none if there is no noise, and None if there are too few blocks."""
     height, width = observation.image.shape[2:]
     shape = (6, 6) if min(height, width) >= 6 else (1, 12) if width >= height else (12, 1)
@@ -109,8 +110,8 @@ def _survey(observation: Observation) -> list[_Band] | None:
         return None
     # Runs of equal samples mean a drawn or saturated area. Rounding errors count as equal.
     steps = np.abs(np.diff(blocks.reshape(len(blocks), -1)))
-    is_drawn = np.mean(steps <= 1e-7 * np.ptp(blocks), axis=1) > 0.65
-    ends = clipped_ends(blocks) if observation.noise_model == "gaussian" else (-math.inf, math.inf)
+    is_drawn = np.mean(steps <= 1e-7 * np.ptp(blocks), axis=1) > _DRAWN_SHARE
+    ends = clipped_ends(blocks) if may_be_clipped else UNBOUNDED
     blocks = blocks[~is_drawn] if is_drawn.any() else blocks
     bands = _bands(blocks, ends) if len(blocks) >= _FEWEST_BLOCKS else []
     flat = [band for band in bands if band.is_flat]
@@ -119,9 +120,9 @@ def _survey(observation: Observation) -> list[_Band] | None:
     return flat or [min(bands, key=lambda band: band.variance)] if bands else None
 
 
-def estimate_noise(observation: Observation) -> tuple[float, float | None]:
+def estimate_noise(observation: Observation, may_be_clipped: bool = True) -> tuple[float, float | None]:
     """The noise's root mean square over the image, and the gain if the noise clearly grows with intensity."""
-    bands = _survey(observation)
+    bands = _survey(observation, may_be_clipped)
     if not bands:
         return _robust_deviation(observation) if bands is None else 0.0, None
     means, variances, _ = np.array(bands).T
@@ -135,7 +136,7 @@ def estimate_noise(observation: Observation) -> tuple[float, float | None]:
 
 def estimate_gain(observation: Observation) -> float:
     """The intensity of one photon: the variance over the mean."""
-    bands = _survey(observation)
+    bands = _survey(observation, may_be_clipped=False)
     if bands:
         variance, mean = sum(band.variance for band in bands), sum(band.mean for band in bands)
     else:
@@ -149,11 +150,3 @@ def least_step(observation: Observation) -> float:
     samples = observation.known.ravel()
     gaps = np.diff(np.unique(samples[:: samples.size // _MOST_BLOCKS + 1]).astype(np.float64))
     return float(gaps.min()) if len(gaps) else 0.0
-
-
-def noise_floor(observation: Observation) -> float:
-    """The least noise worth assuming. Deblurring amplifies even the rounding of the samples."""
-    spread = mean_and_spread(observation.known)[1]
-    if observation.psf is None:
-        return (1e-6 if observation.weights is None else 1e-3) * spread
-    return max(min(least_step(observation) / math.sqrt(12), 0.01 * spread), 2e-4 * spread)

@@ -1,0 +1,92 @@
+"""Convolution with a PSF (Z, Y, X) centred at size // 2, with a periodic or a reflecting border."""
+
+import numpy as np
+
+from restore_cli.kernels import catalog
+from restore_cli.kernels.calling import Variant, buffer
+from restore_cli.kernels.fft_plan import fast_length
+from restore_cli.model.bases import Basis
+
+Frame = tuple[slice, ...]
+
+
+def padded_grid(shape: tuple[int, ...], psf: np.ndarray) -> tuple[tuple[int, ...], Frame]:
+    """A fast shape for every pixel whose light reaches an image of `shape`, and the image's place in it."""
+    grid, frame = [shape[0]], [slice(0, shape[0])]
+    for length, size in zip(shape[1:], psf.shape, strict=True):
+        grid.append(fast_length(length + size - 1))
+        before = size - 1 - size // 2 + (grid[-1] - (length + size - 1)) // 2
+        frame.append(slice(before, before + length))
+    return tuple(grid), tuple(frame)
+
+
+def margins(grid: tuple[int, ...], frame: Frame) -> list[tuple[int, int]]:
+    return [(part.start, length - part.stop) for length, part in zip(grid, frame, strict=True)]
+
+
+def is_symmetric(psf: np.ndarray) -> bool:
+    """Whether each axis is a mirror about the centre, which is what the cosine basis needs."""
+    centred = np.pad(psf, [(0, 1 - size % 2) for size in psf.shape])
+    return all(np.abs(centred - np.flip(centred, axis)).max() <= 1e-7 * psf.max() for axis in range(3))
+
+
+class Identity:
+    """What `Convolution` is when nothing blurs."""
+
+    def apply(self, image: np.ndarray) -> np.ndarray:
+        return image
+
+    def adjoint(self, image: np.ndarray) -> np.ndarray:
+        return image
+
+
+class Convolution:
+    """The operator and its adjoint on images of one shape. It keeps scratch arrays: one thread at a time."""
+
+    def __init__(
+        self, psf: np.ndarray, shape: tuple[int, ...], real: str, periodic: bool, threads: int
+    ) -> None:
+        whole = tuple(slice(0, length) for length in shape)
+        grid, frame = (shape, whole) if periodic else padded_grid(shape, psf)
+        self._frame: Frame = frame
+        self._margins = margins(grid, self._frame)
+        basis = Basis(grid, real, threads=threads)
+        self._image, spectrum, symbol = buffer(grid, real), basis.new_spectrum(), basis.blur_symbol(psf)
+        self._forward = basis.forward(self._image, spectrum)
+        self._inverse = basis.inverse(spectrum, self._image)
+        self._products = {
+            sign: catalog.SPECTRAL_PRODUCT.spread(
+                Variant(real), len(symbol), spectrum.size, threads, spectrum=spectrum, blur=symbol, sign=sign
+            )
+            for sign in (1, -1)
+        }
+
+    def _filter(self, sign: int) -> None:
+        self._forward()
+        self._products[sign]()
+        self._inverse()
+
+    def apply(self, image: np.ndarray) -> np.ndarray:
+        """The result is a view that the next call overwrites."""
+        same = image.shape == self._image.shape
+        self._image[...] = image if same else np.pad(image, self._margins, "symmetric")
+        self._filter(1)
+        return self._image[self._frame]
+
+    def adjoint(self, image: np.ndarray) -> np.ndarray:
+        """The result is a view that the next call overwrites."""
+        if image.shape != self._image.shape:
+            image = image.copy()  # it may be the view that `apply` returned
+            self._image.fill(0)
+        self._image[self._frame] = image
+        self._filter(-1)
+        for axis, (before, after) in enumerate(self._margins):
+            if before or after:  # fold each mirror copy back onto the sample that it copied
+                lines, length = self._image.swapaxes(axis, 0), image.shape[axis]
+                sources = before + np.pad(np.arange(length), (before, after), "symmetric")
+                for outside in (*range(before), *range(before + length, len(lines))):
+                    lines[sources[outside]] += lines[outside]
+        return self._image[self._frame]
+
+
+Operator = Identity | Convolution

@@ -1,0 +1,133 @@
+"""What was observed: as the user has it, and as the solvers do.
+
+Solvers work in units where the data has mean 0 and a spread near 1. Step sizes and tolerances then mean
+the same for any intensity scale, and float32 holds any input's range.
+"""
+
+import copy
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from restore_cli.kernels.calling import buffer
+from restore_cli.model.blur import Blur, NoBlur
+from restore_cli.model.convolution import Operator, margins
+from restore_cli.model.gaps import fill_gaps
+from restore_cli.model.gradient import Gradient, dimensions_of
+from restore_cli.model.noise import Noise
+from restore_cli.model.prox import HUGE
+
+UNBOUNDED = (-math.inf, math.inf)
+CHUNK = 1 << 16  # samples at a time in float64, which keeps temporaries small and in the cache
+_REACH = 1e3  # how far from the data, in the solver's units, a level may have to lie
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """An image (channel, Z, Y, X) in the user's intensities, and how it came about."""
+
+    image: np.ndarray
+    weights: np.ndarray | None = None  # of each sample's misfit; 0 where it is missing
+    blur: Blur = field(default_factory=NoBlur)
+    noise: Noise = field(default_factory=Noise)
+    box: tuple[float, float] = UNBOUNDED
+    scales: tuple[float, float, float] = (1.0, 1.0, 1.0)
+    real: str = "float32"
+
+    @property
+    def known(self) -> np.ndarray:
+        """The samples that are not missing, in no particular shape."""
+        return self.image if self.weights is None else self.image[self.weights > 0]
+
+    @property
+    def dimensions(self) -> int:
+        return max(1, dimensions_of(self.image.shape))
+
+
+def chunks(array: np.ndarray) -> list[np.ndarray]:
+    """Flat pieces of `array`, which are views if it is contiguous."""
+    flat = array.reshape(-1)
+    return [flat[start : start + CHUNK] for start in range(0, flat.size, CHUNK)]
+
+
+def mean_and_spread(image: np.ndarray) -> tuple[float, float]:
+    """The spread is four standard deviations, or for a constant image its level; it is never zero."""
+    mean = float(image.mean(dtype=np.float64))
+    squares = sum(float(np.square(part - np.float64(mean)).sum()) for part in chunks(image))
+    spread = 4 * math.sqrt(squares / image.size)
+    return mean, spread if spread > 1e-14 * abs(mean) else abs(mean) or 1.0
+
+
+class ScaledObservation:
+    """An observation in the solvers' units, on the grid that they solve on.
+
+    The grid is larger than the image if light from outside the frame is unknown.
+    """
+
+    def __init__(self, observation: Observation) -> None:
+        image, weights = observation.image, observation.weights
+        self.blur, self.noise, self.real = observation.blur, observation.noise, observation.real
+        self.data_term = self.noise.data_term
+        if weights is not None and not weights.all():
+            image = fill_gaps(image, weights > 0)
+        mean, self.scale = mean_and_spread(image)
+        self.offset, (low, high) = mean, observation.box
+        if self.data_term.needs_rates:
+            self.offset, low = self.noise.dark, max(low, self.noise.dark)
+        self._user_box = low, high
+        self.scale = max(self.scale, (low - mean) / _REACH, (mean - high) / _REACH)  # a box far from the data
+        low, high = ((end - self.offset) / self.scale for end in (low, high))
+        self.box = (low if low > -HUGE else -math.inf, high if high < HUGE else math.inf)
+        self.gradient = Gradient(self.blur.is_periodic, image.shape[1] > 1, observation.scales)
+
+        self.shape, self.frame = self.blur.grid(image.shape)
+        self.data = self.place(image)
+        if self.data_term.needs_rates:
+            np.maximum(self.data, 0, out=self.data)
+        self.weights = None
+        if weights is not None or self.blur.is_padded:
+            self.weights = buffer(self.shape, self.real)
+            self.weights[self.frame] = 1 if weights is None else weights
+
+    def place(self, image: np.ndarray) -> np.ndarray:
+        """The user's `image` on this grid, with its border continued outwards."""
+        if image.shape != self.shape:
+            image = np.pad(image, margins(self.shape, self.frame), "edge")
+        placed = buffer(self.shape, self.real)
+        for source, target in zip(chunks(image), chunks(placed), strict=True):
+            target[...] = (source - np.float64(self.offset)) / self.scale
+        return placed
+
+    def intensities(self, u: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        """The frame of `u` in the user's intensities, inside the box exactly."""
+        image = np.empty(u[self.frame].shape, dtype)
+        for source, target in zip(chunks(u[self.frame]), chunks(image), strict=True):
+            target[...] = source * np.float64(self.scale) + self.offset
+        with np.errstate(over="ignore"):
+            ends = np.array(self._user_box, dtype)
+        outside = (ends < np.array(self._user_box), ends > np.array(self._user_box))
+        low = np.nextafter(ends[0], ends[1]) if outside[0][0] else ends[0]
+        high = np.nextafter(ends[1], ends[0]) if outside[1][1] else ends[1]
+        return np.clip(image, low, high, out=image)
+
+    def levels(self, low: float, high: float) -> tuple[float, float]:
+        """Two of the user's intensities in the solver's units, inside the box and not far from the data."""
+        ends = np.clip(
+            np.clip((np.array([low, high]) - self.offset) / self.scale, -_REACH, _REACH), *self.box
+        )
+        return float(ends[0]), float(ends[1])
+
+    def within(self, low: float, high: float) -> "ScaledObservation":
+        """The same, with its box narrowed towards [low, high] in the user's units."""
+        narrowed = copy.copy(self)
+        narrowed.box = self.levels(low, high)
+        return narrowed
+
+    def operator(self, threads: int = 1) -> Operator:
+        """The blur on this grid."""
+        return self.blur.operator(self.shape, self.real, threads)
+
+    @property
+    def boxed(self) -> bool:
+        return self.box != UNBOUNDED

@@ -1,0 +1,48 @@
+"""What makes a scene likely: a potential, and what it is applied to."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from restore_cli.model.gradient import Gradient, sizes
+from restore_cli.model.observation import CHUNK
+from restore_cli.model.potentials import Potential
+
+
+@dataclass(frozen=True)
+class Prior:
+    potential: Potential
+    iso: bool = False  # directions and channels are taken together
+
+    name: ClassVar[str]
+
+    def rescaled(self, weight: float, stretch: float) -> Self:
+        return replace(self, potential=self.potential.rescaled(weight, stretch))
+
+    def keys(self) -> dict[str, Any]:
+        return {**self.potential.keys(), "model": "iso" if self.iso else "ani"}
+
+    def cost(self, u: np.ndarray, gradient: Gradient) -> float:
+        """The regulariser at `u`. `gradient` gives the grid's spacing and border."""
+        raise NotImplementedError
+
+
+class GradientPrior(Prior):
+    """The potential of each difference between neighbours."""
+
+    name = "gradient"
+
+    def cost(self, u: np.ndarray, gradient: Gradient) -> float:
+        total = 0.0
+        axis = 1 if gradient.volume else 2
+        slabs = u.shape[axis]
+        step = max(1, CHUNK * slabs // u.size)
+        for first in range(0, slabs, step):
+            # One slab more gives the last differences; past the end it is the first slab, or the last again.
+            stop = min(first + step, slabs)
+            beyond = stop if stop < slabs else 0 if gradient.periodic else slabs - 1
+            part = gradient.apply(u.take([*range(first, stop), beyond], axis).astype(np.float64))
+            lengths = sizes(part[:, :, :-1] if gradient.volume else part[:, :, :, :-1], self.iso)
+            total += float(self.potential.value(lengths).sum())
+        return total

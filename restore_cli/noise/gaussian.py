@@ -1,0 +1,35 @@
+"""White Gaussian noise, whose variance may grow along a line with intensity."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from restore_cli.errors import InputError
+from restore_cli.model.observation import Observation
+from restore_cli.noise.clipping import unclipped
+from restore_cli.noise.kind import NoiseKind
+from restore_cli.noise.level import estimate_noise
+from restore_cli.options import Request
+
+
+@dataclass(frozen=True)
+class GaussianNoise(NoiseKind):
+    unclip: bool = False
+
+    name = "gaussian"
+
+    @classmethod
+    def check(cls, request: Request, is_degraded: bool) -> None:
+        if request.simulate and request.noise is None and not is_degraded:
+            raise InputError("simulate needs the noise to add: give --noise, such as 25/255")
+
+    @classmethod
+    def fit(cls, observation: Observation, request: Request) -> Observation:
+        level, slope = estimate_noise(observation) if request.noise is None else (request.noise, None)
+        is_automatic = request.alpha is None and not request.simulate
+        unclip = is_automatic if request.unclip is None else request.unclip
+        noise = cls(level, request.gain or slope or 0.0, observation.noise.dark, unclip)
+        observation = replace(observation, noise=noise)
+        return unclipped(observation, request.seed or 0, request.threads or 1) if unclip else observation
+
+    def keys(self) -> dict[str, Any]:
+        return {**super().keys(), "unclip": self.unclip}

@@ -1,0 +1,35 @@
+"""Where results go, and how the work is spread."""
+
+from dataclasses import dataclass
+
+from restore_cli import values
+from restore_cli.options.keys import key
+
+_suffix = values.choice(
+    "png", "tif", "npy", "jpg", "bmp", "webp", "pgm", "ppm", "csv", tiff="tif", jpeg="jpg"
+)
+
+
+# fmt: off
+@dataclass(frozen=True)
+class Job:
+    output: str | None = key("Output", "PATH", values.path,
+        "A file for one input, a folder for several; - is stdout.", is_path=True)
+    format: str | None = key("Output", "EXT", _suffix,
+        "The kind of file written to a folder, such as tif or npy. [each input's]")
+    json: bool | None = key("Output", None, values.switch, "Print one JSON object a line for each input.")
+    log: str | None = key("Output", "FILE.csv", values.path, "Convergence by iteration.", is_path=True)
+    plot: str | None = key("Output", "FILE.png", values.path,
+        "A figure: the images, a row profile and the convergence curves.", is_path=True)
+    save_degraded: str | None = key("Output", "FILE", values.path,
+        "With --simulate, save the degraded image too.", is_path=True)
+    overwrite_input: bool | None = key("Output", None, values.switch, "Let an output replace its input.")
+    quiet: bool | None = key("Output", None, values.switch, "Print only warnings and errors on stderr.")
+
+    skip_existing: bool | None = key("Batches", None, values.switch, "Skip inputs whose output exists.")
+    jobs: int | None = key("Batches", "N", values.whole(1, 4096), "Worker processes on this machine. [1]")
+    shard: tuple[int, int] | None = key("Batches", "I/N", values.shard, "Do part I of N, counted from 1.")
+    scheduler: str | None = key("Batches", "ADDRESS", values.path, "Run on this Dask scheduler.")
+    max_memory: int | None = key("Batches", "SIZE", values.byte_count,
+        "Restore in tiles if the image needs more, such as 2G. [what the job was given]")
+    dry_run: bool | None = key("Batches", None, values.switch, "Print the number of runs, and stop.")

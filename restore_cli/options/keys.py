@@ -1,0 +1,32 @@
+"""How a key of the schema is declared."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from restore_cli import values
+
+
+@dataclass(frozen=True)
+class Key:
+    """How one option is read, described and written."""
+
+    section: str
+    metavar: str | None  # None makes it a switch on the command line
+    parse: values.Parser
+    help: str
+    is_path: bool = False  # text here is a file name, relative to the config that holds it
+    is_negatable: bool = False  # the switch has a --no- form
+    takes_commas: bool = False  # so a grid parts its values by semicolons
+    write: values.Parser = lambda value: value  # into a form that JSON and YAML hold, and `parse` reads
+
+
+def key(section: str, metavar: str | None, parse: values.Parser, help: str, **more: Any) -> Any:
+    """A dataclass field that is None when left out."""
+    return field(default=None, metadata={"key": Key(section, metavar, parse, help, **more)})
+
+
+def keys_of(schema: Any) -> dict[str, Key]:
+    return {entry.name: entry.metadata["key"] for entry in fields(schema)}
+
+
+fraction = values.number(0, 1)

@@ -1,0 +1,106 @@
+"""The keys of the prior, its constraints and the finishing passes."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from restore_cli import values
+from restore_cli.options.keys import fraction, key, keys_of
+
+POTENTIALS = ("tv", "lp", "ln", "frac", "l0", "ln-lp", "frac-lp", "scad", "l2", "huber")
+BLEND_KEYS = ("potential", "p", "theta", "scad_a", "tau", "model", "alpha", "refine", "texture", "tones")
+
+
+def _tau(value: Any) -> float:
+    return math.inf if values.says_none(value) or values.real(value) == math.inf else values.positive(value)
+
+
+def _tones(value: Any) -> tuple[float, float]:
+    tones = values.box(value)
+    if math.isfinite(tones[0]) != math.isfinite(tones[1]):
+        raise ValueError("give two finite levels, or none")
+    return tones
+
+
+def _member(pairs: Mapping[Any, Any]) -> dict[str, Any]:
+    known, member = keys_of(ModelKeys), {"share": 0.0}
+    for spelling, value in pairs.items():
+        name = values.key_name(spelling)
+        if name == "share":
+            member[name] = fraction(value)
+        elif name == "lambda":
+            member["alpha"] = 2 / values.positive(value)
+        elif name not in BLEND_KEYS:
+            raise ValueError(f"a member takes only share, {', '.join(BLEND_KEYS)}")
+        elif value is not None:
+            member[name] = known[name].parse(value)
+    if not (member["share"] and {"potential", "alpha"} <= member.keys()):
+        raise ValueError("a member needs share, potential and alpha")
+    return member
+
+
+def _blend(value: Any) -> tuple[dict[str, Any], ...]:
+    """Members as 'share=0.3 potential=tv alpha=12', in a list or joined by semicolons."""
+    if values.says_none(value):
+        return ()
+    members = tuple(
+        _member(
+            entry if isinstance(entry, Mapping) else dict(w.partition("=")[::2] for w in str(entry).split())
+        )
+        for entry in (value.split(";") if isinstance(value, str) else values.items(value))
+    )
+    if sum(member["share"] for member in members) >= 1:
+        raise ValueError("the shares must add up to less than 1; the main setting takes the rest")
+    return members
+
+
+def _interval(ends: tuple[float, float]) -> Any:
+    """As text where an end is infinite, which JSON cannot hold."""
+    finite = [math.isfinite(end) for end in ends]
+    return list(ends) if all(finite) else "{!r},{!r}".format(*ends) if any(finite) else "none"
+
+
+def _word(value: Any) -> str:
+    return ",".join(map(repr, value)) if isinstance(value, tuple) else str(value)
+
+
+def _members(blend: tuple[dict[str, Any], ...]) -> list[str]:
+    return [" ".join(f"{name}={_word(value)}" for name, value in member.items()) for member in blend]
+
+
+_potential = values.choice(*POTENTIALS, *(f"tr-{name}" for name in POTENTIALS), potts="l0")
+_model = values.choice("ani", "iso", anisotropic="ani", isotropic="iso")
+_boundary = values.choice("periodic", "reflect", "unknown")
+
+
+# fmt: off
+@dataclass(frozen=True, eq=False)
+class ModelKeys:
+    potential: str | None = key("Model", "NAME", _potential,
+        "tv, lp, ln, frac, l0 (or potts), ln-lp, frac-lp, scad, l2 or huber; tr-NAME is the truncated form.")
+    p: float | None = key("Model", "P", values.number(0, 1, closed="high"),
+        "Exponent of lp, ln-lp and frac-lp. [0.5]")
+    theta: float | None = key("Model", "THETA", values.positive,
+        "Shape of ln, frac, ln-lp, frac-lp, scad and huber.")
+    scad_a: float | None = key("Model", "A", values.number(2), "SCAD is flat beyond A times theta. [3.7]")
+    tau: float | None = key("Model", "TAU", _tau, "Differences above TAU cost no more than TAU does.")
+    model: str | None = key("Model", "ani|iso", _model,
+        "Penalise each difference, or one norm over directions and channels.")
+    alpha: float | None = key("Model", "ALPHA", values.positive, "Weight of the data term.")
+    box: tuple[float, float] | None = key("Model", "LO,HI", values.box,
+        "Bounds on the result; 0,inf and none work. [0,1 for integer images, else none]",
+        takes_commas=True, write=_interval)
+    boundary: str | None = key("Model", "KIND", _boundary,
+        "periodic, reflect or unknown. [denoise: reflect; deblur: unknown, or periodic with --simulate]")
+    refine: float | None = key("Model", "COST", values.non_negative,
+        "Average the borders of flat regions over their likely positions, at this cost a unit of border.")
+    texture: bool | None = key("Model", None, values.switch,
+        "Bring back texture, by Wiener-filtering the input with the solution as guide.",
+        is_negatable=True)
+    tones: tuple[float, float] | None = key("Model", "DARK,LIGHT", _tones,
+        "The scene has just two levels, near these, as print and codes do; or none.",
+        takes_commas=True, write=_interval)
+    blend: tuple[dict[str, Any], ...] | None = key("Model", "MEMBERS", _blend,
+        "Mix in other settings' results: 'share=0.3 potential=tv alpha=12; ...', or none.",
+        write=_members)

@@ -1,0 +1,48 @@
+"""The keys of the solvers. Each solver reads some of them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from restore_cli import values
+from restore_cli.options.keys import fraction, key
+
+ALGORITHMS = ("admm", "pd", "spg", "qs", "irl1", "gnc", "lift")
+STARTS = ("observed", "zeros", "random", "tv")
+_precision = values.choice("float32", "float64")
+
+
+def _start(value: Any) -> Any:
+    word = value.strip().lower() if isinstance(value, str) else None
+    return word if word in STARTS else values.path_or_array(value)
+
+
+# fmt: off
+@dataclass(frozen=True, eq=False)
+class SolverKeys:
+    algorithm: str | None = key("Solver", "NAME", values.choice(*ALGORITHMS),
+        "admm, pd, spg, qs, irl1, gnc or lift. [the best for the problem]")
+    init: Any = key("Solver", "START", _start, "observed, zeros, random, tv or a file.", is_path=True)
+    tol: float | None = key("Solver", "TOL", values.non_negative,
+        "Stopping tolerance; 0 runs all of --max-iter.")
+    max_iter: int | None = key("Solver", "N", values.whole(1, 10**9), "Limit on iterations.")
+    stop: str | None = key("Solver", "change|wu", values.choice("change", "wu"),
+        "Stop on the iterate's change, or by Wu's rule on running means (admm). [change]")
+    beta: float | None = key("Solver", "BETA", values.positive,
+        "admm: a fixed penalty, with no warm start. pd, qs: the first dual step or penalty.")
+    average: bool | None = key("Solver", None, values.switch,
+        "admm with --beta: return the mean of the iterates, which Wu's rule tests, and not the last.")
+    kappa: float | None = key("Solver", "KAPPA", values.number(1, 100, closed="low high"),
+        "Growth of the penalty in each iteration (qs, admm).")
+    epsilon: float | None = key("Solver", "EPS", values.positive,
+        "irl1: added to each difference before it is weighted.")
+    mu0: float | None = key("Solver", "MU", values.positive, "spg: the first smoothing width.")
+    mu_min: float | None = key("Solver", "MU", values.positive, "spg: stop when the width falls below this.")
+    mu_factor: float | None = key("Solver", "F", fraction, "spg: what shrinks the width. [0.5]")
+    rho_hat: float | None = key("Solver", "R", values.positive,
+        "spg: shrink the width once the projected gradient is below R times it.")
+    armijo: float | None = key("Solver", "C", fraction, "spg: sufficient-decrease constant. [1e-3]")
+    backtrack: float | None = key("Solver", "F", fraction, "spg: what shrinks a rejected step. [0.25]")
+    stages: int | None = key("Solver", "N", values.whole(2, 1000), "gnc: stages from convex to target. [10]")
+    levels: int | None = key("Solver", "N", values.whole(2, 4096), "lift: number of grey levels.")
+    precision: str | None = key("Solver", "TYPE", _precision, "float32 or float64. [float32]")
+    threads: int | None = key("Solver", "N", values.whole(1, 1024), "[the CPUs that the job was given]")

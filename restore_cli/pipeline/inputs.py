@@ -1,0 +1,86 @@
+"""An input array with all that comes with it, checked, and cut into observations."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from restore_cli.errors import InputError
+from restore_cli.model.gaps import fill_gaps
+from restore_cli.model.noise import Noise
+from restore_cli.model.observation import Observation
+from restore_cli.model.units import is_scaled, to_intensity, zero_level
+from restore_cli.noise.kinds import kind_for
+from restore_cli.options import STARTS, Request
+from restore_cli.pipeline import checks, companions
+from restore_cli.pipeline.blurs import stated_blur
+from restore_cli.pipeline.layout import Layout, Place
+
+
+class Input:
+    def __init__(self, array: Any, request: Request) -> None:
+        samples = companions.as_array(array, "the input")
+        self.layout = layout = Layout.of(samples.shape, request.axes)
+        if math.prod(layout.plane_shape) > checks.MAX_PLANE_SAMPLES:
+            raise InputError("the image has too many samples for one solve: give --max-memory, to use tiles")
+        self.sample_type = samples.dtype.newbyteorder("=")
+        self.request = request = checks.with_fixed_defaults(request, layout, samples.dtype)
+        self.blur = stated_blur(request, layout)
+        self.reference = companions.load_like_input("reference", request.reference, layout)
+        is_named_start = isinstance(request.init, str) and request.init in STARTS
+        self.start = companions.load_like_input("init", None if is_named_start else request.init, layout)
+        self.observed = to_intensity(samples)
+        if hasattr(array, "mask") and np.ma.isMaskedArray(array):  # numpy.ma is slow to import
+            self.observed = np.where(np.ma.getmaskarray(array), np.nan, self.observed)
+        self._check()
+        self._zero = zero_level(self.sample_type)
+        self._box = checks.box_of(request.box or (0.0, 1.0), self._zero, self.observed)
+        if request.simulate:
+            self._simulate()
+        if (mask := companions.load_mask(request.mask, layout)) is not None:
+            self.observed = np.where(mask, np.nan, self.observed)
+            self._check()
+        self.missing = int(np.count_nonzero(np.isnan(self.observed)))
+
+    @property
+    def places(self) -> list[Place]:
+        return [place for layer in self.layout.layers() for place in layer]
+
+    def plane(self, array: np.ndarray, place: Place) -> np.ndarray:
+        return self.layout.view(array[place])
+
+    def _check(self) -> None:
+        if self.layout.plane_count > 1 and any(np.isnan(self.observed[place]).all() for place in self.places):
+            raise InputError(
+                "one plane of the input is all NaN or masked: there is nothing to restore it from"
+            )
+        checks.check_samples(self.observed, self.request, is_scaled(self.sample_type))
+
+    def _simulate(self) -> None:
+        """Blur, then unclipped noise. Unless it is periodic, the border reflects."""
+        self.reference, self.observed = self.observed, np.empty_like(self.observed)
+        request, rng = self.request, np.random.default_rng(self.request.seed)
+        noise = kind_for(request).stated(request, self._zero)
+        blur = self.blur if self.blur.is_periodic else replace(self.blur, boundary="reflect")
+        operator = blur.operator(
+            self.layout.plane_shape, request.precision or "float32", request.threads or 1
+        )
+        for place in self.places:
+            clean = self.plane(self.reference, place)
+            missing = np.isnan(clean)
+            image = fill_gaps(clean, ~missing) if missing.any() else clean
+            size = 2.0 ** math.frexp(np.abs(image).max())[1]  # scaled, so that float32 holds any range
+            image = size * operator.apply(image / size).astype(clean.dtype)
+            self.plane(self.observed, place)[...] = np.where(missing, np.nan, noise.draw(image, rng))
+
+    def observation(self, place: Place) -> Observation:
+        """Its noise is still to be measured."""
+        request, real = self.request, self.request.precision or "float32"
+        image, weights = np.ascontiguousarray(self.plane(self.observed, place)), None
+        if self.missing and (gaps := np.isnan(image)).any():
+            # Any finite value would do under a weight of zero; a typical one keeps excerpts comparable.
+            image, weights = np.where(gaps, np.nanmedian(image), image), (~gaps).astype(real)
+        steps = (*(request.spacing or (1.0,))[::-1], None, None)[:3]
+        x, y, z = (min(request.spacing or (1.0,)) / step if step else 1.0 for step in steps)
+        return Observation(image, weights, self.blur, Noise(dark=self._zero), self._box, (x, y, z), real)

@@ -1,0 +1,48 @@
+"""One way to estimate the scene: a prior, its weight, and the finishing passes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from restore_cli.model.observation import UNBOUNDED, ScaledObservation
+from restore_cli.model.potentials import Potential
+from restore_cli.model.priors import GradientPrior, Prior
+from restore_cli.model.problem import Problem
+from restore_cli.solvers.finishing import FinishingPass
+from restore_cli.solvers.refine import Refinement
+from restore_cli.solvers.texture import Texture
+
+PRIORS: dict[str, type[Prior]] = {kind.name: kind for kind in (GradientPrior,)}
+PASSES: tuple[type[FinishingPass], ...] = (Refinement, Texture)  # in the order that they run
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """In the user's units."""
+
+    prior: Prior
+    alpha: float
+    tones: tuple[float, float] = UNBOUNDED  # the solve stays between them
+    passes: tuple[FinishingPass, ...] = ()
+
+    @classmethod
+    def of(cls, keys: Mapping[str, Any], scaled: ScaledObservation) -> "Estimator":
+        """From the schema's keys, without the passes that `scaled` cannot have."""
+        prior = PRIORS[keys.get("prior", "gradient")](Potential.of(keys), keys["model"] == "iso")
+        passes = (kind.of(keys) for kind in PASSES if keys.get(kind.key) and not kind.objection(scaled))
+        return cls(prior, keys["alpha"], keys.get("tones") or UNBOUNDED, tuple(passes))
+
+    def problem(self, scaled: ScaledObservation, threads: int = 1, seed: int = 0) -> Problem:
+        narrowed = scaled if self.tones == UNBOUNDED else scaled.within(*self.tones)
+        return Problem.of(narrowed, self.prior, self.alpha, threads, seed)
+
+    def finish(self, scaled: ScaledObservation, u: np.ndarray, seed: int) -> np.ndarray:
+        for one in self.passes:
+            u = one.apply(scaled, u, seed)
+        return u
+
+    def keys(self) -> dict[str, Any]:
+        passes = {"refine": 0.0, "texture": False} | {one.key: one.value for one in self.passes}
+        return {**self.prior.keys(), "alpha": self.alpha, "tones": self.tones, **passes}

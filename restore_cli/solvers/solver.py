@@ -1,0 +1,71 @@
+"""What a solver is: its own settings, what it needs of a problem, and a plan of iterations."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from restore_cli.model.problem import Problem
+from restore_cli.solvers.stepper import Plan, Stepper
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solver:
+    """Each field is the key of that name in the schema, in the user's units. A solver reads no others."""
+
+    init: Any  # a word, or an image in the user's intensities
+    tol: float = 1e-5
+    max_iter: int = 5000
+
+    name: ClassVar[str]
+
+    @classmethod
+    def of(cls, problem: Problem, stated: Mapping[str, Any]) -> Self:
+        read = {entry.name: stated[entry.name] for entry in fields(cls) if entry.name in stated}
+        is_plain = problem.potential.convex or "beta" in stated
+        return cls(**{"init": "observed" if is_plain else "tv", **cls.defaults(problem, stated), **read})
+
+    @classmethod
+    def defaults(cls, problem: Problem, stated: Mapping[str, Any]) -> dict[str, Any]:
+        """Those that depend on the problem, or on another setting."""
+        return {}
+
+    @classmethod
+    def objection(cls, problem: Problem) -> str | None:
+        """Why it cannot take the problem, if it cannot."""
+        return None
+
+    def plan(self, problem: Problem, start: np.ndarray) -> Plan:
+        raise NotImplementedError
+
+    @property
+    def is_literal(self) -> bool:
+        """Whether its last iterate is wanted as it is, with nearly flat regions left unlevelled."""
+        return False
+
+    @property
+    def starts_from_tv(self) -> bool:
+        return isinstance(self.init, str) and self.init == "tv"
+
+    def has_settled(self, stepper: Stepper) -> bool:
+        return bool(self.tol and stepper.change <= self.tol)
+
+    def keys(self) -> dict[str, Any]:
+        return {"algorithm": self.name, **vars(self)}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PenaltySolver(Solver):
+    """One with a penalty on ∇u. It follows a schedule of ours unless it is given these two."""
+
+    beta: float | None = None
+    kappa: float | None = None
+
+    @property
+    def is_literal(self) -> bool:
+        return self.beta is not None
+
+
+def needs_derivative(problem: Problem) -> str | None:
+    return "it needs a derivative, and l0 has none" if problem.potential.name == "l0" else None

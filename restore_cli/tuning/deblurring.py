@@ -1,0 +1,126 @@
+"""What to try under a blur."""
+
+import math
+
+import numpy as np
+
+from restore_cli.model.bases import Basis
+from restore_cli.model.observation import Observation, mean_and_spread
+from restore_cli.noise.level import least_step
+from restore_cli.solvers.texture import Texture
+from restore_cli.tuning.candidates import Candidate, Shares, usual
+from restore_cli.tuning.families import Family, Strategy
+from restore_cli.tuning.risk import NOISE_GROWTH, TRIAL_SAMPLES, Trial
+from restore_cli.tuning.search import Search
+
+_WEIGHT_STEP = 2.0  # between the weights tried: a smaller one lands nearer the best, in more steps
+_SURE = 2.0  # standard errors of lead: more keep the usual setting, also where it is wrong
+_WIENER_WEIGHT, _WIENER_SHARE = 0.7, 0.35  # where ℓ2 starts, from TV's weight; its usual share of a mix
+_MOST_BETWEEN = 0.15  # of the pixels, for two tones: more admits blurrier print, and some photographs
+_COMMONER = 0.7  # the share of the pixels from which one tone is the ground
+# Bounds on the noise assumed for rounding, as shares of the spread. More is safer, and less sharp.
+_LEAST_NOISE, _MOST_ROUNDING = 2e-4, 0.01
+
+
+class BlurredTrial(Trial):
+    """The blur hides just the errors that matter, so the residual is lifted part of the way back."""
+
+    def __init__(self, observation: Observation, seed: int) -> None:
+        super().__init__(observation, seed)
+        scaled = self.scaled
+        self._basis = Basis(scaled.shape, scaled.real)
+        power = np.square(self._basis.blur_symbol(scaled.blur.psf)).sum(1, keepdims=True)
+        self._sharpening = 1 / np.sqrt(power + max(scaled.noise.level / NOISE_GROWTH / scaled.scale, 1e-6))
+
+    def windows(self, observation: Observation) -> tuple[tuple[int, ...], int] | None:
+        """Just one, since blurred pieces cannot be laid side by side."""
+        if math.prod(observation.image.shape[1:]) <= TRIAL_SAMPLES // 2:
+            return None
+        side = {1: TRIAL_SAMPLES // 2, 2: 160, 3: 36}[observation.dimensions]
+        return tuple(max(side, 3 * size) for size in observation.blur.reach), 1
+
+    def residual(self, u: np.ndarray) -> np.ndarray:
+        residual = super().residual(u)
+        spectrum = self._basis.of(residual)
+        spectrum *= self._sharpening
+        self._basis.inverse(spectrum, residual)()
+        return residual
+
+
+def _tv(search: Search) -> Candidate:
+    return search.descend(usual("tv", search.request), "weight", _WEIGHT_STEP, deviations=0)
+
+
+def _sharp(search: Search) -> Candidate:
+    return usual("lp", search.request)._replace(weight=math.sqrt(_tv(search).weight))
+
+
+def _has_hard_edges(search: Search) -> bool:
+    return search.beats(_sharp(search), _tv(search), deviations=-1)
+
+
+def _tones_of(search: Search, candidate: Candidate) -> tuple[float, float] | None:
+    """The two levels that a candidate's image mostly keeps to, if it does."""
+    scaled = search.trial.scaled
+    values = scaled.intensities(search.images[candidate], np.dtype(np.float64))
+    dark, light = np.percentile(values, [2, 98]).tolist()
+    third = (light - dark) / 3
+    is_between = (values > dark + third) & (values < light - third)
+    if len(values) > 1 or not third > 0 or is_between.mean() > _MOST_BETWEEN:
+        return None
+    # The commoner tone is known well. Blur leaves the rarer one, thin strokes as a rule, too faint.
+    is_light = values > (dark + light) / 2
+    if is_light.mean() > _COMMONER:
+        return dark, float(np.median(values[is_light]))
+    if is_light.mean() < 1 - _COMMONER:
+        return float(np.median(values[~is_light])), light
+    return float(np.median(values[~is_light])), float(np.median(values[is_light]))
+
+
+def _flat(search: Search) -> Candidate:
+    cost = search.units.border_cost
+    if search.units.dimensions == 1:  # a signal's borders are points, with little to average
+        sharp = search.descend(_sharp(search), "weight", 1.5)
+        return search.best([sharp, sharp._replace(refine=cost)])
+    sharp = search.descend(_sharp(search), "weight", _WEIGHT_STEP)
+    contenders = [sharp._replace(refine=cost), sharp]
+    if search.request.tones is None and (tones := _tones_of(search, sharp)):
+        bounded = sharp._replace(tones=tones, weight=sharp.weight / _WEIGHT_STEP)
+        contenders = [bounded._replace(refine=cost), *contenders, bounded]
+    return search.best(contenders)
+
+
+def _blend(search: Search, leader: Candidate) -> Shares:
+    return search.blend(leader, most=1, deviations=_SURE)
+
+
+def _has_soft_edges(search: Search) -> bool:
+    if Texture.objection(search.trial.scaled) or not _has_hard_edges(search):
+        return False
+    return not search.beats(_flat(search), _sharp(search), _SURE)
+
+
+def _mix_with_wiener(search: Search, leader: Candidate) -> Shares:
+    """ℓ2 is a Wiener filter, which wins on fine texture where TV wins on edges. A mix beats both."""
+    tv = _tv(search)
+    start = usual("l2", search.request)._replace(weight=_WIENER_WEIGHT * tv.weight)
+    smooth = search.descend(start, "weight", _WEIGHT_STEP, deviations=0)
+    textured = tv._replace(texture=not Texture.objection(search.trial.scaled))
+    return search.mix(search.best([textured, tv], _SURE), smooth, usual=_WIENER_SHARE)
+
+
+def _noise_floor(observation: Observation) -> float:
+    """Deblurring amplifies even the rounding of the samples."""
+    spread = mean_and_spread(observation.known)[1]
+    return max(min(least_step(observation) / math.sqrt(12), _MOST_ROUNDING * spread), _LEAST_NOISE * spread)
+
+
+FAMILIES = (
+    Family("flat regions", lambda search: [_flat(search)], _has_hard_edges, _blend),
+    Family("natural", lambda search: [_tv(search)], polish=_mix_with_wiener),
+    Family("shaded drawing", lambda search: [_sharp(search)._replace(texture=True)], _has_soft_edges, _blend),
+    Family(
+        "soft drawing", lambda search: [_tv(search)._replace(texture=True)], _has_soft_edges, _mix_with_wiener
+    ),
+)
+DEBLURRING = Strategy(FAMILIES, BlurredTrial, _noise_floor, lambda observation: False)

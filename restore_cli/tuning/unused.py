@@ -1,0 +1,32 @@
+"""Finds the stated options that nothing in a recipe reads. They were accepted once, so they only warn."""
+
+from collections.abc import Iterator
+
+from restore_cli.model.observation import ScaledObservation
+from restore_cli.options import Request
+from restore_cli.options.keys import keys_of
+from restore_cli.options.noise_keys import NoiseKeys
+from restore_cli.options.solver_keys import SolverKeys
+from restore_cli.solvers.estimators import PASSES
+from restore_cli.tuning.recipe import Recipe
+
+_ALWAYS_READ = {"mask", "simulate", "seed", "reference", "precision", "threads"}
+_HARMLESS = {"stop": "change", "init": "observed"}  # what a solver does that reads no such key
+
+
+def _is_on(value: object) -> bool:
+    return hasattr(value, "shape") or bool(value)
+
+
+def unused_options(request: Request, recipe: Recipe, scaled: ScaledObservation) -> Iterator[str]:
+    main, noise = recipe.main, recipe.noise
+    reasons = {
+        **dict.fromkeys(("p", "theta", "scad_a"), f"{main.estimator.prior.potential.name} has no such shape"),
+        **dict.fromkeys(keys_of(NoiseKeys), f"{noise.name} noise does not read it"),
+        **dict.fromkeys(keys_of(SolverKeys), f"{main.solver.name} does not read it here"),
+        **{kind.key: kind.objection(scaled) or "" for kind in PASSES},
+    }
+    used = (noise.simulation_defaults(request) if request.simulate else {}) | recipe.keys()
+    for name, value in request.stated(*(name for name in reasons if name not in _ALWAYS_READ)).items():
+        if _is_on(value) and not _is_on(used.get(name)) and str(value) != _HARMLESS.get(name):
+            yield f"ignored --{name.replace('_', '-')}: {reasons[name]}"
