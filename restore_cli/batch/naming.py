@@ -10,7 +10,15 @@ from restore_cli.errors import InputError
 from restore_cli.files.atomic import STANDARD_STREAM, is_stream
 from restore_cli.files.configs import is_file_name
 from restore_cli.files.figures import check_figure_name
-from restore_cli.files.formats import BY_SUFFIX, SUFFIXES
+from restore_cli.files.formats import (
+    BY_SUFFIX,
+    SUFFIXES,
+    folder_format,
+    is_folder_output,
+    named_format,
+    result_name,
+    split_name,
+)
 from restore_cli.options import Job, Request
 
 
@@ -22,13 +30,14 @@ def _pictures_in(folder: Path) -> list[Path]:
     return [
         path
         for path in entries
-        if path.suffix.lower() in BY_SUFFIX and path.name[0] != "." and not path.is_dir()
+        if path.name[0] != "." and (folder_format(path) if path.is_dir() else named_format(path))
     ]
 
 
 def is_folder(path: str) -> bool:
+    """Whether it is a folder of files, and not one image such as a Zarr."""
     try:
-        return Path(path).is_dir()
+        return Path(path).is_dir() and folder_format(Path(path)) is None
     except OSError:  # such as a name that is too long, which whoever opens it will report
         return False
 
@@ -51,7 +60,7 @@ def with_own_companions(request: Request, input: str) -> Request:
         folder = getattr(request, key)
         if is_file_name(key, folder) and is_folder(folder):
             same = Path(folder, Path(input).name)
-            others = (same.with_suffix(suffix) for suffix in BY_SUFFIX)
+            others = (same.with_name(split_name(same)[0] + suffix) for suffix in BY_SUFFIX)
             found: dict[str, Any] = {key: str(next(filter(Path.exists, (same, *others)), same))}
             request = replace(request, **found)
     return request
@@ -72,6 +81,7 @@ def check_clashes(tasks: Sequence[Task], job: Job, config: str | None) -> None:
         value for task in tasks for key, value in vars(task.request).items() if is_file_name(key, value)
     }
     protected = {_identity(path): path for path in sources if not is_stream(path)}
+    folders = {Path(path).resolve(): path for path in sources if named_format(path) and Path(path).is_dir()}
     writers: dict[object, Task] = {STANDARD_STREAM: tasks[0]} if job.json else {}
     for task in tasks:
         for path in task.outputs:
@@ -82,11 +92,26 @@ def check_clashes(tasks: Sequence[Task], job: Job, config: str | None) -> None:
                 raise InputError(
                     f"{path} would replace an input: choose another name, or give --overwrite-input"
                 )
+            for folder in Path(path).resolve().parents if folders else ():
+                if folder in folders:
+                    raise InputError(
+                        f"{path} would lie inside the input {folders[folder]}: choose another place"
+                    )
             if identity in writers:
                 other = writers[identity]
                 clash = "two outputs" if other is task else f"{other.input} and {task.input}"
                 raise InputError(f"{clash} would both go to {path}: give each a name or folder of its own")
             writers[identity] = task
+
+
+def _names_a_folder(output: str, input: str, format: str | None) -> bool:
+    """Whether one input's result goes into `output`, rather than being it, as a Zarr or a series is."""
+    if is_folder_output(output, input) and (format is None or named_format(output)):
+        return False
+    try:
+        return output.endswith("/") or Path(output).is_dir()
+    except OSError:
+        return False
 
 
 def plan_tasks(paths: Sequence[str], request: Request, job: Job) -> tuple[list[Task], bool]:
@@ -98,6 +123,7 @@ def plan_tasks(paths: Sequence[str], request: Request, job: Job) -> tuple[list[T
         or job.json
         or job.log
         or job.plot
+        or job.steps
         or job.save_degraded
         or request.simulate
         or request.reference
@@ -109,17 +135,18 @@ def plan_tasks(paths: Sequence[str], request: Request, job: Job) -> tuple[list[T
         check_figure_name(job.plot)
     if is_batch and STANDARD_STREAM in (*inputs, job.output):
         raise InputError("a pipe carries one image: give one input with -, or a folder with -o")
-    to_folder = job.output is not None and (is_batch or job.output.endswith("/") or is_folder(job.output))
-    if is_batch and job.output and Path(job.output).suffix.lower() in BY_SUFFIX and not is_folder(job.output):
+    to_folder = job.output is not None and (is_batch or _names_a_folder(job.output, inputs[0], job.format))
+    if is_batch and job.output and named_format(job.output) and not is_folder(job.output):
         raise InputError(f"there are several inputs, and {job.output} names one file: give -o a folder")
 
     def task_for(input: str) -> Task:
-        name = Path(input).name if job.format is None else f"{Path(input).stem}.{job.format}"
-        output = str(Path(job.output, name)) if job.output and to_folder else job.output
-        log, plot, degraded = (
-            str(Path(path).with_name(f"{Path(input).stem}.{Path(path).name}")) if path and is_batch else path
-            for path in (job.log, job.plot, job.save_degraded)
+        output = (
+            str(Path(job.output, result_name(input, job.format))) if job.output and to_folder else job.output
         )
-        return Task(input, with_own_companions(request, input), output, log, plot, degraded)
+        log, plot, degraded, steps = (
+            str(Path(path).with_name(f"{Path(input).stem}.{Path(path).name}")) if path and is_batch else path
+            for path in (job.log, job.plot, job.save_degraded, job.steps)
+        )
+        return Task(input, with_own_companions(request, input), output, log, plot, degraded, steps)
 
     return [task_for(input) for input in inputs], is_batch

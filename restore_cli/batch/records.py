@@ -21,6 +21,16 @@ FORMAT_VERSION = 1
 Record = dict[str, Any]
 
 
+def _content_digest(path: Path) -> str:
+    """A folder's, such as a Zarr's, is that of its files' names and content."""
+    if path.is_dir():
+        files = sorted(entry for entry in path.rglob("*") if entry.is_file() and not entry.is_symlink())
+        listing = [(file.relative_to(path).as_posix(), _content_digest(file)) for file in files]
+        return hashlib.sha256(json.dumps(listing).encode()).hexdigest()
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 class Keys:
     """Makes run keys, reading each file once."""
 
@@ -30,8 +40,7 @@ class Keys:
     def _digest(self, path: str) -> str:
         if path not in self._digests:
             try:
-                with Path(path).open("rb") as file:
-                    self._digests[path] = hashlib.file_digest(file, "sha256").hexdigest()
+                self._digests[path] = _content_digest(Path(path))
             except OSError:
                 self._digests[path] = f"unreadable {path}"  # the run fails, and says why
         return self._digests[path]

@@ -3,18 +3,18 @@
 from pathlib import Path
 from typing import Any
 
-from restore_cli.batch.task import Task
+from restore_cli.batch.task import Outcome, Task
 from restore_cli.files.configs import anchored
-from restore_cli.pipeline.result import Summary
 
 _FIGURES = ("psnr_observed", "psnr", "ssim", "energy", "iterations", "converged", "seconds")
 
 
 def report(
-    task: Task, summary: Summary | None, status: str = "ok", message: str | None = None
+    task: Task, outcome: Outcome | None, status: str = "ok", message: str | None = None
 ) -> dict[str, Any]:
     """Every key is there whatever the status: ok, skipped or failed."""
-    described = {
+    summary = outcome and outcome.summary
+    described: dict[str, Any] = {
         "input": task.input,
         "output": task.output,
         **{name: getattr(summary, name, None) for name in _FIGURES},
@@ -25,4 +25,13 @@ def report(
     }
     if summary and len(summary.layers) > 1:
         described["layers"] = [anchored(layer, Path.cwd()) for layer in summary.layers]
+    if outcome and outcome.datasets:
+        described["datasets"] = [
+            {
+                "dataset": name,
+                **{key: getattr(part, key) for key in _FIGURES},
+                "config": anchored(part.config, Path.cwd()),
+            }
+            for name, part in outcome.datasets.items()
+        ]
     return {**described, **(summary.findings if summary else {})}

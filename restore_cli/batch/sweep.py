@@ -17,6 +17,7 @@ from restore_cli.errors import RestoreError
 from restore_cli.files import figures, sweep_figures
 from restore_cli.files.atomic import Staging, make_folder
 from restore_cli.files.configs import anchored, config_text
+from restore_cli.files.formats import result_name
 from restore_cli.files.tables import table_text
 from restore_cli.options import Job, as_config, split
 from restore_cli.pipeline.blurs import has_blur
@@ -48,12 +49,9 @@ def plan_runs(sweep: Sweep, job: Job) -> list[Run]:
         for setting, shared in zip(settings, stated, strict=True):
             request = with_own_companions(shared, input)
             key = keys.of(input, request)
-            name, suffix = (
-                f"{Path(input).stem[:100]}-{key}",
-                f".{job.format}" if job.format else Path(input).suffix,
-            )
-            image = str(Path(job.output, "images", name + suffix)) if sweep.save_images else None
-            log = str(Path(job.output, "logs", f"{name}.csv")) if sweep.save_logs else None
+            name, log_name = (result_name(input, suffix, f"-{key}") for suffix in (job.format, "csv"))
+            image = str(Path(job.output, "images", name)) if sweep.save_images else None
+            log = str(Path(job.output, "logs", log_name)) if sweep.save_logs else None
             runs.append(Run(key, setting, Task(input, request, image, log, in_sweep=True)))
     return runs
 
@@ -80,7 +78,7 @@ def carry_out(runs: list[Run], folder: SweepFolder, job: Job, finished: Callable
             if isinstance(answer, RestoreError):
                 record, preview = report(task, None, "failed", blame(task.input, answer)), None
             else:
-                record, preview = report(task, answer.summary), answer.preview
+                record, preview = report(task, answer), answer.preview
             folder.write(key, record, preview)
             finished(record)
 

@@ -1,5 +1,6 @@
 """One run from a file to files."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
@@ -9,27 +10,29 @@ from typing import Any
 
 import numpy as np
 
-from restore_cli.batch import tiles
+from restore_cli import __version__
+from restore_cli.batch import side_outputs, tiles
 from restore_cli.batch.executors import Executor
+from restore_cli.batch.subjects import Subject, open_contents, passed_over, subjects_in
+from restore_cli.batch.subjects import open_input as open_input
+from restore_cli.batch.summaries import joined, labelled
+from restore_cli.batch.whole import restore_whole
 from restore_cli.errors import InputError, RestoreError
-from restore_cli.files import figures, run_figure
-from restore_cli.files.atomic import Staging, check_writable
-from restore_cli.files.configs import anchored
-from restore_cli.files.export import Export
-from restore_cli.files.picture import Picture
-from restore_cli.files.pictures import read_picture
-from restore_cli.files.tables import table_text
+from restore_cli.files.atomic import Staging, check_writable, explained_write
+from restore_cli.files.configs import anchored, is_file_name
+from restore_cli.files.export import Export, output_format, write_images
+from restore_cli.files.formats import is_folder_output
+from restore_cli.files.raster import Raster
+from restore_cli.files.stored import Array
 from restore_cli.model.units import intensity_type
-from restore_cli.options import Job, Request
-from restore_cli.pipeline.inputs import Input
-from restore_cli.pipeline.layout import Layout
+from restore_cli.options import Job, Request, as_config
+from restore_cli.pipeline.blurs import has_blur
+from restore_cli.pipeline.layout import Place
 from restore_cli.pipeline.result import Result, Summary
-from restore_cli.pipeline.run import Progress, restore
-from restore_cli.resources import default_max_memory
+from restore_cli.pipeline.run import Progress
+from restore_cli.resources import default_max_memory, readable_size
 
-_RESIDUALS = ("primal_residual", "dual_residual", "multiplier_change", "change")
-_LOG_COLUMNS = ("iteration", "energy", "regulariser", "data", *_RESIDUALS, "psnr", "seconds")
-_PREVIEW_SIDE = 320
+_PATHS = ("output", "log", "plot", "degraded", "steps")
 
 
 @dataclass(frozen=True)
@@ -40,16 +43,17 @@ class Task:
     log: str | None = None
     plot: str | None = None
     degraded: str | None = None
+    steps: str | None = None
     memory: int | None = None
     in_sweep: bool = False  # if there is no reference, also estimate the risk and keep a preview
 
     @property
     def outputs(self) -> list[str]:
-        return [path for path in (self.output, self.log, self.plot, self.degraded) if path]
+        return [path for name in _PATHS if (path := getattr(self, name))]
 
     def portable(self) -> "Task":
         """With absolute paths, for a worker in another folder."""
-        paths = {name: getattr(self, name) for name in ("input", "output", "log", "plot", "degraded")}
+        paths = {name: getattr(self, name) for name in ("input", *_PATHS)}
         absolute: dict[str, Any] = {name: str(Path(path).absolute()) for name, path in paths.items() if path}
         return replace(self, request=Request(**anchored(vars(self.request), Path.cwd())), **absolute)
 
@@ -58,74 +62,139 @@ class Task:
 class Outcome:
     summary: Summary
     preview: np.ndarray | None = field(default=None, repr=False)
+    datasets: dict[str, Summary] = field(default_factory=dict, repr=False)  # if the file held several
 
 
-def open_input(path: str, request: Request, room: int | None = None) -> tuple[Picture, Request]:
-    """The picture with its axes settled, and `request` with what the file says of axes and spacing."""
-    picture = read_picture(path, as_matrix="Y" in (request.axes or ""), room=room)
-    axes = request.axes or picture.axes
-    layout = Layout.of(picture.samples.shape, axes)
-    spacing = request.spacing or (picture.spacing if layout.dimensions == 3 else None)
-    return replace(picture, axes=layout.axes), replace(request, axes=axes, spacing=spacing)
+def _history(request: Request) -> str:
+    """The same for every file of a batch, so it has only what was stated. A path is cut to its last name."""
+    stated = {
+        key: value for key, value in as_config(replace(request, threads=None)).items() if value is not None
+    }
+    words = [f"{k}={Path(v).name if is_file_name(k, v) else v}" for k, v in stated.items()]
+    return " ".join(["restore", __version__, "deblur" if has_blur(request) else "denoise", *words])
 
 
-def _write_all(task: Task, result: Result, exports: dict[str, Export]) -> None:
-    with Staging() as staging:
-        for name, export in exports.items():
-            with staging.open(export.path) as file:
-                result.notes += export.write(
-                    file, result.intensities if name == "output" else result.observed
-                )
-        if task.log:
-            staging.write(task.log, table_text(result.history, _LOG_COLUMNS))
-        if task.plot:
-            images = {"observed": result.observed, "restored": result.intensities}
-            if result.reference is not None:
-                images["clean"] = result.reference
-            psnrs = {"observed": result.psnr_observed, "restored": result.psnr}
-            figure = run_figure.draw(images, result.axes, psnrs, result.history)
-            staging.write(task.plot, figures.rendered(figure, task.plot))
+@dataclass
+class _Run:
+    """A task under way."""
 
+    task: Task
+    memory: int
+    staging: Staging
+    progress: Progress | None
+    executor: Executor | None
 
-def _preview(result: Result) -> np.ndarray:
-    """The centre at full resolution, since shrinking would hide the noise that is to be judged."""
-    view = figures.middle_view(result.intensities, result.axes)
-    side = _PREVIEW_SIDE if view.ndim > 1 else _PREVIEW_SIDE**2
-    return view[
-        tuple(slice(max(0, (size - side) // 2), (size + side) // 2) for size in view.shape[:2])
-    ].copy()
+    @property
+    def room(self) -> int:
+        return tiles.room_for_arrays(self.memory)
 
-
-def perform(task: Task, progress: Progress | None = None, executor: Executor | None = None) -> Outcome:
-    """`executor` takes the tiles, if the image needs them."""
-    for path in task.outputs:
-        check_writable(path)
-    memory = task.memory or default_max_memory()
-    picture, request = open_input(task.input, task.request, tiles.room_for_arrays(memory))
-    exports = {}
-    if task.output:
-        exports["output"] = Export.plan(task.output, picture, request.dtype)
-    if task.degraded:
-        floats = intensity_type(picture.samples.dtype)
-        export = Export.plan(task.degraded, picture, None, floats)
-        exports["degraded"] = Export.plan(task.degraded, picture, None) if export.narrowed else export
-    is_image_only = task.outputs in ([], [task.output])
-    is_streamed = (
-        is_image_only and not task.in_sweep and tiles.is_long_stack(picture, request, exports.get("output"))
-    )
-    if is_streamed or not tiles.fits(picture, request, memory):
+    def needs_tiles(self, subject: Subject, export: Export | None) -> bool:
+        is_image_only = self.task.outputs in ([], [self.task.output])
+        if tiles.fits(subject, self.memory):
+            return is_image_only and not self.task.in_sweep and tiles.is_long_stack(subject, export)
         if not is_image_only:
             raise InputError(
                 "it needs tiles, which write the image only: raise --max-memory, or drop the other outputs"
             )
-        return Outcome(
-            tiles.restore_in_tiles(picture, request, exports.get("output"), memory, executor, progress)
+        if export and not export.is_piecewise and math.prod(subject.layout.shape) * 8 > self.room:
+            raise InputError(
+                f"it needs tiles, and {export.path} would have to be held whole, which takes over "
+                f"{readable_size(self.room)} of memory: write a .tif or .npy file without alpha, "
+                "or raise --max-memory"
+            )
+        return True
+
+    def in_tiles(self, subject: Subject, store: tiles.Store | None) -> Summary:
+        return tiles.restore_in_tiles(subject, store, self.memory, self.executor, self.progress)
+
+    def straight_to_file(self, subject: Subject, export: Export) -> Summary:
+        """In tiles, each of which is written to its place."""
+        conversion, clipped = export.conversion(), []
+        with self.staging.open(export.path) as file:
+            raster = export.reserve(file)
+
+            def store(window: Place, intensities: np.ndarray) -> None:
+                clipped.append(conversion.clipped(intensities))
+                raster[window] = conversion.samples(intensities, window)
+
+            summary = self.in_tiles(subject, store)
+        summary.notes += export.notes(conversion, sum(clipped))
+        return summary
+
+    def keeper(self, export: Export, is_on_disk: bool) -> np.ndarray | Raster:
+        """Room for a result's intensities until they are written."""
+        shape, dtype = export.source.samples.shape, intensity_type(export.source.samples.dtype)
+        if not is_on_disk:
+            return np.empty(shape, dtype)
+        return Raster(
+            str(self.staging.scratch(export.path, math.prod(shape) * dtype.itemsize)), 0, shape, dtype
         )
-    result = restore(
-        Input(np.asarray(picture.samples), request), bool(task.log or task.plot), progress, task.in_sweep
-    )
-    _write_all(task, result, exports)
-    return Outcome(result.summary(), _preview(result) if task.in_sweep and result.reference is None else None)
+
+    def restored(
+        self, subject: Subject, export: Export | None, is_crowded: bool
+    ) -> tuple[Summary, Array | None]:
+        """A whole Result, unless it took tiles or `is_crowded`, when the intensities wait on disk."""
+        task, is_tiled = self.task, self.needs_tiles(subject, export)
+        if not (is_tiled or is_crowded):
+            result = restore_whole(subject, bool(task.log or task.plot), self.progress, task.in_sweep)
+            return result, result.intensities
+        with explained_write(task.output or task.input):
+            kept = None if export is None else self.keeper(export, export.is_piecewise)
+            if is_tiled:
+                return self.in_tiles(subject, None if kept is None else kept.__setitem__), kept
+            result = restore_whole(subject, False, self.progress, task.in_sweep)
+            if kept is not None:
+                kept[()] = result.intensities
+        return result.summary(), kept
+
+    def carry_out(self, subjects: list[Subject]) -> list[Summary]:
+        task, history = self.task, _history(self.task.request)
+        exports = [
+            Export.plan(task.output, replace(one.picture, history=history), one.request.dtype)
+            if task.output
+            else None
+            for one in subjects
+        ]
+        side_outputs.check(task, subjects)
+        first = exports[0]
+        if len(subjects) == 1 and first and self.needs_tiles(subjects[0], first) and first.can_reserve:
+            return [self.straight_to_file(subjects[0], first)]
+        is_crowded = len(subjects) > 1 and task.outputs in ([], [task.output])
+        is_crowded &= sum(math.prod(one.layout.shape) for one in subjects) * 8 > self.room
+        outcomes = [self.restored(*pair, is_crowded) for pair in zip(subjects, exports, strict=True)]
+        summaries = [summary for summary, _ in outcomes]
+        if first:
+            results = [kept for _, kept in outcomes if kept is not None]
+            summaries[-1].notes += write_images(self.staging, list(filter(None, exports)), results)
+        side_outputs.write(task, self.staging, subjects, summaries)
+        return summaries
+
+
+def check_outputs(task: Task) -> None:
+    for path in task.outputs:
+        check_writable(path, is_folder=path == task.output and is_folder_output(path, task.input))
+
+
+def perform(task: Task, progress: Progress | None = None, executor: Executor | None = None) -> Outcome:
+    """`executor` takes the tiles, if the image needs them."""
+    check_outputs(task)
+    memory = task.memory or default_max_memory()
+    with (
+        open_contents(task.input, task.request, tiles.room_for_arrays(memory)) as contents,
+        Staging() as staging,
+    ):
+        format = output_format(task.output, contents.pictures[0]) if task.output else None
+        subjects = subjects_in(contents, task.request, format)
+        summaries = _Run(task, memory, staging, progress, executor).carry_out(subjects)
+    first = summaries[0]
+    preview = None
+    if task.in_sweep and isinstance(first, Result) and first.reference is None:
+        preview = side_outputs.preview(first)
+    parts = [labelled(*pair, len(subjects) > 1) for pair in zip(subjects, summaries, strict=True)]
+    summary = parts[0] if len(parts) == 1 else joined(parts, task.request)
+    summary.notes = passed_over(contents, task.request) + summary.notes
+    names = [subject.picture.names[0] for subject in subjects]
+    return Outcome(summary, preview, dict(zip(names, parts, strict=True)) if len(parts) > 1 else {})
 
 
 def perform_all(

@@ -13,8 +13,7 @@ from restore_cli.errors import RestoreError
 from restore_cli.options import Job, split
 
 if TYPE_CHECKING:
-    from restore_cli.batch.task import Task
-    from restore_cli.pipeline.result import Summary
+    from restore_cli.batch.task import Outcome, Task
 
 _INPUTS = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
 
@@ -30,7 +29,8 @@ def denoise(inputs: Sequence[str], config: str | None, **flags: Any) -> int:
     Examples:
       restore denoise noisy.png -o clean.png
       restore denoise scans/ -o restored/ --jobs 4 --skip-existing
-      restore denoise trace.csv --potential tr-tv --tau 0.3 -o steps.csv
+      restore denoise trace.csv -o clean.csv --steps steps.csv
+      restore denoise stack.czi -o clean.ome.tif
       restore denoise phantom.png --simulate --noise 25/255 --plot look.png
     """
     return _run(inputs, config, flags, is_blurred=False)
@@ -52,9 +52,10 @@ def deblur(inputs: Sequence[str], config: str | None, **flags: Any) -> int:
     return _run(inputs, config, flags, is_blurred=True)
 
 
-def _tell(task: "Task", summary: "Summary", job: Job, terminal: Terminal) -> None:
+def _tell(task: "Task", outcome: "Outcome", job: Job, terminal: Terminal) -> None:
     from restore_cli.batch.reports import report
 
+    summary = outcome.summary
     for choice in summary.choices:
         terminal.say(f"{task.input}: {choice}")
     if "lower_bound" in summary.findings:
@@ -64,7 +65,7 @@ def _tell(task: "Task", summary: "Summary", job: Job, terminal: Terminal) -> Non
     for note in summary.notes:
         warn(note if note.startswith(tuple(task.outputs)) else f"{task.input}: {note}")
     if job.json:
-        print_json(report(task, summary))
+        print_json(report(task, outcome))
     elif summary.psnr is not None:
         scores = f"{task.input}: PSNR {summary.psnr_observed:.2f} -> {summary.psnr:.2f} dB"
         scores += "" if summary.ssim is None else f", SSIM {summary.ssim:.4f}"
@@ -82,7 +83,7 @@ def _run_alone(task: "Task", job: Job, terminal: Terminal) -> int:
             outcome = perform(task, terminal.show, Executor.of(job))
     except RestoreError as error:
         raise type(error)(blame(task.input, error)) from None
-    _tell(task, outcome.summary, job, terminal)
+    _tell(task, outcome, job, terminal)
     return 0
 
 
@@ -101,10 +102,18 @@ def _run_batch(tasks: list["Task"], job: Job, terminal: Terminal) -> int:
                 if job.json:
                     print_json(report(task, None, "failed", str(answer)))
             else:
-                _tell(task, answer.summary, job, terminal)
+                _tell(task, answer, job, terminal)
     if failures:
         warn(f"{failures} of {len(tasks)} inputs failed")
     return 1 if failures else 0
+
+
+def _is_there(path: str) -> bool:
+    """A folder that is empty was made for the output, and is not yet it."""
+    from restore_cli.files.atomic import is_stream
+
+    place = Path(path)
+    return not is_stream(path) and place.exists() and (not place.is_dir() or any(place.iterdir()))
 
 
 def _run(paths: Sequence[str], config: str | None, flags: dict[str, Any], is_blurred: bool) -> int:
@@ -112,7 +121,8 @@ def _run(paths: Sequence[str], config: str | None, flags: dict[str, Any], is_blu
     from restore_cli.batch import naming
     from restore_cli.batch.executors import shard_of
     from restore_cli.batch.reports import report
-    from restore_cli.files.atomic import check_writable, is_stream, make_folder
+    from restore_cli.batch.task import check_outputs
+    from restore_cli.files.atomic import make_folder
     from restore_cli.pipeline.checks import checked_request
 
     request = checked_request(request, is_blurred)
@@ -121,7 +131,7 @@ def _run(paths: Sequence[str], config: str | None, flags: dict[str, Any], is_blu
     naming.check_clashes(tasks, job, config)
     due = []
     for task in shard_of(tasks, job.shard):
-        is_there = [not is_stream(path) and Path(path).exists() for path in task.outputs]
+        is_there = [_is_there(path) for path in task.outputs]
         if not (job.skip_existing and is_there and all(is_there)):
             due.append(task)
         elif job.json and not job.dry_run:
@@ -135,6 +145,5 @@ def _run(paths: Sequence[str], config: str | None, flags: dict[str, Any], is_blu
         return 0
     if job.output and due[0].output != job.output:
         make_folder(Path(job.output))
-    for path in due[0].outputs:
-        check_writable(path)
+    check_outputs(due[0])
     return _run_batch(due, job, terminal) if is_batch else _run_alone(due[0], job, terminal)

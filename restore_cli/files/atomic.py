@@ -1,6 +1,7 @@
 """Outputs that appear whole or not at all."""
 
 import contextlib
+import errno
 import io
 import os
 import stat
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from restore_cli.errors import InputError, RunError
+from restore_cli.resources import readable_size
 
 STANDARD_STREAM = "-"
 
@@ -29,14 +31,25 @@ def _partial_beside(target: Path) -> Path:
     return target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.part")
 
 
-def check_writable(path: str) -> None:
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        import shutil
+
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def check_writable(path: str, is_folder: bool = False) -> None:
     """Refuses, before any work, a path that could not be written afterwards."""
     if is_stream(path):
         return
     try:
         target = Path(path).resolve()
-        if target.is_dir():
+        if target.is_dir() and not is_folder:
             raise InputError(f"{path} is a folder: give a file name")
+        if is_folder and target.is_file():
+            raise InputError(f"{path} is a file, and the output is a folder: choose another name")
         if not target.parent.is_dir():
             raise InputError(f"cannot write {path}: there is no folder {Path(path).parent}. Create it first")
         if target.exists() and not os.access(target, os.W_OK):
@@ -64,6 +77,7 @@ class Staging:
     def __init__(self, durable: bool = True) -> None:
         self._durable = durable  # also survive a power cut, at the cost of waiting for the disk
         self._staged: list[tuple[str, Path | bytes]] = []
+        self._scratch: list[Path] = []
 
     def __enter__(self) -> "Staging":
         return self
@@ -71,17 +85,17 @@ class Staging:
     def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
         try:
             for path, content in reversed(self._staged) if kind is None else ():
-                with _explained(path):
+                with explained_write(path):
                     _land(path, content)
         finally:
-            for _, content in self._staged:
+            for content in (*self._scratch, *(content for _, content in self._staged)):
                 if isinstance(content, Path):
-                    content.unlink(missing_ok=True)
+                    _remove(content)
 
     @contextlib.contextmanager
     def open(self, path: str | Path) -> Iterator[BinaryIO]:
         path = str(path)
-        with _explained(path):
+        with explained_write(path):
             if is_stream(path):
                 memory = io.BytesIO()
                 yield memory
@@ -95,13 +109,42 @@ class Staging:
                 if self._durable:
                     os.fsync(file.fileno())
 
+    @contextlib.contextmanager
+    def open_folder(self, path: str) -> Iterator[Path]:
+        """An empty folder that will take the place of `path`, and of all that is in it."""
+        with explained_write(path):
+            partial = _partial_beside(Path(path).resolve())
+            self._staged.append((path, partial))
+            partial.mkdir()
+            yield partial
+            for entry in (*partial.rglob("*"), partial) if self._durable else ():
+                descriptor = os.open(entry, os.O_RDONLY)
+                try:
+                    os.fsync(descriptor)
+                finally:
+                    os.close(descriptor)
+
+    def scratch(self, path: str, size: int) -> Path:
+        """A file of `size` bytes on the way to `path`, which goes when the block ends."""
+        import shutil
+        import tempfile
+
+        target = Path(tempfile.gettempdir(), "restore") if is_stream(path) else Path(path).resolve()
+        with explained_write(path):
+            if shutil.disk_usage(target.parent).free < size:
+                raise OSError(errno.ENOSPC, f"it needs {readable_size(size)} of disk while it is made")
+            self._scratch.append(partial := _partial_beside(target))
+            with partial.open("xb") as file:
+                file.truncate(size)
+        return partial
+
     def write(self, path: str | Path, content: bytes) -> None:
         with self.open(path) as file:
             file.write(content)
 
 
 @contextlib.contextmanager
-def _explained(path: str) -> Iterator[None]:
+def explained_write(path: str) -> Iterator[None]:
     try:
         yield
     except BrokenPipeError:
@@ -111,12 +154,27 @@ def _explained(path: str) -> Iterator[None]:
         raise RunError(f"cannot write {path}: {cause}. Free some space or choose another place") from None
 
 
+def _swap_folder(new: Path, target: Path) -> None:
+    """A rename cannot replace a folder that has files, so the old one steps aside first."""
+    old = _partial_beside(target)
+    try:
+        target.rename(old)
+        new.rename(target)
+    finally:
+        if not target.exists():
+            old.rename(target)
+        _remove(old)
+
+
 def _land(path: str, content: Path | bytes) -> None:
     if isinstance(content, Path):
         target = Path(path).resolve()  # through a link, not over it
         with contextlib.suppress(OSError):
             content.chmod(stat.S_IMODE(target.stat().st_mode))
-        content.replace(target)
+        if content.is_dir() and target.is_dir():
+            _swap_folder(content, target)
+        else:
+            content.replace(target)
     elif path == STANDARD_STREAM:
         sys.stdout.buffer.write(content)
         sys.stdout.buffer.flush()

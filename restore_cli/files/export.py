@@ -1,29 +1,60 @@
-"""Fits a restored image to its output format, and says what the format forces it to lose."""
+"""Fits restored images to their output format, and writes them."""
 
+import contextlib
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from restore_cli.errors import InputError
-from restore_cli.files.atomic import is_stream
-from restore_cli.files.formats import BY_SUFFIX, FORMATS, SUFFIXES, Format
-from restore_cli.files.picture import Picture
+from restore_cli.files.atomic import Staging, check_writable, is_stream
+from restore_cli.files.axes import renamed
+from restore_cli.files.conversion import Conversion, nearest_type
+from restore_cli.files.formats import BY_SUFFIX, FORMATS, SUFFIXES, Format, Holds, named_format, split_name
+from restore_cli.files.losses import has_grey_profile_for_colour, losses
+from restore_cli.files.picture import Picture, Scale
 from restore_cli.files.raster import Raster
-from restore_cli.model.units import is_scaled, to_intensity, to_samples
+from restore_cli.files.stored import Array, arranged, derived, slabs
+from restore_cli.model.units import to_intensity, to_samples
+
+_GZIP_LEVEL = 1  # noisy low bits hardly pack better for the time that higher levels take
 
 
-def _flat_order(source: Picture, format: Format) -> list[int] | None:
-    """The order of axes that makes one (Y, X, C) image of `source`, if there is one."""
-    axes, shape = source.axes or "", source.samples.shape
-    sizes = dict(zip(axes, shape, strict=True))
-    colours = (1, 4) if source.cmyk else (1, 2, 3, 4) if format.alpha and source.alpha is None else (1, 3)
-    if "Y" not in axes or sizes.get("C", 1) not in colours:
-        return None
-    if any(size > 1 for letter, size in sizes.items() if letter not in "YXC"):
-        return None
-    return sorted(range(len(axes)), key=lambda axis: "YXC".find(axes[axis]))
+def output_format(path: str, source: Picture) -> Format:
+    """By the name. A pipe, or the folder of a DICOM series, takes the input's format."""
+    format, own = named_format(path), FORMATS[source.format]
+    if format is None and (is_stream(path) or own.name == "dicom-series"):
+        format = BY_SUFFIX[own.written_as] if own.written_as else own
+    if format is None:
+        raise InputError(f"cannot tell a format from the name {path}: end it in one of {SUFFIXES}")
+    if format.written_as:
+        raise InputError(f"{path}: this format is read but not written: end the name in {format.written_as}")
+    if format.is_folder and is_stream(path):
+        raise InputError(f"{format} is a folder, which cannot go down a pipe: give -o a name")
+    return format
+
+
+def _is_native(source: Picture, format: Format) -> bool:
+    return source.format in (format.name, format.kin) and source.native is not None
+
+
+def _fits_shape(source: Picture, format: Format) -> bool:
+    axes = source.axes or ""
+    if format.is_flat:
+        takes_any = Holds.ALPHA in format.holds and source.alpha is None
+        colours = (1, 4) if source.cmyk else (1, 2, 3, 4) if takes_any else (1, 3)
+        others = [letter for letter in axes if letter not in "YXC" and source.length(letter) > 1]
+        return "Y" in axes and source.length("C") in colours and not others
+    if format.name == "csv":
+        return len(axes) <= 2
+    if _is_native(source, format) and not format.kin:
+        return True
+    is_image = "Y" in axes or "Z" in axes
+    return (is_image or Holds.SIGNALS in format.holds) and not (
+        format.axes and not renamed(source, format.axes)
+    )
 
 
 @dataclass(frozen=True)
@@ -41,85 +72,138 @@ class Export:
         cls, path: str, source: Picture, dtype: str | None, preferred: np.dtype | None = None
     ) -> "Export":
         """`dtype` is a demand; `preferred`, by default the source's type, gives way to the format."""
-        format = BY_SUFFIX.get(Path(path).suffix.lower()) or (
-            FORMATS[source.format] if is_stream(path) else None
-        )
-        if format is None:
-            raise InputError(f"cannot tell a format from the name {path}: end it in one of {SUFFIXES}")
-        shape, name = source.samples.shape, format.name.upper()
-        if (format.is_flat and _flat_order(source, format) is None) or (
-            format.name == "csv" and len(shape) > 2
-        ):
-            cure = ".csv or .npy" if "Y" not in (source.axes or "") else ".tif or .npy"
+        format, shape = output_format(path, source), source.samples.shape
+        if not _fits_shape(source, format):
+            cure = ".csv or .npy" if "Y" not in (source.axes or "") and len(shape) < 3 else ".tif or .npy"
             raise InputError(
-                f"{path}: {name} cannot hold shape {shape} with axes {source.axes}: write {cure}"
+                f"{path}: {format} cannot hold shape {shape} with axes {source.axes}: write {cure}"
             )
         if max(shape) > format.longest_side:
-            raise InputError(f"{path}: {name} holds at most {format.longest_side} pixels a side: write .tif")
+            raise InputError(
+                f"{path}: {format} holds at most {format.longest_side} pixels a side: write .tif"
+            )
+        own = source.samples.dtype
+        wanted = np.dtype(dtype or (own if preferred is None else preferred)).newbyteorder("=")
+        wanted = np.dtype(np.uint8) if wanted.kind == "b" else wanted
+        if hasattr(codec := format.codec(path), "check"):
+            codec.check(path, source)
+        if _is_native(source, format) and not format.kin and not format.is_flat and wanted.name == own.name:
+            return cls(path, format, wanted, source, False)  # whatever it held before
         if dtype and format.types and dtype not in format.types:
-            raise InputError(f"{path}: {name} cannot hold {dtype}: write .tif or .npy, or leave out --dtype")
-        wanted = np.dtype(dtype or (source.samples.dtype if preferred is None else preferred)).newbyteorder(
-            "="
+            raise InputError(
+                f"{path}: {format} cannot hold {dtype}: write .tif or .npy, or leave out --dtype"
+            )
+        is_rescaled = (
+            source.scale and not source.scale.is_identity and Holds.SCALE in FORMATS[source.format].holds
         )
-        if wanted.kind == "b":
-            wanted = np.dtype(np.uint8)
-        if not format.types or wanted.name in format.types:
-            return cls(path, format, wanted, source, False)
-        return cls(path, format, np.dtype(format.types[0 if wanted.itemsize == 1 else -1]), source, True)
+        if is_rescaled and not dtype and Holds.SCALE not in format.holds and not format.is_flat:
+            wanted = np.result_type(
+                wanted, np.float32
+            )  # the values themselves, since their scale would be lost
+        held = nearest_type(wanted, format)
+        if held != wanted and source.scale is None and Holds.SCALE in format.holds:
+            source = replace(source, scale=Scale())
+        return cls(path, format, held, source, held != wanted)
 
-    def _template(self) -> Picture:
-        is_same = self.format.name == self.source.format
-        return replace(self.source, format=self.format.name, native=self.source.native if is_same else None)
-
-    def clipped(self, intensities: np.ndarray) -> int:
-        if not is_scaled(self.dtype):
-            return 0
-        slack = 0.5 / 256**self.dtype.itemsize + 1e-7
-        return int(np.count_nonzero((intensities < -slack) | (intensities > 1 + slack)))
-
-    def notes(self, clipped: int) -> list[str]:
-        source, format, name = self.source, self.format, self.format.name.upper()
-        losses = {
-            f"{name} holds fewer bits or another type; saved as {self.dtype}": self.narrowed,
-            f"clipped {clipped} samples outside [0, 1]; a float .tif or .npy would keep them": clipped > 0,
-            f"{name} holds no alpha, which was dropped": source.alpha is not None and not format.alpha,
-            f"{name} holds no ICC profile, which was dropped": source.icc_profile
-            and format.is_flat
-            and not format.icc,
-            f"{name} holds no CMYK; converted to RGB with no profile": self._leaves_cmyk,
-            "JPEG is lossy; .png would keep the result exactly": format.name == "jpeg",
-        }
-        return [f"{self.path}: {loss}" for loss, happened in losses.items() if happened]
+    def check_place(self) -> None:
+        check_writable(self.path, self.format.is_folder)
 
     @property
-    def _leaves_cmyk(self) -> bool:
-        return self.source.cmyk and self.format.is_flat and self.format.name != "jpeg"
+    def _is_native(self) -> bool:
+        return _is_native(self.source, self.format)
 
-    def write(self, file: BinaryIO, intensities: np.ndarray) -> list[str]:
-        """Returns a note for each loss."""
-        picture, clipped = self._template(), self.clipped(intensities)
-        if picture.alpha is not None and picture.alpha.dtype != self.dtype:
-            picture.alpha = to_samples(to_intensity(picture.alpha), self.dtype)
-        if self.format.is_flat:
-            ordered = intensities.transpose(_flat_order(self.source, self.format))
-            sides = [intensities.shape[(picture.axes or "").index(letter)] for letter in "YX"]
-            intensities = ordered.reshape(*sides, -1)
-            if self._leaves_cmyk:
-                intensities = (1 - intensities[..., :3]) * (1 - intensities[..., 3:])
-                picture.cmyk, picture.icc_profile = False, None
-            intensities = intensities[..., 0] if intensities.shape[2] == 1 else intensities
-            picture.axes = "YXC"[: intensities.ndim]
-        if not self.format.alpha:
-            picture.alpha = None
-        picture.samples = to_samples(intensities, self.dtype)
-        self.format.codec.write(file, picture)
-        return self.notes(clipped)
+    def conversion(self, intensities: Array | None = None) -> Conversion:
+        return Conversion.of(self.source, self.dtype, self._is_native, intensities)
+
+    def notes(self, conversion: Conversion, clipped: int) -> list[str]:
+        notes = losses(conversion, self.format, self._is_native, self.narrowed, clipped)
+        if hasattr(codec := self.format.codec(self.path), "losses"):  # for a format with several flavours
+            notes += codec.losses(self._template(conversion))
+        return [f"{self.path}: {note}" for note in notes]
+
+    def _template(self, conversion: Conversion) -> Picture:
+        """The output, but for the values of its samples."""
+        source, alpha = self.source, self.source.alpha if Holds.ALPHA in self.format.holds else None
+        return replace(
+            source,
+            samples=np.broadcast_to(np.zeros((), self.dtype), source.samples.shape),
+            format=self.format.name,
+            alpha=alpha
+            if alpha is None or alpha.dtype == self.dtype
+            else to_samples(to_intensity(alpha), self.dtype),
+            icc_profile=None if has_grey_profile_for_colour(source, self.format) else source.icc_profile,
+            scale=conversion.scale,
+            blanks=conversion.blanks,
+            native=source.native if self._is_native else None,
+        )
+
+    def _flattened(self, picture: Picture, intensities: Array) -> Picture:
+        """As (Y, X) or (Y, X, C), in the colours that the format has."""
+        axes = picture.axes or ""
+        order = "YXC" if picture.length("C") > 1 else "YX"
+        if picture.cmyk and Holds.CMYK not in self.format.holds:
+            inks = np.asarray(arranged(intensities, axes, order))
+            colours = to_samples((1 - inks[..., :3]) * (1 - inks[..., 3:]), self.dtype)
+            return replace(picture, samples=colours, axes=order, cmyk=False, icc_profile=None)
+        return replace(picture, samples=np.asarray(arranged(picture.samples, axes, order)), axes=order)
+
+    def fitted(self, intensities: Array) -> tuple[Picture, list[str]]:
+        """The picture to write, and a note for each loss."""
+        conversion = self.conversion(intensities)
+        picture = self._template(conversion)
+        picture.samples = derived(
+            intensities, intensities.shape, self.dtype, lambda box: conversion.samples(intensities[box], box)
+        )
+        clipped = sum(conversion.clipped(intensities[box]) for box in slabs(intensities.shape))
+        picture = self._flattened(picture, intensities) if self.format.is_flat else picture
+        return picture, self.notes(conversion, clipped)
+
+    def write(self, file: BinaryIO, intensities: Array) -> list[str]:
+        """For a format that is one file. Returns a note for each loss."""
+        picture, notes = self.fitted(intensities)
+        with _packed(file, self.path) as target:
+            self.format.codec(self.path).write(target, picture)
+        return notes
+
+    @property
+    def is_piecewise(self) -> bool:
+        """Whether it can be written without being held in memory."""
+        return Holds.LARGE in self.format.holds and self.source.alpha is None and not is_stream(self.path)
 
     @property
     def can_reserve(self) -> bool:
-        return self.format.name in ("tiff", "npy") and self.source.alpha is None and not is_stream(self.path)
+        """Whether pieces can go straight to their place in the file, in any order."""
+        if not self.is_piecewise or Conversion.needs_result(self.source, self.dtype):
+            return False
+        codec = self.format.codec(self.path)
+        return hasattr(codec, "reserve") and codec.can_reserve(self._template(self.conversion()))
 
     def reserve(self, file: BinaryIO) -> Raster:
         """Writes all but the samples, which the caller then fills in."""
-        raster: Raster = self.format.codec.reserve(file, self._template(), self.dtype)
+        raster: Raster = self.format.codec(self.path).reserve(file, self._template(self.conversion()))
         return raster
+
+
+@contextlib.contextmanager
+def _packed(file: BinaryIO, path: str) -> Iterator[Any]:
+    if not split_name(path)[1].endswith(".gz"):
+        yield file
+        return
+    import gzip
+
+    with gzip.GzipFile("", "wb", _GZIP_LEVEL, file, mtime=0) as packing:
+        yield packing
+
+
+def write_images(staging: Staging, exports: Sequence[Export], results: Sequence[Array]) -> list[str]:
+    """Writes the intensities `results` to the one path that `exports` share. Returns a note for each loss."""
+    path, format = exports[0].path, exports[0].format
+    pictures, notes = zip(*map(Export.fitted, exports, results), strict=True)
+    with contextlib.ExitStack() as stack:
+        target: Path | BinaryIO
+        if format.is_folder:
+            target = stack.enter_context(staging.open_folder(path))
+        else:
+            target = stack.enter_context(_packed(stack.enter_context(staging.open(path)), path))
+        format.codec(path).write(target, *pictures)
+    return list(dict.fromkeys(note for some in notes for note in some))

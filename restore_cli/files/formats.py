@@ -1,13 +1,36 @@
-"""The file formats: how each is recognised, and what it can hold."""
+"""The file formats: how each is recognised, and what it can hold. This module imports no numerical library.
+
+A format's module has `read(source) -> list[Picture]` and `write(target, *pictures)`.
+"""
 
 import importlib
 from dataclasses import dataclass
+from enum import Flag, auto
 from pathlib import Path
 from typing import Any
 
 from restore_cli.errors import InputError
 
 MAX_TEXT_BYTES = 1 << 28
+SIGNATURE_BYTES = 2056  # enough for every signature below
+INSTALL_COMMAND = "pip install 'restore-cli[formats]'"
+
+
+class Holds(Flag):
+    NOTHING = 0
+    ALPHA = auto()
+    ICC = auto()
+    CMYK = auto()
+    BLANKS = auto()  # a mark for integer samples that hold no data; floats have NaN
+    SCALE = auto()  # a slope and intercept from samples to values
+    VOXEL_SIZE = auto()
+    FRAME_TIME = auto()
+    CHANNEL_NAMES = auto()
+    OPTICS = auto()
+    AFFINE = auto()
+    SIGNALS = auto()  # arrays with no Y
+    SEVERAL = auto()  # images in one file
+    LARGE = auto()  # it is written piece by piece, so the image need not fit in memory
 
 
 @dataclass(frozen=True)
@@ -15,50 +38,163 @@ class Format:
     name: str
     module: str  # imported on use, since each brings its own library
     suffixes: tuple[str, ...]
-    signatures: tuple[bytes, ...] = ()
+    signatures: tuple[bytes | tuple[int, bytes], ...] = ()  # at the start, or at an offset
     types: tuple[str, ...] = ()  # the sample types that it holds, narrowest first; none means any
-    alpha: bool = False
-    icc: bool = False
+    axes: str | None = None  # those that it has a place for; None means any
+    holds: Holds = Holds.NOTHING
     longest_side: int = 2**31 - 1
+    label: str = ""  # its name in messages, if that is not `name` in capitals
+    kin: str = ""  # a format whose native metadata it can take over
+    written_as: str = ""  # for a format that is only read: the suffix that its results get
+    is_folder: bool = False
 
-    @property
-    def codec(self) -> Any:
-        return importlib.import_module(f"restore_cli.files.{self.module}")
+    def __str__(self) -> str:
+        return self.label or self.name.upper()
 
     @property
     def is_flat(self) -> bool:
         """Whether it holds just one grey or colour image."""
-        return bool(self.types)
+        return self.axes == "YXC"
+
+    def codec(self, path: str) -> Any:
+        """Its module. `path` is the file that needs it."""
+        try:
+            return importlib.import_module(f"restore_cli.files.{self.module}")
+        except ImportError as error:
+            missing = (error.name or "a library").partition(".")[0]
+            raise InputError(f"{path}: {self} needs {missing}, which is missing: {INSTALL_COMMAND}") from None
 
 
-_BYTE, _WORD = ("uint8",), ("uint8", "uint16")
-FORMATS = {
-    entry.name: entry
-    for entry in (
-        Format("png", "png", (".png",), (b"\x89PNG",), _WORD, alpha=True, icc=True, longest_side=1_000_000),
-        Format(
-            "tiff", "tiff", (".tif", ".tiff"), (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), alpha=True, icc=True
-        ),
-        Format("npy", "npy", (".npy",), (b"\x93NUMPY",), alpha=True),
-        Format("jpeg", "pillow", (".jpg", ".jpeg"), (b"\xff\xd8\xff",), _BYTE, icc=True, longest_side=65500),
-        Format("bmp", "pillow", (".bmp",), (b"BM",), _BYTE),
-        Format("webp", "pillow", (".webp",), (b"RIFF",), _BYTE, alpha=True, icc=True, longest_side=16383),
-        Format("netpbm", "netpbm", (".pgm", ".ppm", ".pnm"), (b"P2", b"P3", b"P5", b"P6"), _WORD),
-        Format("gif", "pillow", (), (b"GIF8", b"P1", b"P4"), _BYTE),
-        Format("csv", "signals", (".csv", ".tsv", ".txt", ".dat")),
-    )
-}
+_BYTE, _WORD, _SHORT = ("uint8",), ("uint8", "uint16"), ("uint8", "uint16", "int16")
+_COMMON = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64")
+_WIDE = (*_COMMON[:6], "uint64", "int64", *_COMMON[6:])
+_MICROSCOPY = Holds.VOXEL_SIZE | Holds.FRAME_TIME | Holds.CHANNEL_NAMES | Holds.SEVERAL | Holds.LARGE
+_TIFF = _MICROSCOPY | Holds.OPTICS | Holds.ALPHA | Holds.ICC | Holds.BLANKS
+_DICOM = Holds.BLANKS | Holds.SCALE | Holds.VOXEL_SIZE
+_HDF5 = tuple((offset, b"\x89HDF\r\n\x1a\n") for offset in (0, 512, 1024, 2048))
+
+# fmt: off
+FORMATS = {entry.name: entry for entry in (
+    # First, since its preamble may be a TIFF's header.
+    Format("dicom", "science.dicom.single", (".dcm", ".dicom", ".ima"), ((128, b"DICM"),), _SHORT, "TZYXC",
+           _DICOM, 65535),
+    Format("dicom-series", "science.dicom.series", (), (), _SHORT, "TZYXC",
+           _DICOM | Holds.SEVERAL | Holds.LARGE, label="a DICOM series", is_folder=True),
+    Format("png", "everyday.png", (".png",), (b"\x89PNG",), _WORD, "YXC", Holds.ALPHA | Holds.ICC, 1_000_000),
+    Format("tiff", "tiff", (".tif", ".tiff", ".btf"), (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+           holds=_TIFF | Holds.CMYK | Holds.SIGNALS),
+    Format("ome-tiff", "tiff", (".ome.tif", ".ome.tiff", ".ome.btf"), (), _COMMON, "TLZYXC", _TIFF,
+           kin="tiff"),
+    Format("npy", "everyday.npy", (".npy",), (b"\x93NUMPY",),
+           holds=Holds.ALPHA | Holds.CMYK | Holds.SIGNALS | Holds.LARGE),
+    Format("jpeg", "everyday.pillow", (".jpg", ".jpeg"), (b"\xff\xd8\xff",), _BYTE, "YXC",
+           Holds.ICC | Holds.CMYK, 65500),
+    Format("webp", "everyday.pillow", (".webp",), (b"RIFF",), _BYTE, "YXC", Holds.ALPHA | Holds.ICC, 16383),
+    Format("fits", "science.fits", (".fits", ".fit", ".fts", ".fits.gz", ".fits.fz", ".fz"), (b"SIMPLE  =",),
+           _WIDE, "TLZYX", Holds.BLANKS | Holds.SCALE | Holds.SIGNALS | Holds.SEVERAL | Holds.LARGE),
+    Format("nifti", "science.nifti", (".nii", ".nii.gz"), ((344, b"n+1\0"), (4, b"n+2\0")), _WIDE, "LTZYX",
+           Holds.SCALE | Holds.VOXEL_SIZE | Holds.FRAME_TIME | Holds.AFFINE | Holds.LARGE, label="NIfTI"),
+    Format("mrc", "science.mrc", (".mrc", ".map", ".mrcs", ".rec", ".st", ".ali", ".mrc.gz", ".map.gz"),
+           ((208, b"MAP "), (208, b"MAP\0")), ("int8", "uint16", "int16", "float16", "float32"), "TZYX",
+           Holds.VOXEL_SIZE | Holds.LARGE),
+    Format("hdf5", "science.hdf5", (".h5", ".hdf5", ".hdf", ".nxs"), _HDF5,
+           holds=Holds.VOXEL_SIZE | Holds.BLANKS | Holds.CMYK | Holds.SIGNALS | Holds.SEVERAL | Holds.LARGE),
+    Format("zarr", "science.ome_zarr", (".ome.zarr", ".zarr"), (), (), "TLZYX", _MICROSCOPY, label="OME-Zarr",
+           is_folder=True),
+    Format("nd2", "microscopes.nikon", (".nd2",), (b"\xda\xce\xbe\x0a",), written_as=".ome.tif"),
+    Format("czi", "microscopes.zeiss", (".czi",), (b"ZISRAWFILE",), written_as=".ome.tif"),
+    Format("lif", "microscopes.leica", (".lif",), (b"\x70\0\0\0",), written_as=".ome.tif"),
+    # Last of those with signatures, since theirs are short.
+    Format("bmp", "everyday.pillow", (".bmp",), (b"BM",), _BYTE, "YXC"),
+    Format("netpbm", "everyday.netpbm", (".pgm", ".ppm", ".pnm"), (b"P2", b"P3", b"P5", b"P6"), _WORD, "YXC"),
+    Format("gif", "everyday.pillow", (), (b"GIF8", b"P1", b"P4"), _BYTE, "YXC", written_as=".png"),
+    Format("csv", "sheets.signals", (".csv", ".tsv", ".txt", ".dat"), holds=Holds.SIGNALS),
+    Format("jpeg2000", "everyday.others", (".jp2", ".j2k"), ((4, b"jP  "), b"\xffO\xffQ"), _WORD, "YXC",
+           Holds.ALPHA, label="JPEG 2000"),
+    Format("avif", "everyday.others", (".avif",), ((4, b"ftypavif"),), _BYTE, "YXC", Holds.ALPHA | Holds.ICC),
+    Format("tga", "everyday.others", (".tga",), (), _BYTE, "YXC", Holds.ALPHA, 65535),
+    Format("other", "everyday.others", (".pcx", ".sgi", ".qoi", ".dds", ".psd", ".ras", ".pfm", ".ico"),
+           label="a picture", written_as=".tif"),
+)}
+# fmt: on
 BY_SUFFIX = {suffix: entry for entry in FORMATS.values() for suffix in entry.suffixes}
-SUFFIXES = ", ".join(entry.suffixes[0] for entry in FORMATS.values() if entry.suffixes)
+WRITTEN_SUFFIXES = [suffix for suffix, entry in BY_SUFFIX.items() if not entry.written_as]
+SUFFIXES = ".png, .tif, .ome.tif, .jpg, .npy, .csv, .fits, .nii, .dcm, .mrc, .h5, .ome.zarr"
+_MOST_PROBED = 32  # files of a folder, to tell whether it is a DICOM series
+_ZARR_MARKS = (".zgroup", ".zarray", "zarr.json")
+
+
+def split_name(path: str | Path) -> tuple[str, str]:
+    """A file's stem, and its suffix in lower case, which may be a double one such as .nii.gz."""
+    name = Path(path).name
+    suffix = "".join(Path(name.lower()).suffixes[-2:])
+    suffix = suffix if suffix in BY_SUFFIX else Path(name.lower()).suffix
+    return name[: len(name) - len(suffix)], suffix
+
+
+def named_format(path: str | Path) -> Format | None:
+    return BY_SUFFIX.get(split_name(path)[1])
+
+
+def _signature(entry: Format, start: bytes) -> bytes | None:
+    placed = (mark if isinstance(mark, tuple) else (0, mark) for mark in entry.signatures)
+    return next((mark for offset, mark in placed if start.startswith(mark, offset)), None)
+
+
+def is_dicom(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return bool(_signature(FORMATS["dicom"], file.read(SIGNATURE_BYTES)))
+    except OSError:
+        return False
+
+
+def visible_files(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.iterdir() if path.name[0] != "." and path.is_file())
+
+
+def folder_format(folder: Path) -> Format | None:
+    """The format of a folder that is one input; None for a folder of inputs."""
+    try:
+        if not folder.is_dir():
+            return None
+        if any((folder / mark).is_file() for mark in _ZARR_MARKS):
+            return FORMATS["zarr"]
+        files = visible_files(folder)
+    except OSError:  # whoever lists it next will report that
+        return None
+    if any(named_format(path) not in (None, FORMATS["dicom"], FORMATS["csv"]) for path in files):
+        return None
+    return FORMATS["dicom-series"] if any(map(is_dicom, files[:_MOST_PROBED])) else None
+
+
+def is_folder_output(output: str, input: str) -> bool:
+    """Whether the result of `input` that is written to `output` is a folder."""
+    if format := named_format(output):
+        return format.is_folder
+    return folder_format(Path(input)) is FORMATS["dicom-series"]
+
+
+def result_name(input: str, suffix: str | None, tag: str = "") -> str:
+    """For a folder of results: the input's name, with `tag` after its stem, and `suffix` if there is one."""
+    input = str(Path(input).resolve()) if Path(input).name in ("", "..") else input
+    stem, own = split_name(input)
+    written_as = BY_SUFFIX[own].written_as if own in BY_SUFFIX else ""
+    ending = f".{suffix}" if suffix else written_as or Path(input).name[len(stem) :]
+    return (f"{stem[:100]}{tag}" if tag else stem) + ending
 
 
 def recognise(start: bytes, path: str) -> Format:
-    """By the first bytes, since names lie. Text has no signature, so there the name counts."""
-    named = BY_SUFFIX.get(Path(path).suffix.lower())
+    """By the first bytes, since names lie. Where a format has no sure signature, the name counts."""
+    named = named_format(path)
+    is_text = named is FORMATS["csv"]
     for entry in FORMATS.values():
-        found = next(filter(start.startswith, entry.signatures), None)
-        if found and (len(found) > 2 or named is not FORMATS["csv"]):  # a header may well start with BM or P5
+        found = _signature(entry, start)
+        # A table may well start with BM or P5, or have the word MAP just where MRC does.
+        if found and not (is_text and (len(found) <= 2 or b"\0" not in start)):
             return entry
+    if named and named.name in ("dicom", "mrc", "hdf5", "nd2", "tga", "other"):
+        return named
     if named not in (None, FORMATS["csv"]):
         raise InputError(
             f"{path} is not an image, whatever its name says: export it again as one of {SUFFIXES}"

@@ -1,32 +1,83 @@
-"""An image or signal as a file holds it, and what a file format must provide."""
+"""An image or signal as a file holds it, with all that gives its samples their meaning."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from restore_cli.files.lengths import in_micrometres, positive
 from restore_cli.files.optics import Optics
-from restore_cli.files.raster import Raster
+from restore_cli.files.stored import Array, Window
 
-# Called with the shape and sample type that a header declares, before any decoding; raises to refuse.
-Admit = Callable[[tuple[int, ...], np.dtype], None]
+_MOST_UNEVEN_STEPS = 1e4  # the ratio that --spacing allows
+_LEAST_SIDE = 8  # narrower arrays are tables and matrices far more often than images
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The samples are measurements, such as Hounsfield units: value = slope × sample + intercept."""
+
+    slope: float = 1.0
+    intercept: float = 0.0
+    unit: str | None = None
+
+    @property
+    def is_identity(self) -> bool:
+        return (self.slope, self.intercept) == (1, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Blanks:
+    """Samples that the file marks as holding no data. They steer nothing, and stay blank."""
+
+    value: float | None = None  # NaN and infinities are blank too, whatever this is
+    last: float | None = None  # if given, all from `value` up to this are blank
+    mask: Array | None = None  # of the samples' shape, and true where they are blank
+
+    def among(self, samples: np.ndarray, window: Window = ()) -> np.ndarray:
+        """Which of `samples`, the `window` of the image, are blank."""
+        blank = ~np.isfinite(samples) if samples.dtype.kind == "f" else np.zeros(samples.shape, bool)
+        if self.value is not None and not math.isnan(self.value):
+            with np.errstate(over="ignore"):
+                blank |= (samples >= self.value) & (
+                    samples <= (self.value if self.last is None else self.last)
+                )
+        return blank if self.mask is None else blank | self.mask[window]
 
 
 @dataclass
 class Picture:
-    samples: np.ndarray | Raster  # without alpha; a Raster is still on disk
+    samples: Array  # without alpha; unless they are an ndarray, they are still on disk
     axes: str | None  # None if the file does not say
     format: str
     alpha: np.ndarray | None = None
     cmyk: bool = False
     icc_profile: bytes | None = None
     dots_per_inch: tuple[float, float] | None = None  # along X and Y
-    spacing: tuple[float, ...] | None = None  # of a volume's voxels, along Z, Y and X
+    spacing: tuple[float, ...] | None = None  # of a volume's voxels, along Z, Y and X, in any one unit
     # The sample spacing by axis letter, for those of Z, Y and X that the file gives in a real length unit.
     micrometres: dict[str, float] | None = None
+    is_spacing_stated: bool = False  # whether `micrometres` are the user's word, not the file's
+    affine: np.ndarray | None = None  # from a voxel's x, y, z to a patient's right, front and top, in mm
+    frame_seconds: float | None = None
+    channel_names: tuple[str, ...] = ()
     optics: Optics | None = None
+    scale: Scale | None = None  # None for intensities, which span their type's range
+    blanks: Blanks | None = None
+    groups: list[np.ndarray] | None = None  # of a signal: the rows of each part that is restored by itself
+
+    names: tuple[str, ...] = ("0",)  # what --dataset takes: a number or a path, and perhaps a title
+    aliases: tuple[str, ...] = ()  # other names that --dataset takes, which are not listed
+    # An auxiliary image, such as a mask or a map of errors, is restored only if it is named.
+    # A stack is all the file's images as one array, for outputs that hold just one.
+    role: Literal["image", "auxiliary", "stack"] = "image"
+    notes: list[str] = field(default_factory=list)  # what its reader has to tell the user
+    history: str = ""  # what was done to it, for the formats that keep a record
+
     native: Any = field(default=None, repr=False)  # what only a file of the same format can take over
+    native_parts: tuple[str, ...] = ()  # those parts of it that a user would miss, by name
 
     def with_alpha(self) -> np.ndarray:
         """The samples with alpha as the last channel."""
@@ -37,6 +88,27 @@ class Picture:
             return np.stack([samples, self.alpha], -1)
         axis = (self.axes or "").find("C")
         return np.concatenate([samples, np.expand_dims(self.alpha, axis)], axis)
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether its shape is that of an image, rather than of a list or a small matrix."""
+        shape = self.samples.shape
+        sides = shape[:-1] if len(shape) > 2 and shape[-1] <= 4 else shape
+        return len(sides) > 1 and min(sides[-2:]) >= _LEAST_SIDE
+
+    def length(self, letter: str) -> int:
+        return dict(zip(self.axes or "", self.samples.shape, strict=False)).get(letter, 1)
+
+    def set_steps(self, steps: Mapping[str, tuple[Any, Any]]) -> None:
+        """From a header's size and unit for each of Z, Y and X, any of which may be absent or unknown."""
+        sizes = {axis: size for axis, step in steps.items() if (size := positive(step[0]))}
+        real = {axis: size for axis in sizes if (size := in_micrometres(*steps[axis]))}
+        self.micrometres = real or None
+        # The shape of a voxel is known even in an unknown unit, so long as all sides share it.
+        known = real if real or len({steps[axis][1] for axis in sizes}) > 1 else sizes
+        if "Z" in known and "X" in known:
+            sides = tuple(known.get(axis, known["X"]) for axis in "ZYX")
+            self.spacing = sides if max(sides) <= _MOST_UNEVEN_STEPS * min(sides) else None
 
 
 def from_channels(pixels: np.ndarray, format: str, has_alpha: bool) -> Picture:

@@ -1,73 +1,168 @@
-"""Reads any supported file into a Picture."""
+"""Opens any supported file, and picks the images in it that are to be restored."""
 
-import io
 import logging
-import math
-import sys
-import warnings
-from pathlib import Path
-from typing import BinaryIO
-
-import numpy as np
+import zlib
+from dataclasses import dataclass
 
 from restore_cli.errors import InputError
-from restore_cli.files.atomic import STANDARD_STREAM, is_stream
-from restore_cli.files.formats import MAX_TEXT_BYTES, SUFFIXES, recognise
+from restore_cli.files.formats import (
+    FORMATS,
+    MAX_TEXT_BYTES,
+    SIGNATURE_BYTES,
+    SUFFIXES,
+    Format,
+    folder_format,
+    recognise,
+)
 from restore_cli.files.picture import Picture
-from restore_cli.resources import available_memory, readable_size
+from restore_cli.files.source import Source
+from restore_cli.files.stored import Stored
+from restore_cli.resources import readable_size
 
-MAX_DECODED_SAMPLES = 2**31  # an uncompressed TIFF or NPY is not decoded, and has no limit
+_MOST_LISTED = 12
+_MAY_BE_GZIPPED = ("fits", "nifti", "mrc")
 
-# libpng remarks on harmless things, such as interlacing, which would reach stderr.
-logging.getLogger("imagecodecs").addHandler(logging.NullHandler())
+# These remark on harmless things, such as a PNG's interlacing, which would reach stderr.
+for _library in ("imagecodecs", "tifffile", "liffile", "pydicom"):
+    logging.getLogger(_library).addHandler(logging.NullHandler())
 
 
-def _open(path: str) -> BinaryIO:
+@dataclass(frozen=True)
+class Reading:
+    """What the user said about how to read a table."""
+
+    as_matrix: bool = False  # as an image
+    columns: tuple[str, ...] | None = None
+    group_by: tuple[str, ...] | None = None
+
+
+def listed(pictures: list[Picture], most: int = _MOST_LISTED) -> str:
+    """For a message: each one's name and shape."""
+    entries = [
+        f"{one.names[0]} ({' '.join([*one.names[1:2], '×'.join(map(str, one.samples.shape))])})"
+        for one in pictures[:most]
+    ]
+    return ", ".join(entries) + f" and {len(pictures) - most} more" * (len(pictures) > most)
+
+
+@dataclass
+class Contents:
+    """The images in a file. They can be read until this is closed, or they are forgotten."""
+
+    source: Source
+    pictures: list[Picture]
+
+    def __enter__(self) -> "Contents":
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self.source.close()
+
+    @property
+    def stack(self) -> Picture | None:
+        return next((one for one in self.pictures if one.role == "stack"), None)
+
+    def _named(self, dataset: str) -> list[Picture]:
+        offered = [one for one in self.pictures if one.role != "stack"]
+        offered.sort(key=lambda one: one.role != "image")
+        wanted = dataset.strip().strip("/")
+        found = [one for one in offered if one.names[0] == wanted]
+        found = found or [one for one in offered if wanted.lower() in map(str.lower, one.names + one.aliases)]
+        if not found:
+            raise InputError(
+                f"{self.source.name} has no image '{dataset}': give --dataset one of {listed(offered)}"
+            )
+        return found
+
+    def chosen(self, dataset: str | None, as_stack: bool = False) -> list[Picture]:
+        """Those that `dataset` names, or else every image. `as_stack` joins them if the file allows it."""
+        if dataset is not None:
+            found = self._named(dataset)
+        elif as_stack and self.stack:
+            found = [self.stack]
+        else:
+            found = [one for one in self.pictures if one.role == "image"] or self.pictures
+            if found[0].role != "image" and len(found) > 1:
+                raise InputError(
+                    f"{self.source.name} holds nothing that is plainly an image: "
+                    f"give --dataset one of {listed(found)}"
+                )
+        for picture in found:
+            if picture.samples.dtype.kind not in "biuf":
+                raise InputError(
+                    f"{self.source.name} holds {picture.samples.dtype} values: save real numbers"
+                )
+            if isinstance(picture.samples, Stored):
+                picture.samples.vet()
+        return found
+
+    def only(self, dataset: str | None = None) -> Picture:
+        found = self.chosen(dataset, as_stack=True)
+        if len(found) > 1:
+            raise InputError(
+                f"{self.source.name} holds {len(found)} images where one is needed, {listed(found)}: "
+                "save that one to a file of its own"
+            )
+        return found[0]
+
+
+def _format_of(source: Source) -> Format:
+    if source.path and source.is_folder:
+        if format := folder_format(source.path):
+            return format
+        raise InputError(
+            f"cannot read {source.name}: it is a folder, but no Zarr or DICOM series. Name a file"
+        )
+    start = source.file.read(1 << 16)
+    source.file.seek(0)
+    if not start:
+        raise InputError(f"{source.name} is empty: copy or export it again")
+    if start.startswith(b"\x1f\x8b\x08"):
+        with source.explained():
+            format = recognise(zlib.decompressobj(31).decompress(start, SIGNATURE_BYTES), source.name)
+        if format.name not in _MAY_BE_GZIPPED:
+            raise InputError(f"{source.name} is compressed with gzip: unpack it first")
+        source.is_gzipped = True
+        return format
+    format = recognise(start[:SIGNATURE_BYTES], source.name)
+    if format.name == "csv" and source.size > MAX_TEXT_BYTES:
+        raise InputError(
+            f"{source.name} is over the {readable_size(MAX_TEXT_BYTES)} limit for text: save it as NPY"
+        )
+    return format
+
+
+def _read(source: Source, reading: Reading) -> list[Picture]:
+    format = _format_of(source)
+    if format is not FORMATS["csv"] and (reading.columns or reading.group_by):
+        raise InputError(f"{source.name} is {format}, not a table: leave out --columns and --group-by")
+    source.kind, codec = str(format), format.codec(source.name)
+    with source.explained():
+        try:
+            pictures: list[Picture] = (
+                codec.read(source, reading) if format.name == "csv" else codec.read(source)
+            )
+        except ValueError as error:
+            if str(error) != "it is not text":
+                raise
+            raise InputError(
+                f"{source.name} is in no format that restore reads: save it as one of {SUFFIXES}"
+            ) from None
+    if not pictures:
+        raise InputError(f"{source.name} holds no image: check that it is the right file")
+    return pictures
+
+
+def open_file(path: str, reading: Reading | None = None, room: int | None = None) -> Contents:
+    """Reads the headers. Whatever would decode to over `room` bytes in one piece is refused."""
+    source = Source(path, room)
     try:
-        if is_stream(path):  # decoders seek
-            return io.BytesIO(sys.stdin.buffer.read() if path == STANDARD_STREAM else Path(path).read_bytes())
-        return Path(path).open("rb")
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}. Check the name") from None
+        return Contents(source, _read(source, reading or Reading()))
+    except BaseException:
+        source.close()
+        raise
 
 
 def read_picture(path: str, as_matrix: bool = False, room: int | None = None) -> Picture:
-    """`as_matrix` reads a CSV as an image. A file that would decode to over `room` bytes is refused."""
-    name = "standard input" if path == STANDARD_STREAM else path
-
-    def admit(shape: tuple[int, ...], dtype: np.dtype) -> None:
-        needed = math.prod(shape) * dtype.itemsize
-        allowed = min(room or available_memory() // 8, MAX_DECODED_SAMPLES * dtype.itemsize)
-        if needed > allowed:
-            raise InputError(
-                f"{name} is too large: its {'×'.join(map(str, shape))} samples need {readable_size(needed)} "
-                f"of memory, and the limit for decoding is {readable_size(allowed)}. Save it as an "
-                "uncompressed TIFF or NPY, which is read in tiles, or raise --max-memory"
-            )
-
-    with _open(path) as file:
-        start, size = file.read(8), file.seek(0, io.SEEK_END)
-        file.seek(0)
-        if not start:
-            raise InputError(f"{name} is empty: copy or export it again")
-        format = recognise(start, name)
-        if format.name == "csv" and size > MAX_TEXT_BYTES:
-            raise InputError(
-                f"{name} is over the {readable_size(MAX_TEXT_BYTES)} limit for text: save it as NPY"
-            )
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                picture: Picture = format.codec.read(file, as_matrix if format.name == "csv" else admit)
-        except (InputError, MemoryError):
-            raise
-        except Exception as error:  # each decoder has its own ways to fail on a damaged file
-            cause = " ".join(str(error).split())[:200] or "it is damaged"
-            if format.name == "csv" and cause == "it is not text":
-                raise InputError(
-                    f"{name} is in no format that restore reads: save it as one of {SUFFIXES}"
-                ) from None
-            cure = "" if ";" in cause else ". Mend it or export it again"
-            raise InputError(f"cannot read {name} as {format.name.upper()}: {cause}{cure}") from None
-    if picture.samples.dtype.kind not in "biuf":
-        raise InputError(f"{name} holds {picture.samples.dtype} values: save real numbers")
-    return picture
+    """The one image in a file. `as_matrix` reads a CSV as an image."""
+    return open_file(path, Reading(as_matrix), room).only()

@@ -11,6 +11,12 @@ _MARKS = (
 )
 
 
+def readable(words: str) -> str:
+    """For messages, with any bytes of a legacy code page shown as the commonest one has them."""
+    is_legacy = any("\udc80" <= letter <= "\udcff" for letter in words)
+    return words.encode("utf-8", "surrogateescape").decode("cp1252", "replace") if is_legacy else words
+
+
 def decode(data: bytes) -> tuple[str, str]:
     """The text, and an encoding that writes it back. Raises ValueError if `data` is not text.
 

@@ -1,11 +1,31 @@
 """The keys that say what an input holds."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from restore_cli import values
 from restore_cli.options.keys import key
 
 DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float16", "float32", "float64")
+FILE_KEYS = ("dataset", "columns", "group_by")  # these pick from a file, and mean nothing for an array
+
+
+def _name(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
+        raise ValueError("give a name or a number")
+    return str(value).strip()
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    """Parted by commas alone, since a column's name may hold spaces and brackets."""
+    listed = value if isinstance(value, list | tuple) else _name(value).split(",")
+    if not listed:
+        raise ValueError("give names or numbers, parted by commas")
+    return tuple(map(_name, listed))
+
+
+def _names_or_none(value: Any) -> tuple[str, ...]:
+    return () if values.says_none(value) or value in ([], ()) else _names(value)
 
 
 # fmt: off
@@ -14,6 +34,14 @@ class InputKeys:
     axes: str | None = key("Layout", "LETTERS", values.axes,
         "What the array's axes are, such as YXC, ZYX or TYX. [from the file]")
     spacing: tuple[float, ...] | None = key("Layout", "DZ,DY,DX", values.spacing,
-        "Voxel spacing of a volume. [from the file]", takes_commas=True, write=list)
+        "Sample spacing, in micrometres where a unit matters. [from the file]", takes_commas=True, write=list)
     dtype: str | None = key("Layout", "TYPE", values.choice(*DTYPES),
         "Sample type of the output, such as uint16 or float32. [the input's]")
+    dataset: str | None = key("Layout", "NAME", _name,
+        "The HDU, series or HDF5 path to restore; numbers count from 0. [every image in the file]")
+    columns: tuple[str, ...] | None = key("Layout", "NAMES", _names,
+        "A table's columns to restore, by name or by number from 1. [those that are signals]",
+        takes_commas=True, write=list)
+    group_by: tuple[str, ...] | None = key("Layout", "NAMES", _names_or_none,
+        "Restore each group of a table's rows by itself; or none. [a chromosome or sweep column]",
+        takes_commas=True, write=list)

@@ -6,7 +6,11 @@ from restore_cli import values
 from restore_cli.options.keys import key
 
 _suffix = values.choice(
-    "png", "tif", "npy", "jpg", "bmp", "webp", "pgm", "ppm", "csv", tiff="tif", jpeg="jpg"
+    *("png", "tif", "ome.tif", "npy", "jpg", "bmp", "webp", "pgm", "ppm", "jp2", "avif", "tga", "csv"),
+    *("fits", "nii", "nii.gz", "dcm", "mrc", "h5", "zarr", "ome.zarr"),
+    tiff="tif",
+    jpeg="jpg",
+    hdf5="h5",
 )
 
 
@@ -16,13 +20,15 @@ class Job:
     output: str | None = key("Output", "PATH", values.path,
         "A file for one input, a folder for several; - is stdout.", is_path=True)
     format: str | None = key("Output", "EXT", _suffix,
-        "The kind of file written to a folder, such as tif or npy. [each input's]")
+        "The kind of file written to a folder, such as tif, ome.tif or npy. [each input's]")
     json: bool | None = key("Output", None, values.switch, "Print one JSON object a line for each input.")
     log: str | None = key("Output", "FILE.csv", values.path, "Convergence by iteration.", is_path=True)
     plot: str | None = key("Output", "FILE.png", values.path,
         "A figure: the images, a row profile and the convergence curves.", is_path=True)
     save_degraded: str | None = key("Output", "FILE", values.path,
         "With --simulate, save the degraded image too.", is_path=True)
+    steps: str | None = key("Output", "FILE.csv", values.path,
+        "For signals: each segment's start, end, level and length.", is_path=True)
     overwrite_input: bool | None = key("Output", None, values.switch, "Let an output replace its input.")
     quiet: bool | None = key("Output", None, values.switch, "Print only warnings and errors on stderr.")
 

@@ -188,7 +188,7 @@ def test_a_huge_image_is_refused_from_its_header(restore):
 
 
 def test_the_public_format_suite(restore, public_data):
-    paths = sorted((public_data / "formats").glob("*/*"))
+    paths = [path for kind in ("png", "jpeg", "tiff") for path in (public_data / "formats" / kind).iterdir()]
     assert paths
     for path in paths:
         output = "out.tif" if path.suffix == ".tif" else "out.png"

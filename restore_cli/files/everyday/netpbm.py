@@ -6,19 +6,20 @@ from typing import BinaryIO
 
 import numpy as np
 
-from restore_cli.files.picture import Admit, Picture, from_channels
+from restore_cli.files.picture import Picture, from_channels
+from restore_cli.files.source import Source
 
 _GAP = rb"(?:\s|#[^\r\n]*+)++"
 _HEADER = re.compile(rb"P([2356])" + (_GAP + rb"(\d+)") * 3 + rb"\s")
 
 
-def read(file: BinaryIO, admit: Admit) -> Picture:
-    data = file.read()
+def read(source: Source) -> list[Picture]:
+    data = source.file.read()
     if not (header := _HEADER.match(data)):
         raise ValueError("its header is damaged")
     kind, width, height, top = map(int, header.groups())
     shape, dtype = (height, width, 3)[: 3 if kind % 3 == 0 else 2], np.dtype(">u2" if top > 255 else "u1")
-    admit(shape, dtype)
+    source.admit(shape, dtype)
     if kind > 3:
         values = np.frombuffer(data, dtype, math.prod(shape), header.end())
     else:
@@ -27,7 +28,9 @@ def read(file: BinaryIO, admit: Admit) -> Picture:
         raise ValueError(f"its samples do not fit its stated maximum, {top}")
     full = np.iinfo(dtype).max
     stretched = values if top == full else np.rint(values * (full / top))
-    return from_channels(stretched.astype(dtype.newbyteorder("=")).reshape(shape), "netpbm", has_alpha=False)
+    return [
+        from_channels(stretched.astype(dtype.newbyteorder("=")).reshape(shape), "netpbm", has_alpha=False)
+    ]
 
 
 def write(file: BinaryIO, picture: Picture) -> None:

@@ -1,10 +1,12 @@
 """Delimited text as rows of cells, and the numbers in them, in the dialects that spreadsheets write."""
 
 import csv
+import itertools
 import math
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 _MISSING = {"", "nan", "na", "n/a", "null", "none"}
@@ -108,3 +110,17 @@ class Sheet:
     def value(self, cell: str) -> float | None:
         """NaN for a missing value, and None for text."""
         return math.nan if is_missing(cell) else number(cell, self.decimal)
+
+    def rewritten(self, line: int, values: Mapping[int, object]) -> str:
+        """The line with `values` in those columns, and every other character as it was."""
+        mark = re.escape(self.delimiter)
+        cell = r"\S+" if self.delimiter == WHITESPACE else rf'(?:^|(?<={mark}))(?:"(?:[^"]|"")*"?)?[^{mark}]*'
+        columns = itertools.count()
+
+        def replaced(found: re.Match) -> str:
+            if (column := next(columns)) not in values:
+                return str(found[0])
+            written = str(values[column]).replace(".", self.decimal)
+            return f'"{written}"' if self.delimiter in written else written
+
+        return re.sub(cell, replaced, self.lines[line])

@@ -8,7 +8,9 @@ from typing import BinaryIO
 import imagecodecs
 import numpy as np
 
-from restore_cli.files.picture import Admit, Picture, from_channels
+from restore_cli.files.everyday.exif import swaps_sides, take_orientation, upright
+from restore_cli.files.picture import Picture, from_channels
+from restore_cli.files.source import Source
 
 _SIGNATURE_BYTES, _HEADER_END = 8, 33
 _CARRIED = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"pHYs", b"eXIf", b"tEXt", b"zTXt", b"iTXt")
@@ -33,15 +35,24 @@ def _chunk(name: bytes, content: bytes) -> bytes:
     return struct.pack(">I", len(content)) + name + content + struct.pack(">I", zlib.crc32(name + content))
 
 
-def read(file: BinaryIO, admit: Admit) -> Picture:
-    data = file.read()
+def read(source: Source) -> list[Picture]:
+    data = source.file.read()
     width, height, depth, colour_type = struct.unpack_from(">IIBB", data, 16)
-    admit((height, width, 3) if colour_type & 2 else (height, width), np.dtype("u2" if depth == 16 else "u1"))
+    source.admit(
+        (height, width, 3) if colour_type & 2 else (height, width), np.dtype("u2" if depth == 16 else "u1")
+    )
     chunks = list(_chunks(data))
     named = dict(chunks)
     if b"acTL" in named:
         raise ValueError("it is animated, and only its first frame would be kept; use a multi-page TIFF")
-    pixels = imagecodecs.png_decode(data)
+    orientation = None
+    if b"eXIf" in named:
+        orientation, exif = take_orientation(named[b"eXIf"])
+        named[b"eXIf"] = exif.removeprefix(b"Exif\0\0")
+    if swaps_sides(orientation) and b"pHYs" in named:
+        named[b"pHYs"] = named[b"pHYs"][4:8] + named[b"pHYs"][:4] + named[b"pHYs"][8:]
+    chunks = [(name, named[name] if name in (b"eXIf", b"pHYs") else content) for name, content in chunks]
+    pixels = upright(imagecodecs.png_decode(data), "YX", orientation)
     picture = from_channels(pixels, "png", pixels.ndim == 3 and pixels.shape[2] in (2, 4))
     picture.native = [(name, content) for name, content in chunks if name in _CARRIED]
     if b"iCCP" in named:
@@ -50,7 +61,7 @@ def read(file: BinaryIO, admit: Admit) -> Picture:
     if named.get(b"pHYs", b"")[8:] == b"\1":
         across, down = struct.unpack_from(">II", named[b"pHYs"])
         picture.dots_per_inch = (across * _INCH, down * _INCH) if across and down else None
-    return picture
+    return [picture]
 
 
 def write(file: BinaryIO, picture: Picture) -> None:

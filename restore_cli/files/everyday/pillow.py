@@ -1,12 +1,17 @@
 """The 8-bit formats that Pillow handles whole: JPEG, BMP and WebP, and for reading GIF and PBM."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 import numpy as np
 from PIL import Image, ImageOps
 
-from restore_cli.files.picture import Admit, Picture, from_channels
+from restore_cli.files.everyday.exif import ORIENTATION, swaps_sides, take_orientation
+from restore_cli.files.picture import Picture, from_channels
+from restore_cli.files.source import Source
 
+ANIMATED = "it is animated, and only its first frame would be kept; use a multi-page TIFF"
 _SETTINGS: dict[str, dict[str, Any]] = {
     "jpeg": {"quality": 95, "subsampling": 0},
     "webp": {"lossless": True, "exact": True},
@@ -14,16 +19,23 @@ _SETTINGS: dict[str, dict[str, Any]] = {
 }
 
 
-def read(file: BinaryIO, admit: Admit) -> Picture:
-    # The product's own limit, in `admit`, stands in for Pillow's.
+@contextlib.contextmanager
+def unlimited() -> Iterator[None]:
+    """The product's own limit on size stands in for Pillow's."""
     limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
     try:
-        opened = Image.open(file, formats=["JPEG", "BMP", "WEBP", "GIF", "PPM"])
+        yield
     finally:
         Image.MAX_IMAGE_PIXELS = limit
-    admit((opened.height, opened.width, len(opened.getbands())), np.dtype("u1"))
+
+
+def read(source: Source) -> list[Picture]:
+    with unlimited():
+        opened = Image.open(source.file, formats=["JPEG", "BMP", "WEBP", "GIF", "PPM"])
+    source.admit((opened.height, opened.width, len(opened.getbands())), np.dtype("u1"))
     if opened.format != "MPO" and getattr(opened, "n_frames", 1) > 1:  # MPO's other frames are previews
-        raise ValueError("it is animated, and only its first frame would be kept; use a multi-page TIFF")
+        raise ValueError(ANIMATED)
+    orientation, exif = opened.getexif().get(ORIENTATION), opened.info.get("exif")
     image = ImageOps.exif_transpose(opened)
     if image.mode not in ("L", "RGB", "RGBA", "CMYK"):
         image = image.convert("L" if image.mode == "1" else "RGBA" if image.has_transparency_data else "RGB")
@@ -32,11 +44,9 @@ def read(file: BinaryIO, admit: Admit) -> Picture:
     picture.cmyk, picture.icc_profile = image.mode == "CMYK", image.info.get("icc_profile")
     across, down = map(float, image.info.get("dpi", (0, 0)))
     if across > 0 and down > 0:
-        picture.dots_per_inch = (across, down) if image.size == opened.size else (down, across)
-    picture.native = (
-        image.info.get("exif") if name in _SETTINGS else None
-    )  # less the orientation, now applied
-    return picture
+        picture.dots_per_inch = (down, across) if swaps_sides(orientation) else (across, down)
+    picture.native = take_orientation(exif)[1] if exif and name in _SETTINGS else None
+    return [picture]
 
 
 def write(file: BinaryIO, picture: Picture) -> None:

@@ -1,0 +1,75 @@
+"""What a run writes beside its image: the log, the figure, the degraded image and the table of steps."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from restore_cli.batch import steps
+from restore_cli.batch.subjects import Subject
+from restore_cli.errors import InputError
+from restore_cli.files import figures, run_figure
+from restore_cli.files.atomic import Staging
+from restore_cli.files.export import Export, write_images
+from restore_cli.files.pictures import listed
+from restore_cli.files.tables import table_text
+from restore_cli.model.units import intensity_type
+from restore_cli.pipeline.result import Result, Summary
+
+if TYPE_CHECKING:
+    from restore_cli.batch.task import Task
+
+_RESIDUALS = ("primal_residual", "dual_residual", "multiplier_change", "change")
+_LOG_COLUMNS = ("iteration", "energy", "regulariser", "data", *_RESIDUALS, "psnr", "seconds")
+_PREVIEW_SIDE = 320
+
+
+def _degraded_export(path: str, subject: Subject) -> Export:
+    """As floats if the format has them, since the noise is not clipped."""
+    export = Export.plan(path, subject.picture, None, intensity_type(subject.picture.samples.dtype))
+    return Export.plan(path, subject.picture, None) if export.narrowed else export
+
+
+def check(task: "Task", subjects: list[Subject]) -> None:
+    """Refuses, before any work, what could not be written afterwards."""
+    if len(subjects) > 1 and (task.plot or task.degraded or task.steps):
+        raise InputError(
+            "--plot, --save-degraded and --steps take one image: "
+            f"give --dataset one of {listed([one.picture for one in subjects])}"
+        )
+    if task.degraded:
+        _degraded_export(task.degraded, subjects[0])
+    if task.steps:
+        steps.check_is_signal(subjects[0])
+
+
+def write(task: "Task", staging: Staging, subjects: list[Subject], summaries: list[Summary]) -> None:
+    results = [summary for summary in summaries if isinstance(summary, Result)]
+    if not results:  # it took tiles, so none of these was asked for
+        return
+    result = results[0]
+    if task.degraded:
+        result.notes += write_images(
+            staging, [_degraded_export(task.degraded, subjects[0])], [result.observed]
+        )
+    if task.log:
+        labels = [{"dataset": one.picture.names[0]} if len(subjects) > 1 else {} for one in subjects]
+        rows = [{**label, **row} for label, one in zip(labels, results, strict=True) for row in one.history]
+        staging.write(task.log, table_text(rows, _LOG_COLUMNS))
+    if task.steps:
+        staging.write(task.steps, table_text(list(steps.step_rows(subjects[0], result))))
+    if task.plot:
+        images = {"observed": result.observed, "restored": result.intensities}
+        if result.reference is not None:
+            images["clean"] = result.reference
+        psnrs = {"observed": result.psnr_observed, "restored": result.psnr}
+        figure = run_figure.draw(images, result.axes, psnrs, result.history)
+        staging.write(task.plot, figures.rendered(figure, task.plot))
+
+
+def preview(result: Result) -> np.ndarray:
+    """The centre at full resolution, since shrinking would hide the noise that is to be judged."""
+    view = figures.middle_view(result.intensities, result.axes)
+    side = _PREVIEW_SIDE if view.ndim > 1 else _PREVIEW_SIDE**2
+    return view[
+        tuple(slice(max(0, (size - side) // 2), (size + side) // 2) for size in view.shape[:2])
+    ].copy()

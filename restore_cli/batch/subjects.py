@@ -1,0 +1,96 @@
+"""The images of a file that a run takes, each with the request that its file completes."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from restore_cli.errors import InputError
+from restore_cli.files.formats import Format, Holds
+from restore_cli.files.picture import Picture
+from restore_cli.files.pictures import Contents, Reading, listed, open_file
+from restore_cli.options import Request
+from restore_cli.pipeline.blurs import has_blur
+from restore_cli.pipeline.inputs import Input
+from restore_cli.pipeline.layout import Layout
+
+_MOST_NAMED = 6  # in a note on what was left alone
+
+
+@dataclass(frozen=True)
+class Subject:
+    picture: Picture  # with its axes settled
+    request: Request
+
+    @property
+    def layout(self) -> Layout:
+        return Layout.of(self.picture.samples.shape, self.request.axes)
+
+    def input(self, samples: Any, request: Request | None = None) -> Input:
+        """For the pipeline: `samples`, which are all or part of the picture's."""
+        return Input(samples, request or self.request)
+
+
+def _with_stated_spacing(picture: Picture, spacing: tuple[float, ...], axes: str) -> Picture:
+    """Stated steps are micrometres, unless they only repeat the proportions of the file's own."""
+    own = picture.spacing if len(spacing) == 3 else None
+    if own and np.allclose(np.divide(spacing, own), spacing[0] / own[0]):
+        return picture
+    letters = "ZYX"[-len(spacing) :] if "Y" in axes or len(spacing) != 2 else "ZX"
+    steps = {**(picture.micrometres or {}), **dict(zip(letters, spacing, strict=True))}
+    if steps == picture.micrometres:
+        return picture
+    return replace(picture, micrometres=steps, is_spacing_stated=True, affine=None)
+
+
+def _has_optical_blur(request: Request) -> bool:
+    return has_blur(request) and request.blur is None and request.psf is None
+
+
+def subject_of(picture: Picture, request: Request) -> Subject:
+    axes = request.axes or picture.axes
+    layout = Layout.of(picture.samples.shape, axes)
+    spacing = request.spacing or (picture.spacing if layout.dimensions == 3 else None)
+    true_axes, steps = layout.axes, picture.micrometres or {}
+    # A scan in X and Z is a picture like any other, unless its blur has to come from the optics.
+    if picture.axes and "Z" in picture.axes and "Y" not in picture.axes:
+        as_picture = picture.axes.replace("Z", "Y")
+        if request.axes == as_picture or (request.axes is None and not _has_optical_blur(request)):
+            axes, true_axes = as_picture, picture.axes
+            spacing = request.spacing or (picture.spacing and (steps.get("Z", 1.0), steps.get("X", 1.0)))
+    if request.spacing:
+        picture = _with_stated_spacing(picture, request.spacing, true_axes)
+    return Subject(replace(picture, axes=true_axes), replace(request, axes=axes, spacing=spacing))
+
+
+def open_contents(path: str, request: Request, room: int | None = None) -> Contents:
+    return open_file(path, Reading("Y" in (request.axes or ""), request.columns, request.group_by), room)
+
+
+def subjects_in(contents: Contents, request: Request, output: Format | None) -> list[Subject]:
+    """All that are asked for, if `output` can hold them."""
+    stack = contents.stack
+    is_stacked = stack is not None and (
+        len(request.axes or "") == len(stack.samples.shape) or (output is not None and output.name == "npy")
+    )
+    pictures = contents.chosen(request.dataset, is_stacked)
+    if len(pictures) > 1 and output is not None and Holds.SEVERAL not in output.holds:
+        raise InputError(
+            f"{contents.source.name} holds {len(pictures)} images, and {output} takes one: "
+            f"give --dataset one of {listed(pictures)}"
+        )
+    return [subject_of(picture, request) for picture in pictures]
+
+
+def passed_over(contents: Contents, request: Request) -> list[str]:
+    """A note on the arrays that look like images but were not taken for measurements."""
+    others = [one for one in contents.pictures if one.role == "auxiliary" and one.is_wide]
+    if request.dataset is not None or not others or len(contents.pictures) == 1:
+        return []
+    return [f"did not restore {listed(others, _MOST_NAMED)}; --dataset takes any one"]
+
+
+def open_input(path: str, request: Request) -> tuple[Picture, Request]:
+    """The one image that is asked for, and `request` with what the file says of axes and spacing."""
+    subject = subject_of(open_contents(path, request).only(request.dataset), request)
+    return subject.picture, subject.request

@@ -1,0 +1,47 @@
+"""What is told of a run on a file, which may hold several images."""
+
+from statistics import fmean
+
+from restore_cli.batch.subjects import Subject
+from restore_cli.options import Request, as_config
+from restore_cli.pipeline.result import Result, Summary
+
+
+def labelled(subject: Subject, outcome: Summary, is_one_of_several: bool) -> Summary:
+    """With the reader's notes, and each choice under the name of its dataset and its column or channel."""
+    summary, picture = outcome.summary() if isinstance(outcome, Result) else outcome, subject.picture
+    names = picture.channel_names if len(picture.channel_names) == len(summary.choices) else ()
+    if picture.groups and names:
+        names = tuple(f"{name} in {len(picture.groups)} groups" for name in names)
+    dataset = f"dataset {picture.names[0]}: " * is_one_of_several
+    labels = [f"{name}: " if name else "" for name in names] or [""] * len(summary.choices)
+    summary.choices = [
+        dataset + label + choice for label, choice in zip(labels, summary.choices, strict=True)
+    ]
+    summary.notes = picture.notes + summary.notes
+    return summary
+
+
+def _mean(values: list[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return fmean(known) if known else None
+
+
+def joined(parts: list[Summary], stated: Request) -> Summary:
+    """As with layers, `config` leaves out what is chosen for each. Scores are means, and the rest add up."""
+    energies = [part.energy for part in parts if part.energy is not None]
+    findings = {name: sum(part.findings.get(name, 0.0) for part in parts) for name in parts[0].findings}
+    return Summary(
+        config=as_config(stated),
+        layers=[layer for part in parts for layer in part.layers],
+        energy=sum(energies) if len(energies) == len(parts) else None,
+        iterations=max(part.iterations for part in parts),
+        converged=all(part.converged for part in parts),
+        seconds=sum(part.seconds for part in parts),
+        psnr_observed=_mean([part.psnr_observed for part in parts]),
+        psnr=_mean([part.psnr for part in parts]),
+        ssim=_mean([part.ssim for part in parts]),
+        findings={name: total / (len(parts) if name == "risk" else 1) for name, total in findings.items()},
+        notes=list(dict.fromkeys(note for part in parts for note in part.notes)),
+        choices=[choice for part in parts for choice in part.choices],
+    )

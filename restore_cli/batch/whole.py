@@ -1,0 +1,75 @@
+"""Restores an image that fits in memory, around its blanks and within its groups."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from restore_cli.batch.subjects import Subject
+from restore_cli.options import STARTS, parse_keys, split
+from restore_cli.pipeline import scores
+from restore_cli.pipeline.layout import Layout
+from restore_cli.pipeline.result import Result
+from restore_cli.pipeline.run import Progress, restore, run_notes
+
+
+def _around_blanks(samples: np.ndarray, blank: np.ndarray, layout: Layout) -> np.ndarray:
+    """Masked. A plane that is all blank is given another's samples, so that it can be solved and ignored."""
+    places = [place for layer in layout.layers() for place in layer]
+    filled = [index for index, place in enumerate(places) if not blank[place].all()]
+    if not filled:
+        return np.zeros_like(samples)
+    masked = np.ma.masked_array(samples, blank, copy=len(filled) < len(places))
+    frames = len(places) // layout.length("L")
+    for index in set(range(len(places))) - set(filled):
+        nearest = min(filled, key=lambda other: (other // frames != index // frames, abs(other - index)))
+        masked[places[index]] = masked[places[nearest]]
+    return masked
+
+
+def _within_groups(subject: Subject, result: Result, record: bool) -> None:
+    """Solves each group alone, with the settings that were chosen for its whole column."""
+    observed, restored = (
+        signals.reshape(len(signals), -1) for signals in (result.observed, result.intensities)
+    )
+    result.energy, result.iterations, result.converged = 0.0, 0, True
+    history = []
+    for layer, config in enumerate(result.layers):
+        request = replace(split(parse_keys(config))[0], axes="X", simulate=False, mask=None, reference=None)
+        request = request if request.init in (None, *STARTS) else replace(request, init=None)
+        for group, rows in enumerate(subject.picture.groups or ()):
+            signal = observed[rows, layer]
+            known = signal[~np.isnan(signal)]
+            if not known.size or not np.ptp(known):
+                restored[rows, layer] = known[0] if known.size else np.nan
+                continue
+            part = restore(subject.input(signal, request), record)
+            restored[rows, layer] = part.intensities
+            result.energy += part.energy or 0.0
+            result.iterations = max(result.iterations, part.iterations)
+            result.converged &= part.converged
+            history += [{"plane": layer, "group": group, **row} for row in (part.history if record else ())]
+    result.recall, result.findings = history.copy, {k: v for k, v in result.findings.items() if k == "risk"}
+    if result.reference is not None:
+        error = scores.mean_square_error(result.intensities, result.reference)
+        result.psnr, result.ssim = scores.psnr(error, scores.peak_of(result.reference)), None
+
+
+def restore_whole(subject: Subject, record: bool, progress: Progress | None, with_risk: bool) -> Result:
+    picture, layout = subject.picture, subject.layout
+    samples = np.asarray(picture.samples)
+    blank = picture.blanks.among(samples) if picture.blanks else None
+    has_blanks = blank is not None and bool(blank.any())
+    source = subject.input(
+        _around_blanks(samples, blank, layout) if blank is not None and has_blanks else samples
+    )
+    result = restore(source, record and not picture.groups, progress, with_risk)
+    if not (has_blanks or picture.groups):
+        return result
+    outdated = run_notes(layout, source.request, source.missing, result)
+    if picture.groups:
+        _within_groups(subject, result, record)
+    stay_missing = np.isnan(result.intensities) if blank is None else blank
+    filled = int(np.count_nonzero(np.isnan(result.observed) & ~stay_missing))
+    result.notes = [note for note in result.notes if note not in outdated]
+    result.notes += run_notes(layout, source.request, filled, result)
+    return result

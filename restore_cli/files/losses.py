@@ -1,0 +1,67 @@
+"""The one place that tells the user what an output's format could not take."""
+
+from restore_cli.files.conversion import Conversion
+from restore_cli.files.formats import Format, Holds
+from restore_cli.files.picture import Picture
+
+
+def _in_words(parts: list[str]) -> str:
+    return " or ".join([", ".join(parts[:-1]), parts[-1]]) if len(parts) > 1 else parts[0]
+
+
+def _dropped(source: Picture, conversion: Conversion, format: Format, is_native: bool) -> list[str]:
+    scale, blanks = conversion.scale, conversion.blanks
+    present = {
+        Holds.ALPHA: ("alpha", source.alpha is not None),
+        Holds.ICC: ("ICC profile", source.icc_profile and format.name not in ("npy", "csv")),
+        Holds.VOXEL_SIZE: ("pixel size", source.micrometres and not source.is_spacing_stated),
+        Holds.FRAME_TIME: ("frame interval", source.frame_seconds and source.length("T") > 1),
+        Holds.CHANNEL_NAMES: ("channel names", source.channel_names and source.format != "csv"),
+        Holds.OPTICS: ("optics", source.optics),
+        Holds.AFFINE: ("position in the patient", source.affine is not None),
+        Holds.SCALE: ("scale of values", scale and not scale.is_identity and not conversion.is_stretched),
+        Holds.BLANKS: ("mark for blank samples", blanks and conversion.dtype.kind != "f"),
+    }
+    if is_native:
+        return []
+    dropped = [name for part, (name, is_there) in present.items() if is_there and part not in format.holds]
+    if blanks and blanks.value is None and conversion.dtype.kind != "f" and Holds.BLANKS in format.holds:
+        dropped += ["mask"] * (format.name != "tiff")
+    return dropped + list(source.native_parts)
+
+
+def losses(
+    conversion: Conversion, format: Format, is_native: bool, narrowed: bool, clipped: int
+) -> list[str]:
+    """`narrowed` says that the format, not the user, changed the sample type."""
+    source, scale, dtype = conversion.source, conversion.scale, conversion.dtype
+    notes = []
+    if narrowed:
+        notes.append(f"{format} holds fewer bits or another type; saved as {dtype}")
+    if clipped:
+        notes.append(f"clipped {clipped} samples outside [0, 1]; a float .tif or .npy would keep them")
+    if scale and conversion.is_stretched and Holds.SCALE not in format.holds:
+        notes.append(
+            f"stretched the values over {dtype}: value = {scale.slope:.8g} × sample {scale.intercept:+.8g}"
+        )
+    if dropped := _dropped(source, conversion, format, is_native):
+        notes.append(
+            f"{format} holds no {_in_words(dropped)}, which {'were' if dropped[1:] else 'was'} dropped"
+        )
+    if (
+        is_native
+        and source.is_spacing_stated
+        and format.name in ("nifti", "mrc", "dicom", "dicom-series", "zarr")
+    ):
+        notes.append("it keeps the input's own geometry; --spacing only steered the model")
+    if source.cmyk and format.is_flat and Holds.CMYK not in format.holds:
+        notes.append(f"{format} holds no CMYK; converted to RGB with no profile")
+    if has_grey_profile_for_colour(source, format):
+        notes.append(f"{format} holds only colour, so the grey ICC profile was dropped")
+    if format.name in ("jpeg", "avif"):
+        notes.append(f"{format} is lossy; .png would keep the result exactly")
+    return notes
+
+
+def has_grey_profile_for_colour(source: Picture, format: Format) -> bool:
+    return format.name in ("webp", "avif") and (source.icc_profile or b"")[16:20] == b"GRAY"

@@ -1,0 +1,1 @@
+"""The formats of astronomy, medicine, electron microscopy and large arrays, each through its own library."""

@@ -1,0 +1,1 @@
+"""DICOM, through pydicom: one file, or a folder of a series' slices."""

@@ -1,0 +1,163 @@
+"""FITS, through astropy. Each HDU that is not restored is copied byte for byte."""
+
+import math
+import re
+import warnings
+from dataclasses import dataclass
+from typing import Any, BinaryIO
+
+import numpy as np
+from astropy.io import fits
+
+from restore_cli.files.axes import SPARE_LETTERS, in_order
+from restore_cli.files.picture import Blanks, Picture, Scale
+from restore_cli.files.source import Source
+from restore_cli.files.stored import Array, mapped, write_raw
+
+_BLOCK = 2880
+_STORED_TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
+# Planes that describe a measurement and are none themselves: errors, weights, flags and masks.
+_AUXILIARY = re.compile(
+    r"(.*[_\W])?(ERR\w*|UNCERT\w*|SIGMA|STDDEV|I?VAR\w*|RMS|WHT|WEIGHTS?|DQ|QUAL\w*|FLAGS?|MASK|BPM|CTX|CON"
+    r"|SAMP|TIME|EXP\w*|AREA|PSF|SEG\w*|WAVE\w*|WCSDVARR|D2IMARR)([_\W].*)?",
+    re.IGNORECASE,
+)
+_STALE = ("CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
+
+
+@dataclass
+class _Native:
+    source: Source
+    hdus: Any
+    index: int
+
+
+def _sign_shift(dtype: np.dtype) -> int:
+    """The BZERO by which FITS holds a type of the signedness that it lacks; 0 for its own types."""
+    is_foreign = dtype.kind == ("i" if dtype.itemsize == 1 else "u")
+    return (-128 if dtype.itemsize == 1 else 2 ** (8 * dtype.itemsize - 1)) if is_foreign else 0
+
+
+def _other_signedness(array: Array) -> Array:
+    """Shifted by half the type's range, which is to flip the top bit."""
+    size = array.dtype.itemsize
+    other, top = np.dtype(f"{'i' if array.dtype.kind == 'u' else 'u'}{size}"), 1 << 8 * size - 1
+    return mapped(
+        array, lambda block: (block.astype(f"u{size}") ^ np.array(top, f"u{size}")).view(other), other
+    )
+
+
+def _stored(source: Source, hdus: Any, index: int) -> Array:
+    hdu = hdus[index]
+    shape, dtype = tuple(hdu.shape), np.dtype(_STORED_TYPES[hdu.header["BITPIX"]])
+    if isinstance(hdu, fits.CompImageHDU):
+        return source.in_pieces(shape, dtype, hdu.tile_shape, lambda box: hdu.section[box])
+    return source.raw(hdu.fileinfo()["datLoc"], shape, dtype)
+
+
+def _picture(source: Source, hdus: Any, index: int) -> Picture:
+    hdu, samples = hdus[index], _stored(source, hdus, index)
+    header, dimensions = hdu.header, len(hdu.shape)
+    slope, zero, blank = header.get("BSCALE", 1), header.get("BZERO", 0), header.get("BLANK")
+    blank = blank if isinstance(blank, int) and samples.dtype.kind != "f" else None
+    if (
+        samples.dtype.kind != "f"
+        and slope == 1
+        and zero == _sign_shift((shifted := _other_signedness(samples)).dtype)
+    ):
+        samples, blank, zero = shifted, None if blank is None else blank + int(zero), 0
+    name = str(header.get("EXTNAME", "PRIMARY" if index == 0 else "")).strip()
+    picture = Picture(samples, SPARE_LETTERS[: max(dimensions - 2, 0)] + "YX"[-dimensions:], "fits")
+    picture.names = (str(index), f"{name},{hdu.ver}") if name else (str(index),)
+    picture.aliases = (name,)
+    picture.role = "auxiliary" if _AUXILIARY.fullmatch(name) or dimensions == 1 else "image"
+    picture.scale = Scale(float(slope), float(zero), header.get("BUNIT"))
+    picture.blanks = Blanks(blank) if blank is not None or samples.dtype.kind == "f" else None
+    picture.native = _Native(source, hdus, index)
+    picture.native_parts = ("FITS header", *["WCS"] * any(key in header for key in ("CTYPE1", "CD1_1")))
+    return picture
+
+
+def read(source: Source) -> list[Picture]:
+    # astropy unpacks gzip itself, and only skips over the data, so a bomb is never held in memory.
+    settings = {"memmap": False, "do_not_scale_image_data": True, "uint": False, "lazy_load_hdus": False}
+    hdus = source.hold(fits.open(source.file, **settings))
+    last = hdus[-1].fileinfo()
+    if not source.is_gzipped and last["datLoc"] + last["datSpan"] - _BLOCK >= source.size:
+        raise EOFError("it is cut short")
+    images = [i for i, hdu in enumerate(hdus) if hdu.is_image and hdu.shape and math.prod(hdu.shape)]
+    return [_picture(source, hdus, index) for index in images]
+
+
+def _set(header: Any, key: str, value: Any, default: Any = None) -> None:
+    """Leaves a card that is right as it is, with its digits and comment."""
+    if value is None:
+        header.remove(key, ignore_missing=True)
+    elif header.get(key, default) != value:
+        header[key] = value
+
+
+def _write_image(file: BinaryIO, header: Any, picture: Picture) -> None:
+    samples, scale, shift = picture.samples, picture.scale or Scale(), _sign_shift(picture.samples.dtype)
+    bits = 8 * samples.dtype.itemsize * (-1 if samples.dtype.kind == "f" else 1)
+    blank = picture.blanks.value if picture.blanks and bits > 0 else None
+    _set(header, "BITPIX", bits)
+    _set(header, "BSCALE", scale.slope, 1)
+    _set(header, "BZERO", shift if scale.is_identity else scale.intercept + scale.slope * shift, 0)
+    _set(header, "BLANK", None if blank is None else int(blank) - shift)
+    _set(header, "BUNIT", scale.unit)
+    for key in _STALE:
+        header.remove(key, ignore_missing=True)
+    header.add_history((picture.history or "restore").encode("ascii", "replace").decode())
+    file.write(header.tostring().encode("ascii", "replace"))
+    write_raw(file, _other_signedness(samples) if shift else samples, np.dtype(_STORED_TYPES[bits]))
+    file.write(bytes(-samples.nbytes % _BLOCK))
+
+
+def _new_header(shape: tuple[int, ...], is_primary: bool) -> Any:
+    empty = np.broadcast_to(np.uint8(0), shape) if shape else None
+    header = (fits.PrimaryHDU if is_primary else fits.ImageHDU)(empty).header
+    if is_primary:
+        header.set("EXTEND", True, after=f"NAXIS{len(shape) or ''}")
+    return header
+
+
+def _copy(file: BinaryIO, content: BinaryIO, start: int, stop: int) -> None:
+    content.seek(start)
+    for position in range(start, stop, _BLOCK << 10):
+        length = min(_BLOCK << 10, stop - position)
+        file.write(content.read(length).ljust(length, b"\0"))  # some programs leave the last block unpadded
+
+
+def _rewrite(file: BinaryIO, pictures: tuple[Picture, ...]) -> None:
+    native, restored = pictures[0].native, {picture.native.index: picture for picture in pictures}
+    for index, hdu in enumerate(native.hdus):
+        if index not in restored:
+            place = hdu.fileinfo()
+            _copy(file, native.source.unpacked(), place["hdrLoc"], place["datLoc"] + place["datSpan"])
+            continue
+        header = hdu.header.copy()
+        if isinstance(hdu, fits.CompImageHDU):  # to pack floats again would round the result
+            header = _new_header(hdu.shape, is_primary=False)
+            header.extend(hdu.header, strip=True)
+        _write_image(file, header, restored[index])
+
+
+def losses(picture: Picture) -> list[str]:
+    is_packed = picture.native and isinstance(picture.native.hdus[picture.native.index], fits.CompImageHDU)
+    return ["the restored images are not tile-compressed; fpack would pack them again"] * bool(is_packed)
+
+
+def write(file: BinaryIO, *pictures: Picture) -> None:
+    with warnings.catch_warnings(action="ignore"):  # about the input's cards, which are kept as they are
+        if pictures[0].native:
+            _rewrite(file, pictures)
+            return
+        if len(pictures) > 1:
+            file.write(_new_header((), is_primary=True).tostring().encode())
+        for picture in pictures:
+            picture = in_order(picture, "TLZYX", always="X")
+            header = _new_header(picture.samples.shape, is_primary=len(pictures) == 1)
+            if len(pictures) > 1:
+                header["EXTNAME"] = picture.names[-1].encode("ascii", "replace").decode()
+            _write_image(file, header, picture)

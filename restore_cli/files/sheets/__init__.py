@@ -1,0 +1,1 @@
+"""Tables of signals in delimited text."""
