@@ -1,6 +1,7 @@
 """A restored signal as a table of its segments."""
 
 import heapq
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,12 +10,19 @@ import numpy as np
 from restore_cli.batch.subjects import Subject
 from restore_cli.errors import InputError
 from restore_cli.model.units import type_range
+from restore_cli.pipeline.blurs import has_blur
 from restore_cli.pipeline.result import Result
 
 STEP_COLUMNS = ("start", "end", "level", "length")
-# A step must save this many noise variances of squared error for each unit of log(samples): Schwarz's rule.
-_COST_OF_A_STEP = 2.0
-_MAD_TO_SIGMA = 1.4826
+# A step must save the noise's variance times this plus 2 log(mean length), in squared error. Where steps are
+# rare, chance has more places to mimic one. Less finds shorter and lower steps, and more false ones.
+_COST_OF_A_STEP = 5.0
+_MEDIAN_MOVE_TO_SIGMA = 1.0484  # for white Gaussian noise
+_MOST_MEMORY = (
+    0.9  # correlation of neighbouring residuals; beyond it they are drift, which has no steps to find
+)
+_OUTLIER = 4.0  # residuals, in their root mean square, beyond which a sample does not count towards a level
+_SETTLED, _MOST_ROUNDS = 1.25, 6  # the cost's growth in a round; more rounds could swallow short dwells
 
 
 def check_is_signal(subject: Subject) -> None:
@@ -49,10 +57,43 @@ def segment_starts(signal: np.ndarray, cost: float) -> np.ndarray:
     return starts[np.array(sizes) > 0]
 
 
-def _cost(observed: np.ndarray, restored: np.ndarray) -> float:
-    residual = (observed - restored)[np.isfinite(observed - restored)]
-    sigma = _MAD_TO_SIGMA * float(np.median(np.abs(residual))) if residual.size else 0.0
-    return _COST_OF_A_STEP * sigma**2 * float(np.log(len(observed)))
+def _cost_of_a_step(observed: np.ndarray, segments: list[np.ndarray]) -> float:
+    """From the noise about the segments' means. Filtered noise wanders, which makes it count for more."""
+    known = [part[np.isfinite(part)] for part in (observed[rows] for rows in segments)]
+    residuals = [part - part.mean() for part in known if len(part) > 1]
+    if not residuals or not (total := sum(float(part @ part) for part in residuals)):
+        return 0.0
+    variance = total / sum(len(part) - 1 for part in residuals)
+    memory = min(max(sum(float(part[1:] @ part[:-1]) for part in residuals) / total, 0.0), _MOST_MEMORY)
+    return (
+        variance
+        * (1 + memory)
+        / (1 - memory)
+        * (_COST_OF_A_STEP + 2 * math.log(len(observed) / len(segments)))
+    )
+
+
+def segments_of(observed: np.ndarray, restored: np.ndarray, groups: list[np.ndarray]) -> list[np.ndarray]:
+    """The rows of each. The noise and the segments are each measured from the other, until they settle."""
+    groups = [rows for rows in groups if not np.isnan(restored[rows]).all()]
+    moves = np.abs(np.diff(observed[np.isfinite(observed)]))
+    sigma = _MEDIAN_MOVE_TO_SIGMA * float(np.median(moves)) if moves.size else 0.0
+    cost = sigma**2 * 2 * math.log(len(observed))
+    for _ in range(_MOST_ROUNDS):
+        segments = [
+            part for rows in groups for part in np.split(rows, segment_starts(restored[rows], cost)[1:])
+        ]
+        before, cost = cost, _cost_of_a_step(observed, segments)
+        if cost <= _SETTLED * before:
+            break
+    return segments
+
+
+def _unshrunk(observed: np.ndarray, restored: np.ndarray) -> np.ndarray:
+    """The data, less its gaps and outliers. Its means are free of the bias that a convex potential leaves."""
+    residual = observed - restored
+    typical = np.sqrt(np.nanmean(residual**2))
+    return np.where(np.abs(residual) <= _OUTLIER * typical, observed, restored)
 
 
 def _labels(subject: Subject, first: int, last: int) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -71,14 +112,13 @@ def step_rows(subject: Subject, result: Result) -> Iterator[dict[str, Any]]:
     slope, intercept = (picture.scale.slope, picture.scale.intercept) if picture.scale else (1.0, 0.0)
     for layer, [place] in enumerate(layout.layers()):
         restored = result.intensities[place].astype(np.float64)
-        cost = _cost(result.observed[place], restored)
+        values = restored if has_blur(subject.request) else _unshrunk(result.observed[place], restored)
         name = picture.channel_names[layer] if picture.channel_names else layer
-        for rows in picture.groups or [np.arange(len(restored))]:
-            if np.isnan(restored[rows]).all():
-                continue
-            for part in np.split(rows, segment_starts(restored[rows], cost)[1:]):
-                first, last = int(part[0]), int(part[-1])
-                level = (zero + (one - zero) * float(restored[part].mean())) * slope + intercept
-                group, places = _labels(subject, first, last)
-                known = dict(zip(STEP_COLUMNS, (first, last, float(f"{level:.8g}"), len(part)), strict=True))
-                yield {**({"column": name} if layout.length("L") > 1 else {}), **group, **known, **places}
+        for rows in segments_of(
+            result.observed[place], restored, picture.groups or [np.arange(len(restored))]
+        ):
+            first, last = int(rows[0]), int(rows[-1])
+            level = (zero + (one - zero) * float(values[rows].mean())) * slope + intercept
+            group, places = _labels(subject, first, last)
+            known = dict(zip(STEP_COLUMNS, (first, last, float(f"{level:.8g}"), len(rows)), strict=True))
+            yield {**({"column": name} if layout.length("L") > 1 else {}), **group, **known, **places}

@@ -130,7 +130,7 @@ def signals_among(numeric: list[Column], chromosomes: list[np.ndarray]) -> list[
 
 def places_among(others: list[Column]) -> list[Column]:
     """The columns that say where a row is, for a table of steps."""
-    return [column for column in others if not column.may_hold_text and _is_named_place(column, False)]
+    return [one for one in others if 2 * len(one.known) > len(one.values) and _is_named_place(one, False)]
 
 
 def grouping_among(others: list[Column]) -> list[Column]:
