@@ -8,11 +8,13 @@ from typing import Any
 
 from restore_cli.errors import InputError
 from restore_cli.files import text
-from restore_cli.options import KEYS, STARTS, parse_keys
+from restore_cli.options import KEYS, STARTS, key_name, parse_keys
+from restore_cli.options.input_keys import FILE_KEYS
 
 MAX_CONFIG_BYTES = 1 << 20
 MAX_CONFIG_VALUES = 200_000  # once aliases are expanded
 MAX_CONFIG_DEPTH = 20
+_NAMES = ("name", "inputs", *FILE_KEYS)
 
 
 def _check_expansion(yaml: Any, content: str) -> None:
@@ -38,6 +40,23 @@ def _check_expansion(yaml: Any, content: str) -> None:
             )
 
 
+def _keep_names_as_typed(node: Any, is_grid: bool = False) -> None:
+    """YAML would make the number 1 of a run or a file called 001, and a date of 2024-01-31."""
+    kind = getattr(node, "id", None)
+    for child in node.value if kind == "sequence" else ():
+        _keep_names_as_typed(child)
+    for key, value in node.value if kind == "mapping" else ():
+        name = key_name(key.value) if key.id == "scalar" else ""
+        if name in _NAMES or (name in KEYS and KEYS[name].is_path):
+            # Outside a grid, a list in place of a file is the array itself.
+            listed = value.value if value.id == "sequence" and (is_grid or name in _NAMES) else [value]
+            for one in listed:
+                if one.id == "scalar" and one.tag.rpartition(":")[2] in ("int", "float", "bool", "timestamp"):
+                    one.tag = "tag:yaml.org,2002:str"
+        else:
+            _keep_names_as_typed(value, name == "grid")
+
+
 def read_mapping(path: str) -> dict[Any, Any]:
     from ruamel.yaml import YAML, YAMLError
 
@@ -54,7 +73,10 @@ def read_mapping(path: str) -> dict[Any, Any]:
         content = re.sub(r"(?m)(^|\s)#.*[\udc80-\udcff].*", "", content)
         content = re.sub(r"(?m)[ \t]+(?=\r?$)|(?<=:)\t+", " ", content) if "\t" in content else content
         _check_expansion(YAML(typ="safe", pure=True), content)
-        mapping = YAML(typ="safe", pure=True).load(content)
+        yaml = YAML(typ="safe", pure=True)
+        root = yaml.compose(content)
+        _keep_names_as_typed(root)
+        mapping = None if root is None else yaml.constructor.construct_document(root)
     except (YAMLError, ValueError, TypeError) as error:
         mark = getattr(error, "problem_mark", None)
         problem = getattr(error, "problem", None) or str(error).splitlines()[0]
