@@ -1,7 +1,9 @@
 """The CPUs and the memory that the job was given."""
 
+import itertools
 import math
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -15,8 +17,10 @@ def _cgroup_files(controller: str, *names: str, root: Path = Path("/")) -> Itera
     for _, controllers, group in (line.split(":", 2) for line in lines):
         if not controllers or controller in controllers.split(","):
             relative = Path(group.lstrip("/"))
-            for folder in (relative, *relative.parents):
-                files = (root / "sys/fs/cgroup" / controllers / folder / name for name in names)
+            # Version 1 may list cpuacct,cpu and name the folder cpu,cpuacct, or link to it as cpu.
+            mounts = {controllers, ",".join(sorted(controllers.split(","))), controllers and controller}
+            for mount, folder in itertools.product(mounts, (relative, *relative.parents)):
+                files = (root / "sys/fs/cgroup" / mount / folder / name for name in names)
                 yield from (file for file in files if os.access(file, os.R_OK))
 
 
@@ -34,18 +38,43 @@ def available_cpus(root: Path = Path("/")) -> int:
     return max(1, min(limits))
 
 
+def _slurm_tasks_here() -> int:
+    """How many of the job's tasks share this node. Slurm writes the counts of all nodes as 2(x3),1."""
+    counts, node = [1], os.environ.get("SLURM_NODEID", "")
+    for variable in ("SLURM_TASKS_PER_NODE", "SLURM_STEP_TASKS_PER_NODE", "SLURM_NTASKS_PER_NODE"):
+        runs = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ.get(variable, ""))
+        by_node = [int(count) for count, nodes in runs for _ in range(int(nodes or 1))]
+        counts += [by_node[int(node)]] if node.isdigit() and int(node) < len(by_node) else by_node
+    return max(counts)
+
+
+def slurm_shard() -> tuple[int, int]:
+    """Which task of its array this is, from 1, and how many there are; or else ValueError."""
+    texts = [os.environ.get(f"SLURM_ARRAY_TASK_{name}", "") for name in ("ID", "MIN", "MAX", "COUNT")]
+    if not all(map(str.isdigit, texts)):
+        raise ValueError("this is no task of a Slurm array: submit it with sbatch --array, or give I/N")
+    task, first, last, count = map(int, texts)
+    stated = os.environ.get("SLURM_ARRAY_TASK_STEP", "")
+    # For a list such as 3,7 Slurm says that the step is 1. Two tasks can only be its ends.
+    step = int(stated) if stated.isdigit() and count > 2 else (last - first) // max(count - 1, 1)
+    tasks = range(first, last + 1, step or 1)
+    if len(tasks) != count or task not in tasks:
+        raise ValueError("the array's numbers are not evenly spaced: give --array a range, or give I/N")
+    return tasks.index(task) + 1, count
+
+
 def available_memory(root: Path = Path("/")) -> int:
     """The least of the machine's memory, the cgroup limit and Slurm's grant, in bytes."""
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else 2**62]
-    texts = (
-        file.read_text().strip()
-        for file in _cgroup_files("memory", "memory.max", "memory.limit_in_bytes", root=root)
-    )
+    # Past memory.high a job is not killed, but throttled until it might as well be.
+    files = _cgroup_files("memory", "memory.max", "memory.high", "memory.limit_in_bytes", root=root)
+    texts = (file.read_text().strip() for file in files)
     limits += [int(text) for text in texts if text.isdigit()]
-    for variable, units in (("SLURM_MEM_PER_NODE", 1), ("SLURM_MEM_PER_CPU", available_cpus(root))):
+    shares = {"SLURM_MEM_PER_NODE": 1 / _slurm_tasks_here(), "SLURM_MEM_PER_CPU": available_cpus(root)}
+    for variable, share in shares.items():
         megabytes = os.environ.get(variable, "")
         if megabytes.isdigit() and int(megabytes) > 0:
-            limits.append(int(megabytes) * units << 20)
+            limits.append(int((int(megabytes) << 20) * share))
     return min(limits)
 
 

@@ -12,7 +12,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
-from restore_cli.errors import InputError, RestoreError, RunError
+from restore_cli.batch import dask_cluster
+from restore_cli.errors import RestoreError, RunError
 from restore_cli.options import Job
 from restore_cli.resources import available_cpus, default_max_memory
 
@@ -112,44 +113,6 @@ def _in_processes(function: Callable[[Any], Any], items: Iterable[Any], count: i
             worker.join()
 
 
-def _on_dask(function: Callable[[Any], Any], items: Iterable[Any], address: str) -> Answers:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("--scheduler needs Dask: install restore with its cluster extra") from None
-    try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError):
-        raise InputError(f"no Dask scheduler answers at {address}: check --scheduler") from None
-    waiting = enumerate(items)
-    pending: dict[Any, int] = {}
-    finished = distributed.as_completed(loop=client.loop)
-
-    def top_up() -> None:
-        # Enough to keep every worker busy, but not so many that all tiles sit in memory at once.
-        room = 2 * max(2, sum(client.nthreads().values())) - len(pending)
-        for index, item in itertools.islice(waiting, max(room, 0)):
-            future = client.submit(function, item, pure=False)
-            pending[future] = index
-            finished.add(future)
-
-    try:
-        top_up()
-        for future in finished:
-            try:
-                answer = future.result()
-            except distributed.KilledWorker:
-                answer = RunError(_DIED)
-            yield pending.pop(future), answer
-            top_up()
-    except (OSError, ImportError, distributed.client.FutureCancelledError) as error:
-        raise RunError(
-            f"the cluster at {address} failed ({error}): check it, then run again to resume"
-        ) from None
-    finally:
-        client.close(timeout=_GRACE_SECONDS * 2)
-
-
 @dataclass(frozen=True)
 class Executor:
     workers: int = 1
@@ -167,8 +130,12 @@ class Executor:
         return min(stated or share, share)
 
     def memory_each(self, stated: int | None) -> int | None:
-        """None leaves it to a remote worker, which knows its own limit."""
+        """None leaves it to a remote worker, which knows its own limit: see `memory_here`."""
         return stated if self.scheduler else (stated or default_max_memory()) // self.workers
+
+    def most_for_a_piece(self) -> int | None:
+        """The memory that a remote worker has for one item; None if there is no such limit."""
+        return dask_cluster.least_task_memory(self.scheduler) if self.scheduler else None
 
     @contextlib.contextmanager
     def map(
@@ -178,13 +145,18 @@ class Executor:
         guarded = partial(_answer, function)
         answers: Any
         if self.scheduler:
-            answers = _on_dask(guarded, items, self.scheduler)
+            answers = dask_cluster.answers(guarded, items, self.scheduler, RunError(_DIED))
         elif self.workers > 1:
             answers = _in_processes(guarded, items, self.workers)
         else:
             answers = ((index, guarded(item)) for index, item in enumerate(items))
         with contextlib.closing(answers):
             yield answers
+
+
+def memory_here(stated: int | None) -> int:
+    """For a task in this process, which may be a Dask worker that would be killed for passing its limit."""
+    return min(stated or default_max_memory(), dask_cluster.task_memory() or sys.maxsize)
 
 
 def shard_of(items: list[Item], shard: tuple[int, int] | None) -> list[Item]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from restore_cli import __version__
 from restore_cli.batch import side_outputs, tiles
-from restore_cli.batch.executors import Executor
+from restore_cli.batch.executors import Executor, memory_here
 from restore_cli.batch.subjects import Subject, open_contents, passed_over, subjects_in
 from restore_cli.batch.subjects import open_input as open_input
 from restore_cli.batch.summaries import joined, labelled
@@ -30,7 +30,7 @@ from restore_cli.pipeline.blurs import has_blur
 from restore_cli.pipeline.layout import Place
 from restore_cli.pipeline.result import Result, Summary
 from restore_cli.pipeline.run import Progress
-from restore_cli.resources import default_max_memory, readable_size
+from restore_cli.resources import readable_size
 
 _PATHS = ("output", "log", "plot", "degraded", "steps")
 
@@ -178,7 +178,7 @@ def check_outputs(task: Task) -> None:
 def perform(task: Task, progress: Progress | None = None, executor: Executor | None = None) -> Outcome:
     """`executor` takes the tiles, if the image needs them."""
     check_outputs(task)
-    memory = task.memory or default_max_memory()
+    memory = memory_here(task.memory)
     with (
         open_contents(task.input, task.request, tiles.room_for_arrays(memory)) as contents,
         Staging() as staging,

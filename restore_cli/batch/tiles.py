@@ -124,7 +124,7 @@ def restore_in_tiles(
 ) -> Summary:
     """`store` is given each window of the result, in any order."""
     started, executor = time.perf_counter(), executor or Executor()
-    layout, samples = subject.layout, subject.picture.samples
+    layout, samples, room = subject.layout, subject.picture.samples, room_for_arrays(memory)
     if subject.request.init not in (None, *STARTS):
         raise InputError("it needs tiles, which cannot start from a file: raise --max-memory, or drop --init")
     if subject.picture.groups:
@@ -134,11 +134,13 @@ def restore_in_tiles(
     margins = [_OVERLAP[layout.dimensions] + size - 1 for size in blur.reach]
     held = 0 if isinstance(samples, Stored) else samples.nbytes
     share = max(_working_room(memory) - held, memory // 4) // executor.workers
+    if remote := executor.most_for_a_piece():
+        share, memory = min(share, _working_room(remote)), min(memory, remote)
     counts = cuts(layout, margins, min(share // (checks.working_bytes(stated) + 32), _MOST_TILE_SAMPLES))
     is_cut = counts != [1, 1, 1]
     if blur.is_periodic and is_cut:
         raise InputError("it needs tiles, which cannot wrap around: use --boundary reflect or unknown")
-    sources = sources_of(subject, stated, room_for_arrays(memory))
+    sources = sources_of(subject, stated, room)
     request = replace(stated, simulate=False, threads=executor.threads_each(stated.threads))
     choices = [choose(subject, sources, places, request, is_cut) for places in layout.layers()]
     layers = [split(parse_keys(one.config))[0] if one else request for one in choices]

@@ -10,6 +10,7 @@ import warnings
 import click
 
 from restore_cli import __version__
+from restore_cli.batch import dask_cluster
 from restore_cli.batch.executors import Stopped, stop_on_signals
 from restore_cli.cli.bound_command import bound
 from restore_cli.cli.run_commands import deblur, denoise
@@ -47,6 +48,7 @@ def _dispatch(arguments: list[str]) -> int:
 
 
 def run(arguments: list[str]) -> int:
+    dask_cluster.listeners[:] = [warn]
     try:
         return _dispatch(arguments)
     except click.exceptions.NoArgsIsHelpError as error:

@@ -54,7 +54,7 @@ def sweep(
     Examples:
       restore sweep -c grid.yaml -o results/
       restore sweep noisy.png --potential tv --grid alpha=log:3:30:7 -o results/
-      restore sweep -c grid.yaml -o results/ --shard $SLURM_ARRAY_TASK_ID/20
+      restore sweep -c grid.yaml -o results/ --shard auto
     """
     from restore_cli.batch import sweep as sweeping
     from restore_cli.batch.grids import Sweep

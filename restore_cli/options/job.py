@@ -1,9 +1,11 @@
 """Where results go, and how the work is spread."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from restore_cli import values
 from restore_cli.options.keys import key
+from restore_cli.resources import slurm_shard
 
 _suffix = values.choice(
     *("png", "tif", "ome.tif", "npy", "jpg", "bmp", "webp", "pgm", "ppm", "jp2", "avif", "tga", "csv"),
@@ -12,6 +14,10 @@ _suffix = values.choice(
     jpeg="jpg",
     hdf5="h5",
 )
+
+
+def _shard(value: Any) -> tuple[int, int]:
+    return slurm_shard() if str(value).strip().lower() == "auto" else values.shard(value)
 
 
 # fmt: off
@@ -34,7 +40,8 @@ class Job:
 
     skip_existing: bool | None = key("Batches", None, values.switch, "Skip inputs whose output exists.")
     jobs: int | None = key("Batches", "N", values.whole(1, 4096), "Worker processes on this machine. [1]")
-    shard: tuple[int, int] | None = key("Batches", "I/N", values.shard, "Do part I of N, counted from 1.")
+    shard: tuple[int, int] | None = key("Batches", "I/N", _shard,
+        "Do part I of N, counted from 1; auto reads them from a Slurm array.")
     scheduler: str | None = key("Batches", "ADDRESS", values.path, "Run on this Dask scheduler.")
     max_memory: int | None = key("Batches", "SIZE", values.byte_count,
         "Restore in tiles if the image needs more, such as 2G. [what the job was given]")

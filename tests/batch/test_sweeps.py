@@ -159,7 +159,7 @@ def test_a_stopped_sweep_leaves_no_worker_and_resumes(restore, number):
 def test_a_dask_cluster_survives_losing_a_worker(restore, tmp_path):
     restore(SLOW, "calm")
     with distributed.LocalCluster(
-        0, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        n_workers=0, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address="127.0.0.1:0"
     ) as cluster:
         command = [
             sys.executable,
