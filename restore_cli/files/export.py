@@ -1,6 +1,7 @@
 """Fits restored images to their output format, and writes them."""
 
 import contextlib
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from restore_cli.errors import InputError
+from restore_cli.errors import InputError, RestoreError, RunError
 from restore_cli.files.atomic import Staging, check_writable, is_stream
 from restore_cli.files.axes import renamed
 from restore_cli.files.conversion import Conversion, nearest_type
@@ -161,7 +162,7 @@ class Export:
     def write(self, file: BinaryIO, intensities: Array) -> list[str]:
         """For a format that is one file. Returns a note for each loss."""
         picture, notes = self.fitted(intensities)
-        with _packed(file, self.path) as target:
+        with _explained(self.path, self.format), _packed(file, self.path) as target:
             self.format.codec(self.path).write(target, picture)
         return notes
 
@@ -185,6 +186,21 @@ class Export:
 
 
 @contextlib.contextmanager
+def _explained(path: str, format: Format) -> Iterator[None]:
+    """A library may read metadata that it then remarks on, or will not write."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (RestoreError, MemoryError, OSError):
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200].rstrip(".")
+        raise RunError(
+            f"cannot write {path} as {format}: {cause}. Write another format, such as .npy"
+        ) from None
+
+
+@contextlib.contextmanager
 def _packed(file: BinaryIO, path: str) -> Iterator[Any]:
     if not split_name(path)[1].endswith(".gz"):
         yield file
@@ -205,5 +221,6 @@ def write_images(staging: Staging, exports: Sequence[Export], results: Sequence[
             target = stack.enter_context(staging.open_folder(path))
         else:
             target = stack.enter_context(_packed(stack.enter_context(staging.open(path)), path))
-        format.codec(path).write(target, *pictures)
+        with _explained(path, format):
+            format.codec(path).write(target, *pictures)
     return list(dict.fromkeys(note for some in notes for note in some))

@@ -11,10 +11,11 @@ def _in_words(parts: list[str]) -> str:
 
 def _dropped(source: Picture, conversion: Conversion, format: Format, is_native: bool) -> list[str]:
     scale, blanks = conversion.scale, conversion.blanks
+    keeps_dpi = source.dots_per_inch and format.name in ("png", "jpeg", "bmp")
     present = {
         Holds.ALPHA: ("alpha", source.alpha is not None),
         Holds.ICC: ("ICC profile", source.icc_profile and format.name not in ("npy", "csv")),
-        Holds.VOXEL_SIZE: ("pixel size", source.micrometres and not source.is_spacing_stated),
+        Holds.VOXEL_SIZE: ("pixel size", source.micrometres and not (source.is_spacing_stated or keeps_dpi)),
         Holds.FRAME_TIME: ("frame interval", source.frame_seconds and source.length("T") > 1),
         Holds.CHANNEL_NAMES: ("channel names", source.channel_names and source.format != "csv"),
         Holds.OPTICS: ("optics", source.optics),

@@ -102,6 +102,13 @@ def test_fits_scaling_and_blanks(restore):
     assert fits.getdata("byte.fits")[5:] == pytest.approx(fits.getdata("in.fits")[5:], abs=2)
 
 
+def test_fits_with_a_card_that_breaks_the_standard(restore):
+    fits.writeto("in.fits", scene()[0], fits.Header({"SITE": "48 d N", "OBJECT": "M42"}))
+    Path("in.fits").write_bytes(Path("in.fits").read_bytes().replace(b"48 d N", b"48\t\xb0 N"))
+    assert restore(COPY, "in.fits", "-o", "out.fits") == (0, "", "")
+    assert [fits.getheader("out.fits")[key] for key in ("SITE", "OBJECT")] == ["48   N", "M42"]
+
+
 def test_tile_compressed_fits(restore):
     samples = scene(top=60000, dtype="u2")[0]
     fits.CompImageHDU(samples, fits.Header(SKY)).writeto("in.fits")

@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
@@ -129,17 +128,24 @@ def _copy(file: BinaryIO, content: BinaryIO, start: int, stop: int) -> None:
         file.write(content.read(length).ljust(length, b"\0"))  # some programs leave the last block unpadded
 
 
+def _printable_header(content: BinaryIO, start: int, stop: int) -> Any:
+    """Cameras put degree signs and tabs in their cards, which astropy would read but not write."""
+    content.seek(start)
+    return fits.Header.fromstring(re.sub(rb"[^ -~]", b" ", content.read(stop - start)))
+
+
 def _rewrite(file: BinaryIO, pictures: tuple[Picture, ...]) -> None:
     native, restored = pictures[0].native, {picture.native.index: picture for picture in pictures}
     for index, hdu in enumerate(native.hdus):
+        place = hdu.fileinfo()
         if index not in restored:
-            place = hdu.fileinfo()
             _copy(file, native.source.unpacked(), place["hdrLoc"], place["datLoc"] + place["datSpan"])
             continue
-        header = hdu.header.copy()
         if isinstance(hdu, fits.CompImageHDU):  # to pack floats again would round the result
             header = _new_header(hdu.shape, is_primary=False)
             header.extend(hdu.header, strip=True)
+        else:
+            header = _printable_header(native.source.unpacked(), place["hdrLoc"], place["datLoc"])
         _write_image(file, header, restored[index])
 
 
@@ -149,15 +155,14 @@ def losses(picture: Picture) -> list[str]:
 
 
 def write(file: BinaryIO, *pictures: Picture) -> None:
-    with warnings.catch_warnings(action="ignore"):  # about the input's cards, which are kept as they are
-        if pictures[0].native:
-            _rewrite(file, pictures)
-            return
+    if pictures[0].native:
+        _rewrite(file, pictures)
+        return
+    if len(pictures) > 1:
+        file.write(_new_header((), is_primary=True).tostring().encode())
+    for picture in pictures:
+        picture = in_order(picture, "TLZYX", always="X")
+        header = _new_header(picture.samples.shape, is_primary=len(pictures) == 1)
         if len(pictures) > 1:
-            file.write(_new_header((), is_primary=True).tostring().encode())
-        for picture in pictures:
-            picture = in_order(picture, "TLZYX", always="X")
-            header = _new_header(picture.samples.shape, is_primary=len(pictures) == 1)
-            if len(pictures) > 1:
-                header["EXTNAME"] = picture.names[-1].encode("ascii", "replace").decode()
-            _write_image(file, header, picture)
+            header["EXTNAME"] = picture.names[-1].encode("ascii", "replace").decode()
+        _write_image(file, header, picture)

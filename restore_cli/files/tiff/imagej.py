@@ -65,7 +65,7 @@ def settings_for(picture: Picture, native: Native) -> dict[str, Any]:
     is_same_type = picture.samples.dtype.name == native.dtype.name
     # Keys with a capital go into a binary tag, which takes any text.
     metadata = {
-        key: value if key[0].isupper() else _escaped(value)
+        _escaped(key): value if key[:1].isupper() else _escaped(value)
         for key, value in (native.imagej or {}).items()
         if is_same_type or not _OF_THE_TYPE.fullmatch(key)
     }

@@ -96,6 +96,9 @@ def digest(frames: np.ndarray) -> str:
 
 def save(file: BinaryIO, dataset: Any) -> None:
     """Uncompressed, since packing it again could lose what was restored."""
+    del dataset[:0x0003_0000]  # what a network transfer left in it, which has no place in a file
+    if any(getattr(element, "is_raw", False) and element.VR is None for element in dataset.values()):
+        list(dataset.iterall())  # which finds each element's type, for a file that did not state them
     dataset.file_meta = FileMetaDataset()
     dataset.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
     dataset.preamble = bytes(128)  # the input's may be a TIFF header that points at its old pixels

@@ -60,7 +60,8 @@ def decode(dataset: Any) -> np.ndarray:
     """As stored, but with any colours as RGB."""
     syntax = dataset.file_meta.TransferSyntaxUID
     is_odd_jpeg = syntax in uid.JPEGTransferSyntaxes and syntax != uid.JPEGBaseline8Bit
-    if (is_odd_jpeg or syntax in uid.JPEGLSTransferSyntaxes) and len(shape_of(dataset)) == 2:
+    is_plain = dataset.PhotometricInterpretation in ("MONOCHROME1", "MONOCHROME2", "RGB")
+    if (is_odd_jpeg or syntax in uid.JPEGLSTransferSyntaxes) and is_plain:
         return _by_imagecodecs(dataset)
     samples = pixels.pixel_array(dataset)
     return pixels.apply_color_lut(samples, dataset)[..., :3] if _has_palette(dataset) else samples
