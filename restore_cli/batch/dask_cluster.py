@@ -3,15 +3,12 @@
 import contextlib
 import itertools
 import queue
-import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+from restore_cli.batch.executors import DIED, listeners
 from restore_cli.errors import InputError, RunError
-
-# Called with words for the user, when there is no worker to wait for.
-listeners: list[Callable[[str], None]] = []
 
 _USABLE = 0.7  # of a worker's limit; Dask pauses it at 0.8 and kills it at 0.95
 _PATIENCE = 2.0  # seconds with no answer before the scheduler is asked whether it has workers
@@ -25,8 +22,8 @@ def _share(limit: int | None, threads: int) -> int | None:
 
 def task_memory() -> int | None:
     """What a task may use, if this runs in a Dask worker that has a limit."""
-    if (distributed := sys.modules.get("distributed")) is None:
-        return None
+    import distributed
+
     try:
         worker = distributed.get_worker()
     except ValueError:
@@ -74,9 +71,7 @@ def least_task_memory(address: str) -> int | None:
     return min(filter(None, (_share(one["memory_limit"], one["nthreads"]) for one in workers)), default=None)
 
 
-def answers(
-    function: Callable[[Any], Any], items: Iterable[Any], address: str, if_killed: RunError
-) -> Iterator[tuple[int, Any]]:
+def answers(function: Callable[[Any], Any], items: Iterable[Any], address: str) -> Iterator[tuple[int, Any]]:
     """Each item's index and result, as they finish."""
     waiting = enumerate(items)
     pending: dict[Any, int] = {}
@@ -104,6 +99,6 @@ def answers(
                 top_up(client)
                 continue
             except KilledWorker:
-                answer = if_killed
+                answer = RunError(DIED)
             yield pending.pop(future), answer
             top_up(client)

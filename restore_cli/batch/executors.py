@@ -1,27 +1,23 @@
 """Where work runs: in this process, in worker processes, or on a Dask scheduler."""
 
 import contextlib
-import itertools
-import os
 import signal
 import sys
-import threading
-import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
-from restore_cli.batch import dask_cluster
 from restore_cli.errors import RestoreError, RunError
 from restore_cli.options import Job
 from restore_cli.resources import available_cpus, default_max_memory
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
-Answers = Iterator[tuple[int, Any]]
-_GRACE_SECONDS = 0.5
-_DIED = "its worker died, most likely for want of memory: lower --jobs or give --max-memory"
+DIED = "its worker died, most likely for want of memory: lower --jobs or give --max-memory"
+
+# Called with words for the user, when a cluster has no worker to wait for.
+listeners: list[Callable[[str], None]] = []
 
 
 class Stopped(BaseException):
@@ -50,69 +46,6 @@ def _answer(function: Callable[[Item], Value], item: Item) -> Value | RestoreErr
         return RunError("out of memory: give --max-memory, to restore in tiles")
 
 
-def _leave_with(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.1)
-    os.kill(os.getpid(), signal.SIGTERM)
-    time.sleep(_GRACE_SECONDS)
-    os._exit(1)
-
-
-def _serve(connection: Any, function: Callable[[Any], Any], parent: int) -> None:
-    sys.stderr = sys.__stderr__  # not the progress bar's stand-in, whose lock the fork may have caught shut
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears it too, and ends its workers
-    stop_on_signals(signal.SIGTERM)
-    threading.Thread(target=_leave_with, args=[parent], daemon=True).start()
-    with contextlib.suppress(Stopped, EOFError, ConnectionError):
-        while True:
-            connection.send(function(connection.recv()))
-
-
-def _in_processes(function: Callable[[Any], Any], items: Iterable[Any], count: int) -> Answers:
-    """Unlike the standard pools, this outlives a worker's death and can stop workers in mid-task."""
-    import multiprocessing
-    from multiprocessing.connection import wait
-
-    # A forked worker starts with the libraries loaded.
-    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    waiting, workers = enumerate(items), {}
-    busy: dict[Any, int] = {}
-
-    def hand_out(connection: Any) -> None:
-        for index, item in itertools.islice(waiting, 1):
-            if connection is None:
-                connection, theirs = context.Pipe()
-                workers[connection] = context.Process(target=_serve, args=(theirs, function, os.getpid()))
-                workers[connection].start()
-                theirs.close()
-            busy[connection] = index
-            with contextlib.suppress(ConnectionError):  # a dead worker shows when its answer is read
-                connection.send(item)
-
-    try:
-        for _ in range(count):
-            hand_out(None)
-        while busy:
-            ready: list[Any] = wait(list(busy))
-            for connection in ready:
-                index = busy.pop(connection)
-                try:
-                    answer = connection.recv()
-                except (EOFError, ConnectionError):
-                    answer, connection = RunError(_DIED), None
-                hand_out(connection)
-                yield index, answer
-    finally:
-        started = [worker for worker in workers.values() if worker.pid]
-        for worker in started:
-            worker.terminate()
-        deadline = time.monotonic() + _GRACE_SECONDS
-        for worker in started:
-            worker.join(max(0.0, deadline - time.monotonic()))
-            worker.kill()
-            worker.join()
-
-
 @dataclass(frozen=True)
 class Executor:
     workers: int = 1
@@ -135,7 +68,11 @@ class Executor:
 
     def most_for_a_piece(self) -> int | None:
         """The memory that a remote worker has for one item; None if there is no such limit."""
-        return dask_cluster.least_task_memory(self.scheduler) if self.scheduler else None
+        if not self.scheduler:
+            return None
+        from restore_cli.batch.dask_cluster import least_task_memory
+
+        return least_task_memory(self.scheduler)
 
     @contextlib.contextmanager
     def map(
@@ -145,9 +82,13 @@ class Executor:
         guarded = partial(_answer, function)
         answers: Any
         if self.scheduler:
-            answers = dask_cluster.answers(guarded, items, self.scheduler, RunError(_DIED))
+            from restore_cli.batch import dask_cluster
+
+            answers = dask_cluster.answers(guarded, items, self.scheduler)
         elif self.workers > 1:
-            answers = _in_processes(guarded, items, self.workers)
+            from restore_cli.batch import processes
+
+            answers = processes.answers(guarded, items, self.workers)
         else:
             answers = ((index, guarded(item)) for index, item in enumerate(items))
         with contextlib.closing(answers):
@@ -156,7 +97,12 @@ class Executor:
 
 def memory_here(stated: int | None) -> int:
     """For a task in this process, which may be a Dask worker that would be killed for passing its limit."""
-    return min(stated or default_max_memory(), dask_cluster.task_memory() or sys.maxsize)
+    memory = stated or default_max_memory()
+    if "distributed" not in sys.modules:
+        return memory
+    from restore_cli.batch.dask_cluster import task_memory
+
+    return min(memory, task_memory() or memory)
 
 
 def shard_of(items: list[Item], shard: tuple[int, int] | None) -> list[Item]:

@@ -44,8 +44,6 @@ def check(task: "Task", subjects: list[Subject]) -> None:
 
 def write(task: "Task", staging: Staging, subjects: list[Subject], summaries: list[Summary]) -> None:
     results = [summary for summary in summaries if isinstance(summary, Result)]
-    if not results:  # it took tiles, so none of these was asked for
-        return
     result = results[0]
     if task.degraded:
         result.notes += write_images(
@@ -66,7 +64,7 @@ def write(task: "Task", staging: Staging, subjects: list[Subject], summaries: li
         staging.write(task.plot, figures.rendered(figure, task.plot))
 
 
-def preview(result: Result) -> np.ndarray:
+def preview_of(result: Result) -> np.ndarray:
     """The centre at full resolution, since shrinking would hide the noise that is to be judged."""
     view = figures.middle_view(result.intensities, result.axes)
     side = _PREVIEW_SIDE if view.ndim > 1 else _PREVIEW_SIDE**2

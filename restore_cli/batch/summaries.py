@@ -1,7 +1,5 @@
 """What is told of a run on a file, which may hold several images."""
 
-from statistics import fmean
-
 from restore_cli.batch.subjects import Subject
 from restore_cli.options import Request, as_config
 from restore_cli.pipeline.result import Result, Summary
@@ -24,7 +22,7 @@ def labelled(subject: Subject, outcome: Summary, is_one_of_several: bool) -> Sum
 
 def _mean(values: list[float | None]) -> float | None:
     known = [value for value in values if value is not None]
-    return fmean(known) if known else None
+    return sum(known) / len(known) if known else None
 
 
 def joined(parts: list[Summary], stated: Request) -> Summary:

@@ -1,7 +1,7 @@
 """One run from a file to files."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from restore_cli import __version__
-from restore_cli.batch import side_outputs, tiles
+from restore_cli.batch import memory
 from restore_cli.batch.executors import Executor, memory_here
 from restore_cli.batch.subjects import Subject, open_contents, passed_over, subjects_in
 from restore_cli.batch.subjects import open_input as open_input
@@ -51,6 +51,10 @@ class Task:
     def outputs(self) -> list[str]:
         return [path for name in _PATHS if (path := getattr(self, name))]
 
+    @property
+    def is_image_only(self) -> bool:
+        return self.outputs in ([], [self.output])
+
     def portable(self) -> "Task":
         """With absolute paths, for a worker in another folder."""
         paths = {name: getattr(self, name) for name in ("input", *_PATHS)}
@@ -86,12 +90,12 @@ class _Run:
 
     @property
     def room(self) -> int:
-        return tiles.room_for_arrays(self.memory)
+        return memory.room_for_arrays(self.memory)
 
     def needs_tiles(self, subject: Subject, export: Export | None) -> bool:
-        is_image_only = self.task.outputs in ([], [self.task.output])
-        if tiles.fits(subject, self.memory):
-            return is_image_only and not self.task.in_sweep and tiles.is_long_stack(subject, export)
+        is_image_only = self.task.is_image_only
+        if memory.fits(subject, self.memory):
+            return is_image_only and not self.task.in_sweep and memory.is_long_stack(subject, export)
         if not is_image_only:
             raise InputError(
                 "it needs tiles, which write the image only: raise --max-memory, or drop the other outputs"
@@ -104,8 +108,10 @@ class _Run:
             )
         return True
 
-    def in_tiles(self, subject: Subject, store: tiles.Store | None) -> Summary:
-        return tiles.restore_in_tiles(subject, store, self.memory, self.executor, self.progress)
+    def in_tiles(self, subject: Subject, store: Callable[[Place, np.ndarray], None] | None) -> Summary:
+        from restore_cli.batch.tiles import restore_in_tiles
+
+        return restore_in_tiles(subject, store, self.memory, self.executor, self.progress)
 
     def straight_to_file(self, subject: Subject, export: Export) -> Summary:
         """In tiles, each of which is written to its place."""
@@ -155,18 +161,22 @@ class _Run:
             else None
             for one in subjects
         ]
-        side_outputs.check(task, subjects)
+        if not task.is_image_only:
+            from restore_cli.batch import side_outputs
+
+            side_outputs.check(task, subjects)
         first = exports[0]
         if len(subjects) == 1 and first and self.needs_tiles(subjects[0], first) and first.can_reserve:
             return [self.straight_to_file(subjects[0], first)]
-        is_crowded = len(subjects) > 1 and task.outputs in ([], [task.output])
+        is_crowded = len(subjects) > 1 and task.is_image_only
         is_crowded &= sum(math.prod(one.layout.shape) for one in subjects) * 8 > self.room
         outcomes = [self.restored(*pair, is_crowded) for pair in zip(subjects, exports, strict=True)]
         summaries = [summary for summary, _ in outcomes]
         if first:
             results = [kept for _, kept in outcomes if kept is not None]
             summaries[-1].notes += write_images(self.staging, list(filter(None, exports)), results)
-        side_outputs.write(task, self.staging, subjects, summaries)
+        if not task.is_image_only:
+            side_outputs.write(task, self.staging, subjects, summaries)
         return summaries
 
 
@@ -178,18 +188,20 @@ def check_outputs(task: Task) -> None:
 def perform(task: Task, progress: Progress | None = None, executor: Executor | None = None) -> Outcome:
     """`executor` takes the tiles, if the image needs them."""
     check_outputs(task)
-    memory = memory_here(task.memory)
+    allowed = memory_here(task.memory)
     with (
-        open_contents(task.input, task.request, tiles.room_for_arrays(memory)) as contents,
+        open_contents(task.input, task.request, memory.room_for_arrays(allowed)) as contents,
         Staging() as staging,
     ):
         format = output_format(task.output, contents.pictures[0]) if task.output else None
         subjects = subjects_in(contents, task.request, format)
-        summaries = _Run(task, memory, staging, progress, executor).carry_out(subjects)
+        summaries = _Run(task, allowed, staging, progress, executor).carry_out(subjects)
     first = summaries[0]
     preview = None
     if task.in_sweep and isinstance(first, Result) and first.reference is None:
-        preview = side_outputs.preview(first)
+        from restore_cli.batch.side_outputs import preview_of
+
+        preview = preview_of(first)
     parts = [labelled(*pair, len(subjects) > 1) for pair in zip(subjects, summaries, strict=True)]
     summary = parts[0] if len(parts) == 1 else joined(parts, task.request)
     summary.notes = passed_over(contents, task.request) + summary.notes

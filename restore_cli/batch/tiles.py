@@ -8,12 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from restore_cli.batch.executors import Executor
+from restore_cli.batch.memory import room_for_arrays, working_room
 from restore_cli.batch.subjects import Subject
 from restore_cli.batch.tile_sources import Sources, blank_share, choose, sources_of
 from restore_cli.batch.tiling import Tile, cuts, tiles_of
 from restore_cli.errors import InputError, RestoreError
-from restore_cli.files.export import Export
-from restore_cli.files.raster import Raster
 from restore_cli.files.stored import Stored
 from restore_cli.model.units import intensity_type, to_intensity
 from restore_cli.options import STARTS, Request, parse_keys, split
@@ -24,48 +23,10 @@ from restore_cli.pipeline.result import Summary
 from restore_cli.pipeline.run import Progress, restore, run_notes
 from restore_cli.resources import readable_size
 
-_PROGRAM_BYTES = 300 << 20  # Python, the libraries and, in a first run, the compiler
 _OVERLAP = {1: 512, 2: 64, 3: 12}  # by dimensions; a blur adds its own size
-_LONG_STACK = 32 << 20
 _MOST_TILE_SAMPLES = 1 << 24  # larger tiles save nothing
 
 Store = Callable[[Place, np.ndarray], None]
-
-
-def room_for_arrays(memory: int) -> int:
-    """For whole arrays: a decoded input, or an output that cannot be written piecewise."""
-    return max(memory // 6, 32 << 20)
-
-
-def _working_room(memory: int) -> int:
-    return max(memory - _PROGRAM_BYTES, memory // 2)
-
-
-def is_long_stack(subject: Subject, export: Export | None) -> bool:
-    """Whether frames can go from disk to disk one at a time, and are enough for that to be worth it."""
-    samples, request = subject.picture.samples, subject.request
-    is_plain = not request.simulate and request.reference is None and request.init in (None, *STARTS)
-    return (
-        isinstance(samples, Raster)
-        and is_plain
-        and samples.nbytes > _LONG_STACK
-        and subject.layout.plane_count > 4
-        and export is not None
-        and export.can_reserve
-    )
-
-
-def fits(subject: Subject, memory: int) -> bool:
-    """Whether the whole input and output can be held while one image is solved."""
-    layout, picture, request = subject.layout, subject.picture, subject.request
-    plane = math.prod(layout.plane_shape)
-    is_scored = request.simulate or request.reference is not None
-    held = (
-        picture.samples.dtype.itemsize
-        + (6 if is_scored else 3) * intensity_type(picture.samples.dtype).itemsize
-    )
-    needed = plane * checks.working_bytes(request) + math.prod(layout.shape) * held
-    return needed <= _working_room(memory) and plane <= checks.MAX_PLANE_SAMPLES
 
 
 def _restore_tile(work: tuple[np.ndarray, Request]) -> tuple[np.ndarray, Summary]:
@@ -133,9 +94,9 @@ def restore_in_tiles(
     blur = blurs.stated_blur(stated, layout)
     margins = [_OVERLAP[layout.dimensions] + size - 1 for size in blur.reach]
     held = 0 if isinstance(samples, Stored) else samples.nbytes
-    share = max(_working_room(memory) - held, memory // 4) // executor.workers
+    share = max(working_room(memory) - held, memory // 4) // executor.workers
     if remote := executor.most_for_a_piece():
-        share, memory = min(share, _working_room(remote)), min(memory, remote)
+        share, memory = min(share, working_room(remote)), min(memory, remote)
     counts = cuts(layout, margins, min(share // (checks.working_bytes(stated) + 32), _MOST_TILE_SAMPLES))
     is_cut = counts != [1, 1, 1]
     if blur.is_periodic and is_cut:

@@ -2,26 +2,37 @@
 
 import contextlib
 import gc
+import importlib
 import os
 import signal
 import sys
 import warnings
+from collections import UserDict
 
 import click
 
 from restore_cli import __version__
-from restore_cli.batch import dask_cluster
-from restore_cli.batch.executors import Stopped, stop_on_signals
-from restore_cli.cli.bound_command import bound
-from restore_cli.cli.run_commands import deblur, denoise
-from restore_cli.cli.sweep_command import sweep
+from restore_cli.batch.executors import Stopped, listeners, stop_on_signals
 from restore_cli.cli.terminal import warn
 from restore_cli.errors import RestoreError
 
+_MODULES = {
+    "bound": "bound_command",
+    "deblur": "run_commands",
+    "denoise": "run_commands",
+    "sweep": "sweep_command",
+}
 
-@click.group(
-    commands=[denoise, deblur, sweep, bound], context_settings={"help_option_names": ["-h", "--help"]}
-)
+
+class _Commands(UserDict):
+    """Imports only the command that is asked for."""
+
+    def __getitem__(self, name: str) -> click.Command:
+        command: click.Command = getattr(importlib.import_module(f"restore_cli.cli.{self.data[name]}"), name)
+        return command
+
+
+@click.group(commands=_Commands(_MODULES), context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="restore", message="%(prog)s %(version)s")
 def commands() -> None:
     """Denoise and deblur images and signals, keeping edges and their contrast.
@@ -48,7 +59,7 @@ def _dispatch(arguments: list[str]) -> int:
 
 
 def run(arguments: list[str]) -> int:
-    dask_cluster.listeners[:] = [warn]
+    listeners[:] = [warn]
     try:
         return _dispatch(arguments)
     except click.exceptions.NoArgsIsHelpError as error:

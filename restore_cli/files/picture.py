@@ -3,13 +3,14 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from restore_cli.files.lengths import in_micrometres, positive
-from restore_cli.files.optics import Optics
 from restore_cli.files.stored import Array, Window
+
+if TYPE_CHECKING:  # a run on a plain picture should not pay for loading it
+    from restore_cli.files.optics import Optics
 
 _MOST_UNEVEN_STEPS = 1e4  # the ratio that --spacing allows
 _LEAST_SIDE = 8  # narrower arrays are tables and matrices far more often than images
@@ -63,7 +64,7 @@ class Picture:
     affine: np.ndarray | None = None  # from a voxel's x, y, z to a patient's right, front and top, in mm
     frame_seconds: float | None = None
     channel_names: tuple[str, ...] = ()
-    optics: Optics | None = None
+    optics: "Optics | None" = None
     scale: Scale | None = None  # None for intensities, which span their type's range
     blanks: Blanks | None = None
     groups: list[np.ndarray] | None = None  # of a signal: the rows of each part that is restored by itself
@@ -101,6 +102,8 @@ class Picture:
 
     def set_steps(self, steps: Mapping[str, tuple[Any, Any]]) -> None:
         """From a header's size and unit for each of Z, Y and X, any of which may be absent or unknown."""
+        from restore_cli.files.lengths import in_micrometres, positive
+
         sizes = {axis: size for axis, step in steps.items() if (size := positive(step[0]))}
         real = {axis: size for axis in sizes if (size := in_micrometres(*steps[axis]))}
         self.micrometres = real or None

@@ -175,3 +175,13 @@ def test_a_terminal_gets_a_progress_bar():
     assert b"iteration" in os.read(ours, 1 << 16)
     os.close(ours)
     os.close(theirs)
+
+
+def test_a_png_loads_nothing_that_only_other_runs_need(restore):
+    script = "import sys; from restore_cli.cli.main import run; run(sys.argv[1:]); print(*sys.modules)"
+    line = ["denoise", SAMPLES / "circles.png", *TV.split(), "-o", "out.png"]
+    loaded = subprocess.check_output([sys.executable, "-c", script, *line], text=True).split()
+    assert "restore_cli.files.everyday.png" in loaded
+    unwanted = ("tifffile", "PIL", "astropy", "h5py", "zarr", "nibabel", "pydicom", "distributed", "imageio")
+    unwanted += tuple(f"restore_cli.{name}" for name in ("files.science", "batch.tiles", "cli.sweep_command"))
+    assert [name for name in loaded if name.startswith(unwanted)] == []

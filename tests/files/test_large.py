@@ -81,7 +81,8 @@ def load(name):
 @pytest.fixture
 def little_room(monkeypatch):
     """So that a small file stands for one that could not be decoded whole."""
-    monkeypatch.setattr("restore_cli.batch.tiles.room_for_arrays", lambda memory: 150_000)
+    monkeypatch.setattr("restore_cli.batch.memory._LEAST_ROOM", 150_000)
+    monkeypatch.setattr("restore_cli.batch.memory._ROOMS", 10**6)
     monkeypatch.setattr("restore_cli.files.stored._SLAB_SAMPLES", 20_000)
     monkeypatch.setattr("restore_cli.files.tiff.writing._LARGEST_PAGE_IN_STRIPS", 20_000)
 
