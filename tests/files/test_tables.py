@@ -64,6 +64,12 @@ def test_a_name_alone_does_not_make_a_signal_a_label(restore, name, noise):
     assert changed() == ["force", name]
 
 
+def test_the_names_are_found_between_a_padded_title_and_a_row_of_units(restore):
+    Path("in.csv").write_text("Report,,\n,,\nprobe,chr,ratio\n,-,log2\na,1,\nb,1,0.5\nc,2,0.1\nd,2,0.1\n")
+    assert "ratio in 2 groups" in restore(TV).err
+    assert Path("out.csv").read_text() == Path("in.csv").read_text().replace("a,1,", "a,1,0.5")
+
+
 def test_photon_counts_beside_another_signal_are_a_signal(restore, rng, noise):
     write(volts=noise(), photons=rng.poisson(1, ROWS))
     restore(TV)

@@ -68,18 +68,33 @@ def _is_whole(row: Row, width: int, columns: list[int]) -> bool:
     return has_all and all(row[column] is not None for column in columns)
 
 
+def _is_better_header(cells: list[str], header: list[str]) -> bool:
+    """Than an earlier row. A title above the names, and a row of units below them, have fewer words."""
+
+    def merit(row: list[str]) -> tuple[bool, int]:
+        words = {cell for cell in row if any(map(str.isalpha, cell))}
+        return any(TIME_NAME.fullmatch(cell.strip()) for cell in row), len(words)
+
+    return not header or (not merit(header)[0] and merit(cells) > merit(header))
+
+
 def _header_and_lines(
     sheet: Sheet, parsed: dict[int, Row], width: int, numeric: list[int]
 ) -> tuple[list[str], list[int]]:
     header: list[str] = []
+    last_title = -1
     for line, row in parsed.items():
         is_pandas_header = not header and re.fullmatch(r",0(,\d+)*", sheet.lines[line])
+        is_whole = _is_whole(row, width, numeric) and not is_pandas_header
         # A row with a number is a sample, if a damaged one, when it starts with one or follows the header.
-        has_number = len(row) > 1 and any(map(_is_number, row if header and len(row) == width else row[:1]))
-        if (_is_whole(row, width, numeric) and not is_pandas_header) or has_number:
-            return header, [later for later in parsed if later >= line]
-        if len(row) >= width and not any(TIME_NAME.fullmatch(cell.strip()) for cell in header):
-            header = sheet.rows[line]  # the last such row, unless it is a row of units under a clear header
+        is_damaged = len(row) > 1 and any(map(_is_number, row if header and len(row) == width else row[:1]))
+        if (is_whole and any(map(_is_number, row))) or is_damaged:
+            return header, [later for later in parsed if later > last_title]
+        if is_whole:  # with no number: a padded title if a header follows, and otherwise missing samples
+            continue
+        last_title = line
+        if len(row) >= width and _is_better_header(sheet.rows[line], header):
+            header = sheet.rows[line]
     raise ValueError("no column holds numbers throughout")
 
 
@@ -109,7 +124,10 @@ def _choose(
         candidates = [one for one in candidates if one is not time] or candidates
         chromosome = kinds.chromosomes_among(everything)
         table.signals = kinds.signals_among(candidates, table.groups(chromosome) if chromosome else [])
-        table.passed_over = [one for one in candidates if one not in table.signals]
+        mixed = [
+            one for one in everything if one not in numeric and len(one.known) and one not in table.grouping
+        ]
+        table.passed_over = [one for one in candidates + mixed if one not in table.signals]
     others = [column for column in everything if column not in table.signals]
     if group_by is None:
         table.grouping = kinds.grouping_among(others)
