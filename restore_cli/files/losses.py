@@ -47,7 +47,7 @@ def losses(
         )
     if dropped := _dropped(source, conversion, format, is_native):
         notes.append(
-            f"{format} holds no {_in_words(dropped)}, which {'were' if dropped[1:] else 'was'} dropped"
+            f"{format} holds no {_in_words(dropped)}, which {'were' if dropped[1:] or dropped[0][-1] == 's' else 'was'} dropped"
         )
     if (
         is_native

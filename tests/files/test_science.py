@@ -1,6 +1,7 @@
 """FITS, NIfTI and MRC. Their libraries write the inputs and read the results."""
 
 import gzip
+import io
 import sys
 from pathlib import Path
 
@@ -191,6 +192,14 @@ def test_a_truncated_file_is_refused(restore, name, kept):
     Path(name).write_bytes(Path(name).read_bytes()[: int(kept * Path(name).stat().st_size)])
     assert restore(COPY, name, "-o", "out.npy").refused(name)
     assert listing() == [name]
+
+
+@pytest.mark.parametrize("name", ["in.fits", "in.nii.gz", "in.mrc"])
+def test_from_a_pipe(restore, monkeypatch, name):
+    small_file(name)
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(Path(name).read_bytes())))
+    assert restore(COPY, "-", "-o", "piped.npy").code == restore(COPY, name, "-o", "named.npy").code == 0
+    assert np.array_equal(np.load("piped.npy"), np.load("named.npy"))
 
 
 def test_a_huge_volume_is_refused_from_its_header(restore):

@@ -1,5 +1,6 @@
 """MRC maps, tomograms and stacks, through mrcfile's headers."""
 
+import io
 import math
 from dataclasses import dataclass
 from typing import Any, BinaryIO
@@ -16,6 +17,7 @@ from restore_cli.files.source import Source
 from restore_cli.files.stored import Array, slabs, write_raw
 
 _HEADER_BYTES, _MOST_LABELS = 1024, 10
+_EXTENDED_LENGTH = slice(92, 96)  # where the header gives the length of the extended one
 _IMAGE_STACK, _VOLUME, _VOLUME_STACK = 0, 1, 401  # space groups
 _IMOD_STAMP, _IMOD_STAMP_PLACE = 1146047817, 152
 
@@ -45,15 +47,16 @@ def _axes(header: Any, shape: tuple[int, ...], suffix: str) -> str:
 
 
 def read(source: Source) -> list[Picture]:
-    start = source.unpacked().read(_HEADER_BYTES)
-    if len(start) < _HEADER_BYTES:
+    content = source.unpacked()
+    if len(start := content.read(_HEADER_BYTES)) < _HEADER_BYTES:
         raise EOFError("it is cut short")
-    claimed = min(int.from_bytes(start[92:96], order) for order in ("little", "big"))
-    source.admit((claimed,), np.dtype(np.uint8))  # the extended header
-    header = MrcInterpreter(source.unpacked(), permissive=True, header_only=True).header.copy()
+    claimed = min(int.from_bytes(start[_EXTENDED_LENGTH], order) for order in ("little", "big"))
+    source.admit((claimed,), np.dtype(np.uint8))
+    # On a copy, since mrcfile writes to its stream when it lets go of it.
+    copy = io.BytesIO(start + content.read(claimed))
+    header = MrcInterpreter(copy, permissive=True, header_only=True).header.copy()
     shape = tuple(map(int, utils.data_shape_from_header(header)))
     dtype = np.dtype(np.uint8) if _has_unsigned_bytes(header) else utils.data_dtype_from_header(header)
-    content = source.unpacked()
     content.seek(_HEADER_BYTES)
     native = _Native(header, content.read(int(header.nsymbt)))
     samples = source.raw(_HEADER_BYTES + int(header.nsymbt), shape, dtype)

@@ -129,7 +129,7 @@ def _picture(source: Source, name: str, dataset: Any, is_linked: bool) -> Pictur
     steps = np.ravel(attributes.get(STEP_ATTRIBUTE, []))
     picture.set_steps({axis: (str(step), "µm") for axis, step in zip("XYZ", steps[::-1], strict=False)})
     picture.native = _Native(source, dataset, is_linked or dataset.is_virtual)
-    picture.native_parts = ("HDF5 attributes and other datasets",)
+    picture.native_parts = ("HDF5 attributes", "other datasets")
     return picture
 
 
