@@ -46,9 +46,8 @@ def losses(
             f"stretched the values over {dtype}: value = {scale.slope:.8g} × sample {scale.intercept:+.8g}"
         )
     if dropped := _dropped(source, conversion, format, is_native):
-        notes.append(
-            f"{format} holds no {_in_words(dropped)}, which {'were' if dropped[1:] or dropped[0][-1] == 's' else 'was'} dropped"
-        )
+        verb = "were" if dropped[1:] or dropped[0].endswith("s") else "was"
+        notes.append(f"{format} holds no {_in_words(dropped)}, which {verb} dropped")
     if (
         is_native
         and source.is_spacing_stated
