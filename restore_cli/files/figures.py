@@ -51,6 +51,25 @@ def middle_view(array: np.ndarray, axes: str) -> np.ndarray:
     return plane.transpose([kept.index(letter) for letter in shown])
 
 
+def sections(array: np.ndarray, axes: str, through: dict[str, int]) -> tuple[np.ndarray, np.ndarray]:
+    """The XY and XZ planes of a volume, `through` the Z and Y given."""
+
+    def cut(letter: str, kept: str) -> np.ndarray:
+        plane = array.take(through[letter], axes.index(letter))
+        return middle_view(plane, axes.replace(letter, "").replace(kept, "Y"))
+
+    return cut("Z", "Y"), cut("Y", "Z")
+
+
+def busiest(array: np.ndarray, axes: str) -> dict[str, int]:
+    """The Z and the Y at which a volume varies most. Its middle may well be empty."""
+    volume = array[
+        tuple(slice(None) if a in "ZYX" else n // 2 for a, n in zip(axes, array.shape, strict=True))
+    ]
+    volume = volume.transpose([[a for a in axes if a in "ZYX"].index(letter) for letter in "ZYX"])
+    return {"Z": int(volume.var((1, 2)).argmax()), "Y": int(volume.var((0, 2)).argmax())}
+
+
 def display_range(view: np.ndarray) -> tuple[float, float]:
     """[0, 1] for a picture that fills a fair part of it; otherwise the picture's own range."""
     low, high = float(np.nanmin(view)), float(np.nanmax(view))
@@ -61,11 +80,11 @@ def display_range(view: np.ndarray) -> tuple[float, float]:
     )
 
 
-def show(panel: Any, view: np.ndarray, limits: tuple[float, float], title: str) -> None:
+def show(panel: Any, view: np.ndarray, limits: tuple[float, float], title: str, aspect: float = 1.0) -> None:
     panel.set_title(plain(title), fontsize=10)
     if view.ndim == 1:
         panel.plot(view, linewidth=0.8)
         return
     scaled = np.clip((view.astype(np.float64) - limits[0]) / (limits[1] - limits[0]), 0, 1)
-    panel.imshow(scaled, cmap="gray", vmin=0, vmax=1)
+    panel.imshow(scaled, cmap="gray", vmin=0, vmax=1, aspect=aspect)
     panel.set_axis_off()

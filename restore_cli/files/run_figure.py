@@ -1,4 +1,4 @@
-"""The figure of one run: the images side by side, a row profile, and the convergence curves."""
+"""The figure of one run: the images side by side with the PSF, a row profile, and the convergence curves."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -20,25 +20,50 @@ def _curve(panel: Any, history: Sequence[Mapping[str, float]], name: str, **styl
         panel.plot(*zip(*points, strict=True), label=name.replace("_", " "), **style)
 
 
+def _show_psf(panels: Sequence[Any], psf: np.ndarray, aspect: float) -> None:
+    """By its fourth root, which shows the faint rings and the cone beside the core."""
+    shown = np.maximum(psf / psf.max(), 0) ** 0.25
+    figures.show(panels[0], shown[len(psf) // 2], (0, 1), "PSF, fourth root")
+    for panel in panels[1:]:
+        figures.show(panel, shown[:, psf.shape[1] // 2], (0, 1), "XZ", aspect)
+
+
 def draw(
     images: Mapping[str, np.ndarray],
     axes: str,
     psnrs: Mapping[str, float | None],
     history: Sequence[Mapping[str, float]],
+    psfs: Sequence[np.ndarray] = (),
+    spacing: Sequence[float] | None = None,
 ) -> Any:
-    """`images` holds observed and restored, and clean if it is known."""
-    figure = figures.new_figure(13, 8)
-    top, bottom = figure.subfigures(2, 1, height_ratios=[4, 3])
-    views = {name: figures.middle_view(image, axes) for name, image in images.items()}
-    limits = figures.display_range(views.get("clean", views["restored"]))
+    """`images` holds observed and restored, and clean if it is known. `psfs` has each layer's."""
+    is_volume = {"Z", "Y"} <= set(axes) and images["restored"].shape[axes.index("Z")] > 1
+    psf = psfs[len(psfs) // 2] if psfs and psfs[len(psfs) // 2].size > 1 and "Y" in axes else None
+    figure = figures.new_figure(13, 11 if is_volume else 8)
+    top, bottom = figure.subfigures(2, 1, height_ratios=[7 if is_volume else 4, 3])
+    columns = [2] * len(images) + [1] * (psf is not None)
+    panels = top.subplots(1 + is_volume, len(columns), squeeze=False, width_ratios=columns).T
+    aspect = spacing[0] / spacing[-1] if spacing and is_volume else 1.0
+    through = figures.busiest(images["restored"], axes) if is_volume else {}
+    cuts = {
+        name: figures.sections(image, axes, through) if is_volume else (figures.middle_view(image, axes),)
+        for name, image in images.items()
+    }
+    limits = figures.display_range(cuts.get("clean", cuts["restored"])[0])
+    if psf is not None:
+        _show_psf(panels[-1], psf, aspect)
     profile, energy, residuals = bottom.subplots(1, 3)
-    for panel, (name, view) in zip(top.subplots(1, len(views), sharey=True), views.items(), strict=True):
-        figures.show(
-            panel, view, limits, name if psnrs.get(name) is None else f"{name}, {psnrs[name]:.2f} dB"
-        )
-        row = view if view.ndim == 1 else view[len(view) // 2]
+    for column, (name, (view, *sides)) in zip(panels, cuts.items(), strict=False):
+        title = name if psnrs.get(name) is None else f"{name}, {psnrs[name]:.2f} dB"
+        if is_volume:
+            # Deconvolving gathers a volume's light, so that on one scale the input would look black.
+            limits = figures.display_range(view) if psf is not None else limits
+            title += f", z = {through['Z']}, from {limits[0]:.3g} to {limits[1]:.3g}"
+            figures.show(column[1], sides[0], limits, f"XZ, y = {through['Y']}", aspect)
+        figures.show(column[0], view, limits, title)
+        row = view if view.ndim == 1 else view[through.get("Y", len(view) // 2)]
         profile.plot(row if row.ndim == 1 else row.mean(1), label=name, **_STYLES[name])
-    profile.set(title="middle row", xlabel="x")
+    profile.set(title=f"row {through['Y']}" if is_volume else "middle row", xlabel="x")
     first_plane = [row for row in history if not row.get("plane")]
     _curve(energy, first_plane, "energy")
     energy.set(title="energy", xlabel="iteration", yscale="log")

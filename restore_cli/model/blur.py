@@ -16,9 +16,15 @@ class Blur:
 
     psf: np.ndarray
     boundary: str = "unknown"
+    has_short_margin: bool = False  # see `padded_grid`
+    error: float = 0.0  # the misfit that the PSF leaves, as a deviation in intensities: it counts as noise
+    words: tuple[str, ...] = ()  # for the user, on what was measured or changed
+    cautions: tuple[str, ...] = ()  # what the user should be warned of
 
     # Whether each sample sees only its own pixel. Solvers then have closed forms, and need no transform.
     is_pointwise: ClassVar[bool] = False
+    # Whether the PSF came from elsewhere, so that its width and centre are worth checking on the image.
+    is_foreign: ClassVar[bool] = True
 
     @property
     def reach(self) -> tuple[int, ...]:
@@ -51,7 +57,9 @@ class Blur:
 
     def grid(self, shape: tuple[int, ...]) -> tuple[tuple[int, ...], Frame]:
         """The shape to solve on for an image of `shape`, and the image's place in it."""
-        return padded_grid(shape, self.psf) if self.is_padded else (shape, tuple(slice(0, n) for n in shape))
+        if self.is_padded:
+            return padded_grid(shape, self.psf, self.has_short_margin)
+        return shape, tuple(slice(0, length) for length in shape)
 
     def operator(self, shape: tuple[int, ...], real: str, threads: int = 1) -> Operator:
         return Convolution(self.psf, shape, real, self.wraps, threads)
@@ -66,7 +74,11 @@ class Blur:
 
     def describe(self) -> list[str]:
         """Words for the user on what was measured or changed, if anything was."""
-        return []
+        return [*self.words, *([f"PSF error {self.error:.3g}"] if self.error else [])]
+
+    def finish(self, observed: np.ndarray, restored: np.ndarray) -> np.ndarray:
+        """The last word on a restored image. Both are (channel, Z, Y, X), in the user's intensities."""
+        return restored
 
 
 @dataclass(frozen=True, eq=False)

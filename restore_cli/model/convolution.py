@@ -8,12 +8,34 @@ from restore_cli.kernels.fft_plan import fast_length
 from restore_cli.model.bases import Basis
 
 Frame = tuple[slice, ...]
+_BULK = 0.9  # of a PSF's light: more wraps less of it, on a larger grid
+_NEAR = 12  # samples of margin that are not shared, since the PSF's sharp core reaches into them
 
 
-def padded_grid(shape: tuple[int, ...], psf: np.ndarray) -> tuple[tuple[int, ...], Frame]:
-    """A fast shape for every pixel whose light reaches an image of `shape`, and the image's place in it."""
+def bulk_of(psf: np.ndarray) -> list[int]:
+    """How far from its centre the PSF sends most of its light, along each axis."""
+    reaches = []
+    for axis, size in enumerate(psf.shape):
+        profile = np.abs(psf).sum(tuple({0, 1, 2} - {axis}))
+        within = np.cumsum(np.bincount(np.abs(np.arange(size) - size // 2), profile))
+        reaches.append(int(np.searchsorted(within, _BULK * within[-1])))
+    return reaches
+
+
+def padded_grid(
+    shape: tuple[int, ...], psf: np.ndarray, is_short: bool = False
+) -> tuple[tuple[int, ...], Frame]:
+    """A fast shape for every pixel whose light reaches an image of `shape`, and the image's place in it.
+
+    A short margin holds only the bulk of the PSF's light, and opposite sides share it. That is far
+    cheaper for a PSF as large as the image. The faint light that wraps is smooth, and the margin's
+    unknown pixels make up for it.
+    """
     grid, frame = [shape[0]], [slice(0, shape[0])]
-    for length, size in zip(shape[1:], psf.shape, strict=True):
+    bulks = bulk_of(psf) if is_short else psf.shape
+    for length, size, bulk in zip(shape[1:], psf.shape, bulks, strict=True):
+        if is_short:
+            size = min(size, max(min(bulk, length // 2), min(2 * bulk + 2, _NEAR)) + 1)
         grid.append(fast_length(length + size - 1))
         before = size - 1 - size // 2 + (grid[-1] - (length + size - 1)) // 2
         frame.append(slice(before, before + length))

@@ -51,7 +51,7 @@ def named_psf(spec: str, dimensions: int) -> np.ndarray:
     return (psf / psf.sum()).reshape((1,) * (3 - psf.ndim) + psf.shape)
 
 
-def _trimmed(psf: np.ndarray) -> np.ndarray:
+def trimmed(psf: np.ndarray) -> np.ndarray:
     """Without the dark margin around the centre, which would only enlarge the canvas."""
     for axis in range(3):
         lit = np.flatnonzero(np.abs(psf).max(tuple({0, 1, 2} - {axis})) > 1e-9 * psf.max())
@@ -61,8 +61,8 @@ def _trimmed(psf: np.ndarray) -> np.ndarray:
     return psf
 
 
-def checked_psf(values: np.ndarray, dimensions: int, name: str) -> np.ndarray:
-    """A user's PSF as (Z, Y, X) with sum 1. `name` is for messages."""
+def as_volume(values: np.ndarray, dimensions: int, name: str) -> np.ndarray:
+    """A user's PSF as a finite array (Z, Y, X). `name` is for messages."""
     psf = np.asarray(values, np.float64)
     if psf.ndim > dimensions:
         psf = np.atleast_1d(psf.squeeze())
@@ -73,9 +73,17 @@ def checked_psf(values: np.ndarray, dimensions: int, name: str) -> np.ndarray:
         )
     if not np.isfinite(psf).all():
         raise InputError(f"{name} holds NaN or infinite values: replace them with 0")
-    if psf.size == 0 or not psf.sum() > 1e-3 * np.abs(psf).sum():
+    if psf.size == 0:
+        raise InputError(f"{name} is empty: give a bright spot on a black ground")
+    return psf.reshape((1,) * (3 - psf.ndim) + psf.shape)
+
+
+def checked_psf(values: np.ndarray, dimensions: int, name: str) -> np.ndarray:
+    """As `as_volume`, with sum 1."""
+    psf = as_volume(values, dimensions, name)
+    if not psf.sum() > 1e-3 * np.abs(psf).sum():
         raise InputError(f"{name} is empty (its sum is not positive): give a bright spot on a black ground")
-    psf = (psf / psf.sum()).reshape((1,) * (3 - psf.ndim) + psf.shape)
+    psf = psf / psf.sum()
     for axis, size in enumerate(psf.shape):
         mass = np.abs(psf).sum(tuple({0, 1, 2} - {axis}))
         offsets = np.arange(size) - size // 2
@@ -90,4 +98,4 @@ def checked_psf(values: np.ndarray, dimensions: int, name: str) -> np.ndarray:
                 f"{name} is off-centre along {'ZYX'[axis]}, which would shift the picture: "
                 "move its centre to size // 2 (numpy.fft.fftshift does that for one centred in the corner)"
             )
-    return _trimmed(psf)
+    return trimmed(psf)

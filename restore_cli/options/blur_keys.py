@@ -1,16 +1,103 @@
 """The keys that state the blur."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 from restore_cli import values
 from restore_cli.options.keys import key
 
+UNSTATED = "auto"  # the blur of a `deblur` that was given none, until its input has been opened
+MEDIA = {"air": 1.0, "water": 1.333, "silicone": 1.406, "glycerol": 1.47, "oil": 1.515}
+
+
+def _blur(value: Any) -> str:
+    return UNSTATED if str(value).strip().lower() == UNSTATED else values.blur(value)
+
+
+def _index(value: Any) -> float:
+    try:
+        return MEDIA.get(str(value).strip().lower()) or values.number(1, 2, closed="low high")(value)
+    except ValueError:
+        raise ValueError(f"give a refractive index from 1 to 2, or one of {', '.join(MEDIA)}") from None
+
+
+def _nanometres(value: Any) -> tuple[float, ...]:
+    """With 0 for none, which a channel of transmitted light has."""
+    parts = values.items(value)
+    lengths = tuple(0.0 if values.says_none(part) else values.real(part) or -1.0 for part in parts)
+    if not lengths or not all(200 <= length <= 2000 for length in filter(None, lengths)):
+        raise ValueError("give nanometres from 200 to 2000, one for each channel, such as 461,520")
+    return lengths
+
+
+def _pinholes(value: Any) -> tuple[float, ...]:
+    size = values.number(0, 20, closed="high")
+    if not (parts := values.items(value)):
+        raise ValueError("give a diameter in Airy units, such as 1, or none")
+    return tuple(math.inf if values.says_none(part) else size(part) for part in parts)
+
+
+def _level(value: Any) -> float:
+    return math.inf if values.says_none(value) else values.real(value)
+
+
+def _or_none(value: float) -> Any:
+    return value if math.isfinite(value) else "none"
+
+
+def _lengths(lengths: tuple[float, ...]) -> list[Any]:
+    return [length or "none" for length in lengths]
+
 
 # fmt: off
 @dataclass(frozen=True, eq=False)
 class BlurKeys:
-    blur: str | None = key("Blur", "SPEC", values.blur,
-        "G,SIZE,SIGMA or disk,RADIUS or motion,LENGTH,ANGLE.", takes_commas=True)
+    blur: str | None = key("Blur", "SPEC", _blur,
+        "G,SIZE,SIGMA or disk,RADIUS or motion,LENGTH,ANGLE. [auto: from the file's optics]",
+        takes_commas=True)
     psf: Any = key("Blur", "FILE", values.path_or_array,
-        "The blur as an image or array, centred at size // 2.", is_path=True)
+        "The blur as an image or array, or a recording of beads; one for each channel, or one for all.",
+        is_path=True)
+    raw_psf: bool | None = key("Blur", None, values.switch,
+        "Use the PSF as it is, centred at size // 2: do not prepare it, or fit it to the image.")
+    psf_spacing: tuple[float, ...] | None = key("Blur", "DZ,DY,DX", values.spacing,
+        "The PSF's sample spacing, in the unit of --spacing. [from its file]", takes_commas=True, write=list)
+    psf_channel: int | None = key("Blur", "N", values.whole(0, 9999),
+        "Use this channel of the PSF, counted from 0. [each channel's own]")
+    psf_scale: float | None = key("Blur", "FACTOR", values.number(-4, 4, closed="low high"),
+        "Make the PSF this many times as wide; below 0 mirrors it. [1, unless the image disagrees]")
+    centre_psf: bool | None = key("Blur", None, values.switch,
+        "Centre a clean PSF to a fraction of a sample. [if it then fits the image clearly better]",
+        is_negatable=True)
+    psf_error: float | None = key("Blur", "SIGMA", values.non_negative,
+        "The misfit that the PSF leaves, which counts as further noise. [measured]")
+    margin: str | None = key("Blur", "full|short", values.choice("full", "short"),
+        "How far outside the frame the scene is solved for. [short for a volume, if the weight is chosen]")
+    saturation: float | None = key("Blur", "LEVEL", _level,
+        "Samples at this level, as 4095/65535, are lower bounds; or none. [found, if the weight is chosen]",
+        write=_or_none)
+    blank: float | None = key("Blur", "LEVEL", _level,
+        "Borders at this intensity are missing, and stay blank; or none. [found, if the weight is chosen]",
+        write=_or_none)
+
+    na: float | None = key("Optics", "NA", values.number(0.01, 2, closed="low"),
+        "The objective's numerical aperture, for a PSF from the optics. [from the file]")
+    wavelength: tuple[float, ...] | None = key("Optics", "NM", _nanometres,
+        "Of the emission, in nanometres; one for each channel. [from the file]",
+        takes_commas=True, write=_lengths)
+    immersion: float | None = key("Optics", "INDEX", _index,
+        "A refractive index, or air, water, silicone, glycerol or oil. [from the file, or the aperture]")
+    sample_index: float | None = key("Optics", "INDEX", _index, "The same for the sample. [the immersion's]")
+    depth: float | None = key("Optics", "MICRONS", values.number(-2000, 2000),
+        "Of the sample below the cover slip; negative if the planes run towards it. [half the stack]")
+    pinhole: tuple[float, ...] | None = key("Optics", "AIRY", _pinholes,
+        "A confocal's pinhole in Airy units, or none for widefield. [from the file, or none]",
+        takes_commas=True, write=lambda sizes: list(map(_or_none, sizes)))
+    excitation: tuple[float, ...] | None = key("Optics", "NM", _nanometres,
+        "A confocal's laser line; one for each channel. [from the file, or 6% below the emission]",
+        takes_commas=True, write=_lengths)
+# fmt: on
+
+
+OPTICS_KEYS = ("na", "wavelength", "immersion", "sample_index", "depth", "pinhole", "excitation")

@@ -7,6 +7,7 @@ from restore_cli import values
 from restore_cli.options.keys import fraction, key
 
 ALGORITHMS = ("admm", "pd", "spg", "qs", "irl1", "gnc", "lift")
+BASELINES = ("rl",)  # these have no prior, and minimise no energy of ours
 STARTS = ("observed", "zeros", "random", "tv")
 _precision = values.choice("float32", "float64")
 

@@ -1,19 +1,29 @@
 """Where a run's blur comes from."""
 
+import math
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from restore_cli.errors import InputError
+from restore_cli.files.picture import Picture
 from restore_cli.model.blur import Blur, NoBlur
-from restore_cli.model.psf import named_psf
-from restore_cli.options import Request
-from restore_cli.pipeline import companions
+from restore_cli.model.psf import named_psf, trimmed
+from restore_cli.options import Request, filled
+from restore_cli.options.blur_keys import OPTICS_KEYS, UNSTATED, BlurKeys
+from restore_cli.options.keys import keys_of
+from restore_cli.pipeline import microscopes, psf_files
 from restore_cli.pipeline.layout import Layout
+from restore_cli.psf.spots import floor_of
+
+_STRAY_NEGATIVES = 0.05  # of the brightest sample: how far noise may take light below zero
 
 
 class BlurSource(NamedTuple):
     is_asked_for: Callable[[Request], bool]
-    make: Callable[[Request, Layout], Blur]
+    make: Callable[[Request, Layout], Blur]  # for one layer
 
 
 def boundary_for(request: Request) -> str:
@@ -22,16 +32,36 @@ def boundary_for(request: Request) -> str:
 
 
 def _named(request: Request, layout: Layout) -> Blur:
+    if request.blur == UNSTATED:
+        raise InputError("deblur needs the blur: give --psf FILE or --blur G,SIZE,SIGMA")
     return Blur(named_psf(str(request.blur), layout.dimensions), boundary_for(request))
 
 
 def _given(request: Request, layout: Layout) -> Blur:
-    return Blur(companions.load_psf(request.psf, layout), boundary_for(request))
+    psf, steps = psf_files.load_psf(request, layout)
+    if request.raw_psf and floor_of(psf):
+        caution = "the PSF has a background or noise, which deblurring takes for haze: leave out --raw-psf"
+        return Blur(psf, boundary_for(request), words=tuple(steps), cautions=(caution,))
+    return Blur(psf, boundary_for(request), words=(f"PSF: {', '.join(steps)}",) if steps else ())
+
+
+def _optical(request: Request, layout: Layout) -> Blur:
+    if request.wavelength == (microscopes.NO_PSF,):
+        caution = "a channel that is not fluorescence has no PSF from the optics, and was only denoised"
+        return NoBlur(cautions=(caution,))
+    scope = microscopes.microscope_of(request, layout)
+    psf = trimmed(microscopes.psf_of(scope, request, layout))
+    return Blur(psf, boundary_for(request), words=(microscopes.described(scope),))
+
+
+def _states_optics(request: Request) -> bool:
+    return bool(request.stated(*OPTICS_KEYS))
 
 
 SOURCES = (
     BlurSource(lambda request: request.blur is not None, _named),
     BlurSource(lambda request: request.psf is not None, _given),
+    BlurSource(_states_optics, _optical),
 )
 
 
@@ -42,14 +72,95 @@ def has_blur(request: Request) -> bool:
 def for_command(request: Request, deblur: bool) -> Request:
     """`request` as `deblur` or `denoise` takes it."""
     if deblur and not has_blur(request):
-        raise InputError("deblur needs the blur: give --psf FILE or --blur G,SIZE,SIGMA")
+        request = replace(request, blur=UNSTATED)
     if has_blur(request) and not deblur:
-        raise InputError("denoise takes no blur or psf: use deblur")
+        raise InputError("denoise takes no blur, psf or optics: use deblur")
+    if not deblur and (stated := request.stated(*keys_of(BlurKeys))):
+        raise InputError(f"{next(iter(stated))} is about a blur, and denoise takes none: use deblur")
+    if sum(source.is_asked_for(request) for source in SOURCES) > 1:
+        optics = next(iter(request.stated(*OPTICS_KEYS)))
+        raise InputError(f"'{optics}' and '{'blur' if request.blur else 'psf'}' both give the blur: keep one")
+    if request.psf is None and (stated := request.stated("psf_spacing", "psf_channel")):
+        raise InputError(f"{next(iter(stated))} is about a PSF's file: give --psf too, or leave it out")
     return request
 
 
-def stated_blur(request: Request, layout: Layout) -> Blur:
+def _is_light(samples: np.ndarray, layout: Layout) -> bool:
+    """Whether floats look like light: not negative, or in a volume no more so than noise makes them."""
+    low, high = np.fmin.reduce(samples, None), np.fmax.reduce(samples, None)
+    slack = _STRAY_NEGATIVES * high if layout.dimensions == 3 else 0
+    return bool(layout.dimensions > 1 and low >= -slack and high > 0)
+
+
+def for_input(request: Request, samples: Any) -> Request:
+    """`request` with what its blur says of `samples`, which may be on disk: their axes, and their sign."""
+    if not has_blur(request):
+        return request
+    if request.blur == UNSTATED:
+        raise InputError(
+            "deblur needs the blur: give --psf FILE, --blur G,SIZE,SIGMA, or --na and --wavelength"
+        )
+    layout = Layout.of(samples.shape, request.axes)
+    axes = layout.axes
+    if request.psf is not None:
+        axes = psf_files.implied_axes(request, layout)
+    elif _states_optics(request):
+        is_volume = len(request.spacing or ()) == 3 and axes.count("I") == 1 and "Z" not in axes
+        axes = axes.replace("I", "Z") if is_volume else axes
+        if len(request.wavelength or ()) > 1 and "L" not in axes:
+            axes = axes.replace("C" if "C" in axes else "I", "L")
+    if axes != layout.axes:
+        request, layout = replace(request, axes=axes), Layout.of(samples.shape, axes)
+    if samples.dtype.kind != "f" or request.alpha is not None or request.simulate:
+        return request
+    is_light = _is_light(samples, layout) if isinstance(samples, np.ndarray) else _states_optics(request)
+    return filled(request, {"box": (0.0, math.inf)}) if is_light else request
+
+
+def for_picture(request: Request, picture: Picture) -> Request:
+    """As `for_input`, and with what the file says of its optics and its voxel size."""
+    if not has_blur(request):
+        return request
+    is_implied = request.blur == UNSTATED and microscopes.gives_psf(picture.optics)
+    if picture.optics and (is_implied or _states_optics(request)):
+        request = microscopes.with_file_optics(replace(request, blur=None), picture.optics)
+    layout, steps = Layout.of(picture.samples.shape, request.axes or picture.axes), picture.micrometres or {}
+    if _states_optics(request) and request.spacing is None and "I" in layout.axes and "Z" in steps:
+        request = replace(request, axes=layout.axes.replace("I", "Z"))
+    implied = for_input(replace(request, axes=request.axes or picture.axes), picture.samples)
+    request = implied if implied.axes != picture.axes else replace(implied, axes=request.axes)
+    letters = "ZYX"[-Layout.of(layout.shape, implied.axes).dimensions :]
+    own = (
+        tuple(steps.get(axis, steps["X"]) for axis in letters) if {"X", letters[0]} <= steps.keys() else None
+    )
+    is_compared = request.psf is not None and not request.raw_psf
+    if is_compared and request.psf_spacing is None:
+        theirs = psf_files.given_psf(request.psf, len(letters) > 1).micrometres
+        if own is None and request.spacing in (None, picture.spacing) and picture.spacing and theirs:
+            return replace(request, psf_spacing=picture.spacing, spacing=picture.spacing)  # an unknown unit
+        is_compared = any(theirs.get(axis, step) != step for axis, step in steps.items())
+    # Steps that only repeat the proportions of the file's own are not micrometres.
+    stated = request.spacing or own or ()
+    is_proportional = own and len(stated) == len(own) and (stated[-1] == 1 or stated == own)
+    if is_proportional and (is_compared or _states_optics(request)):
+        return replace(request, spacing=tuple(step * steps["X"] / stated[-1] for step in stated))
+    return request
+
+
+def for_layer(request: Request, layout: Layout, layer: int) -> Request:
+    """`request` for that layer alone, with its own of whatever is stated for each channel."""
+    count = layout.length("L")
+    own: dict[str, Any] = {
+        name: microscopes.of_channel(name, values, layer, count)
+        for name, values in request.stated(*microscopes.PER_CHANNEL).items()
+    }
+    if request.psf is not None and count > 1 and psf_files.channel_count(request, layout) == count:
+        request = filled(request, {"psf_channel": layer})
+    return replace(request, **own)
+
+
+def stated_blur(request: Request, layout: Layout, layer: int = 0) -> Blur:
     for source in SOURCES:
         if source.is_asked_for(request):
-            return source.make(request, layout)
+            return source.make(for_layer(request, layout, layer), layout)
     return NoBlur(boundary=request.boundary or "reflect")

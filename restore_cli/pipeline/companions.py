@@ -6,8 +6,7 @@ import numpy as np
 
 from restore_cli.errors import InputError
 from restore_cli.files.pictures import read_picture
-from restore_cli.model.psf import checked_psf
-from restore_cli.model.units import is_scaled, to_intensity
+from restore_cli.model.units import to_intensity
 from restore_cli.pipeline.layout import Layout
 
 
@@ -31,15 +30,6 @@ def _load(key: str, value: Any, as_matrix: bool) -> tuple[np.ndarray, str]:
         return as_array(value, key), ""
     picture = read_picture(value, as_matrix=as_matrix)
     return np.asarray(picture.samples), picture.axes or ""
-
-
-def load_psf(value: Any, layout: Layout) -> np.ndarray:
-    samples, axes = _load("psf", value, layout.dimensions > 1)
-    if samples.dtype.kind == "u" and is_scaled(samples.dtype):
-        samples = to_intensity(samples)
-    if "C" in axes:
-        samples = samples.mean(axes.index("C"))
-    return checked_psf(samples, layout.dimensions, describe("psf", value))
 
 
 def wrong_shape(key: str, value: Any, shape: tuple[int, ...], layout: Layout) -> InputError:

@@ -31,6 +31,7 @@ class Summary:
     notes: list[str] = field(default_factory=list)
     choices: list[str] = field(default_factory=list, repr=False)  # each layer's recipe, in words
     cautions: list[str] = field(default_factory=list, repr=False)  # those of the notes that are on recipes
+    psfs: list[np.ndarray] = field(default_factory=list, repr=False)  # each layer's (Z, Y, X), as it was used
 
     def set_configs(self, layers: list[Request], shared: Request) -> None:
         self.layers = [as_config(layer) for layer in layers]

@@ -8,15 +8,14 @@ import numpy as np
 
 from restore_cli.errors import RunError
 from restore_cli.model.observation import ScaledObservation
-from restore_cli.options import Request, filled
+from restore_cli.options import Request
 from restore_cli.pipeline import scores
 from restore_cli.pipeline.inputs import Input
+from restore_cli.pipeline.layers import Layer, settle_layer
 from restore_cli.pipeline.layout import Layout, Place
 from restore_cli.pipeline.result import Result, Summary
 from restore_cli.solvers.loop import Monitor, Row
 from restore_cli.tuning.choice import estimate_risk
-from restore_cli.tuning.recipe import Recipe
-from restore_cli.tuning.settle import settle, with_noise
 
 Progress = Callable[[str], None]  # takes a few words on how far the run is
 
@@ -29,16 +28,15 @@ def _scorer(source: Input, scaled: ScaledObservation, place: Place) -> Callable[
     return lambda u: scores.psnr(scores.mean_square_error(scaled.intensities(u, dtype), clean), peak)
 
 
-def _restore_plane(
-    source: Input, place: Place, scaled: ScaledObservation, recipe: Recipe, monitor: Monitor, result: Result
-) -> None:
+def _restore_plane(layer: Layer, place: Place, monitor: Monitor, result: Result) -> None:
     """Adds one image's outcome to `result`."""
+    source, recipe, scaled = layer.source, layer.recipe, layer.scaled_at(place)
     if source.start is not None:
         recipe = recipe.starting_from(np.ascontiguousarray(source.plane(source.start, place)))
     if monitor.log is not None:
         monitor.score = _scorer(source, scaled, place)
     solution = recipe.carry_out(scaled, monitor)
-    restored = scaled.intensities(solution.u, source.observed.dtype)
+    restored = layer.finished(place, scaled.intensities(solution.u, source.observed.dtype))
     if not np.isfinite(restored).all():
         raise RunError("the result overflows the input's type: scale the input down, or save it as float64")
     if not result.intensities.size:  # made only now, when the solver's arrays are gone
@@ -86,27 +84,24 @@ def restore(
     result = Result(np.empty(0), source.observed, source.reference, source.layout.axes, dtype)
     history: list[Row] = []
     risks, layers, plane = [], [], 0
-    for places in source.layout.layers():
-        # The middle frame chooses for all, so that a time series does not flicker.
-        middle = places[len(places) // 2]
-        typical = with_noise(source.observation(middle), request)
-        chosen_on, recipe = settle(typical, request)
-        settled = filled(request, recipe.keys())
+    for index, places in enumerate(source.layout.layers()):
+        layer = settle_layer(source, index, places)
+        recipe = layer.recipe
         for place in places:
-            scaled = (
-                chosen_on
-                if place is middle
-                else ScaledObservation(with_noise(source.observation(place), settled))
-            )
             monitor = Monitor([] if record else None, progress=progress)
-            _restore_plane(source, place, scaled, recipe, monitor, result)
+            _restore_plane(layer, place, monitor, result)
             label = {"plane": plane} if source.layout.plane_count > 1 else {}
             history += [{**label, **row} for row in monitor.log or ()]
             plane += 1
-        layers.append(settled)
+        layers.append(layer.request)
+        result.psfs.append(recipe.blur.psf)
         result.choices.append(recipe.describe())
         result.cautions += recipe.cautions
-        if with_risk and source.reference is None and (risk := estimate_risk(typical, recipe)) is not None:
+        if (
+            with_risk
+            and source.reference is None
+            and (risk := estimate_risk(layer.typical, recipe)) is not None
+        ):
             risks.append(risk)
     if risks:
         result.findings["risk"] = float(np.mean(risks))

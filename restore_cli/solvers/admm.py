@@ -13,6 +13,7 @@ from restore_cli.solvers.splitting import SplitStepper
 from restore_cli.solvers.stepper import Plan, norm
 
 _WU_TOLERANCE = 5e-5  # the paper's
+_VOLUME_TOLERANCE = 2e-4  # deconvolved, a volume has many times its input's spread, which is the unit
 
 
 class _WuStepper(SplitStepper):
@@ -61,7 +62,9 @@ class ADMM(PenaltySolver):
     @classmethod
     def defaults(cls, problem: Problem, stated: Mapping[str, Any]) -> dict[str, Any]:
         is_wu = stated.get("stop") == "wu" or stated.get("average")
-        return {"stop": "wu", "tol": _WU_TOLERANCE} if is_wu else {}
+        if is_wu:
+            return {"stop": "wu", "tol": _WU_TOLERANCE}
+        return {"tol": _VOLUME_TOLERANCE} if problem.scaled.blur.has_short_margin else {}
 
     def plan(self, problem: Problem, start: np.ndarray) -> Plan:
         kind = _AveragingStepper if self.average else _WuStepper if self.stop == "wu" else SplitStepper

@@ -32,6 +32,7 @@ class SplitStepper(DualStepper):
         scaled = problem.scaled
         self.forgetful = False  # drop the multiplier of ∇u, as quadratic splitting does
         self.explicit_gradient = explicit_gradient
+        self._mean_response = scaled.blur.sharpness**2
         self._basis = Basis(scaled.shape, scaled.real, not scaled.blur.wraps, problem.threads)
         self._dual_step, self._solve_step, self._move_step, self._data_step, self._box_step = (
             np.zeros(length, scaled.real) for length in (3, 4, 2, 2, 2)
@@ -53,16 +54,30 @@ class SplitStepper(DualStepper):
 
     def _pointwise_dual(self, dual: np.ndarray, at: np.ndarray, with_data: bool, with_box: bool) -> Step:
         scaled = self.problem.scaled
-        return self._by_lines(
+        weights, bounds = scaled.weights, np.zeros(0, np.intp)
+        if with_data and weights is not None and bounds.size:
+            weights = self._new_image(weights)
+            weights.flat[bounds] = weights[weights > 0].min()
+        step = self._by_lines(
             catalog.DATA_DUAL_STEP,
             Variant(scaled.real, data=scaled.data_term.name if with_data else "none"),
             dual=dual,
             ahead=at,
             data=scaled.data if with_data else None,
-            weights=scaled.weights if with_data else None,
+            weights=weights if with_data else None,
             box=self._box if with_box else np.array([-HUGE, HUGE], scaled.real),
             step=self._data_step if with_data else self._box_step,
         )
+        if not (with_data and bounds.size):
+            return step
+        flat = dual.reshape(-1)
+
+        def one_sided() -> None:
+            """A lower bound may pull the prediction up, and never down."""
+            step()
+            flat[bounds] = np.minimum(flat[bounds], 0)
+
+        return one_sided
 
     def _extrapolation(self, current: np.ndarray, ahead: np.ndarray) -> Step:
         return self._by_lines(
@@ -129,10 +144,14 @@ class SplitStepper(DualStepper):
 
     def _penalties(self) -> tuple[float, float]:
         """μ for the data term and ν for the box."""
-        mu = 1.5 * math.sqrt(self.sigma)  # between the penalty and the data term's curvature of 1
+        blur, sigma = self.problem.scaled.blur, self.sigma
+        if blur.has_short_margin and self._box_has_dual:
+            # Under a light prior it is the box that holds a sparse volume, so it must weigh as the blur does.
+            sigma = max(sigma, 2 * self._mean_response)
+        mu = 1.5 * math.sqrt(sigma)  # between the penalty and the data term's curvature of 1
         if self.problem.scaled.data_term.is_quadratic:
             mu = 1.0 if self._direct else min(mu, 1.0)
-        return mu, self.sigma / 2 if self._box_has_dual else 0.0
+        return mu, sigma / 2 if self._box_has_dual else 0.0
 
     def advance(self, count: int) -> None:
         mu, nu = self._penalties()

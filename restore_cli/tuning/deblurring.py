@@ -1,19 +1,27 @@
 """What to try under a blur."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from restore_cli.model.bases import Basis
+from restore_cli.model.gaps import fill_gaps
 from restore_cli.model.observation import Observation, mean_and_spread
 from restore_cli.noise.level import least_step
 from restore_cli.solvers.texture import Texture
 from restore_cli.tuning.candidates import Candidate, Shares, usual
+from restore_cli.tuning.excerpts import typical_windows
 from restore_cli.tuning.families import Family, Strategy
 from restore_cli.tuning.risk import NOISE_GROWTH, TRIAL_SAMPLES, Trial
 from restore_cli.tuning.search import Search
 
+# The part that settings are tried on: a larger one steadies the choice, and slows it.
+_EXCERPT_SIDE, _EXCERPT_DEPTH, _EXCERPT_VOXELS = 160, 32, 60_000
 _WEIGHT_STEP = 2.0  # between the weights tried: a smaller one lands nearer the best, in more steps
+_HAZY_SIZE = 20_000  # voxels of a PSF, from which only TV is tried
+_HAZY_WEIGHTS = (2.0, 8.0, 0.4, 0.08)  # the usual one first; the error is flat in between
+_HAZY_STOPPING = {"tol": 3e-4, "max_iter": 120}
 _SURE = 2.0  # standard errors of lead: more keep the usual setting, also where it is wrong
 _WIENER_WEIGHT, _WIENER_SHARE = 0.7, 0.35  # where ℓ2 starts, from TV's weight; its usual share of a mix
 _MOST_BETWEEN = 0.15  # of the pixels, for two tones: more admits blurrier print, and some photographs
@@ -22,22 +30,51 @@ _COMMONER = 0.7  # the share of the pixels from which one tone is the ground
 _LEAST_NOISE, _MOST_ROUNDING = 2e-4, 0.01
 
 
+def _excerpt_shape(observation: Observation) -> tuple[int, ...]:
+    reach = observation.blur.reach
+    if observation.dimensions < 3:
+        side = {1: TRIAL_SAMPLES // 2, 2: _EXCERPT_SIDE}[observation.dimensions]
+        return tuple(max(side, 3 * size) for size in reach)
+    depth = min(observation.image.shape[1], _EXCERPT_DEPTH)
+    return (depth, *[math.isqrt(_EXCERPT_VOXELS // depth)] * 2)
+
+
+def excerpt_of(observation: Observation) -> Observation:
+    """A typical part: just one, since blurred pieces cannot be laid side by side."""
+    image, weights, grid = observation.image, observation.weights, observation.image.shape[1:]
+    shape = tuple(map(min, _excerpt_shape(observation), grid))
+    # Cutting a periodic volume saves nothing unless the cut outweighs the margin that it then needs.
+    cut_from = (
+        TRIAL_SAMPLES // 2
+        if observation.dimensions < 3
+        else _EXCERPT_VOXELS * (1 if observation.blur.is_padded else 3)
+    )
+    if math.prod(grid) <= cut_from or shape == grid:
+        return observation
+    measured = image if weights is None else fill_gaps(image, weights > 0)
+    [window] = typical_windows(measured.__getitem__, grid, shape, 1)
+    if weights is not None and np.count_nonzero(weights[window]) < 0.1 * weights[window].size:
+        return observation
+    blur = replace(observation.blur, boundary="unknown", has_short_margin=observation.dimensions == 3)
+    return replace(
+        observation, image=image[window], weights=None if weights is None else weights[window], blur=blur
+    )
+
+
 class BlurredTrial(Trial):
     """The blur hides just the errors that matter, so the residual is lifted part of the way back."""
 
     def __init__(self, observation: Observation, seed: int) -> None:
         super().__init__(observation, seed)
         scaled = self.scaled
+        if observation.dimensions == 3:
+            self.stopping = _HAZY_STOPPING
         self._basis = Basis(scaled.shape, scaled.real)
         power = np.square(self._basis.blur_symbol(scaled.blur.psf)).sum(1, keepdims=True)
         self._sharpening = 1 / np.sqrt(power + max(scaled.noise.level / NOISE_GROWTH / scaled.scale, 1e-6))
 
-    def windows(self, observation: Observation) -> tuple[tuple[int, ...], int] | None:
-        """Just one, since blurred pieces cannot be laid side by side."""
-        if math.prod(observation.image.shape[1:]) <= TRIAL_SAMPLES // 2:
-            return None
-        side = {1: TRIAL_SAMPLES // 2, 2: 160, 3: 36}[observation.dimensions]
-        return tuple(max(side, 3 * size) for size in observation.blur.reach), 1
+    def excerpt(self, observation: Observation) -> Observation:
+        return excerpt_of(observation)
 
     def residual(self, u: np.ndarray) -> np.ndarray:
         residual = super().residual(u)
@@ -45,6 +82,15 @@ class BlurredTrial(Trial):
         spectrum *= self._sharpening
         self._basis.inverse(spectrum, residual)()
         return residual
+
+
+def _is_hazy(search: Search) -> bool:
+    """Whether it is a volume under a PSF with a cone. No scene comes back flat, and every trial is dear."""
+    return search.units.dimensions == 3 and search.trial.scaled.blur.psf.size > _HAZY_SIZE
+
+
+def _through_haze(search: Search) -> list[Candidate]:
+    return [usual("tv", search.request)._replace(weight=weight) for weight in _HAZY_WEIGHTS]
 
 
 def _tv(search: Search) -> Candidate:
@@ -56,7 +102,7 @@ def _sharp(search: Search) -> Candidate:
 
 
 def _has_hard_edges(search: Search) -> bool:
-    return search.beats(_sharp(search), _tv(search), deviations=-1)
+    return not _is_hazy(search) and search.beats(_sharp(search), _tv(search), deviations=-1)
 
 
 def _tones_of(search: Search, candidate: Candidate) -> tuple[float, float] | None:
@@ -109,18 +155,19 @@ def _mix_with_wiener(search: Search, leader: Candidate) -> Shares:
     return search.mix(search.best([textured, tv], _SURE), smooth, usual=_WIENER_SHARE)
 
 
-def _noise_floor(observation: Observation) -> float:
+def noise_floor(observation: Observation) -> float:
     """Deblurring amplifies even the rounding of the samples."""
     spread = mean_and_spread(observation.known)[1]
     return max(min(least_step(observation) / math.sqrt(12), _MOST_ROUNDING * spread), _LEAST_NOISE * spread)
 
 
 FAMILIES = (
+    Family("hazy volume", _through_haze, _is_hazy),
     Family("flat regions", lambda search: [_flat(search)], _has_hard_edges, _blend),
-    Family("natural", lambda search: [_tv(search)], polish=_mix_with_wiener),
+    Family("natural", lambda search: [_tv(search)], lambda search: not _is_hazy(search), _mix_with_wiener),
     Family("shaded drawing", lambda search: [_sharp(search)._replace(texture=True)], _has_soft_edges, _blend),
     Family(
         "soft drawing", lambda search: [_tv(search)._replace(texture=True)], _has_soft_edges, _mix_with_wiener
     ),
 )
-DEBLURRING = Strategy(FAMILIES, BlurredTrial, _noise_floor, lambda observation: False)
+DEBLURRING = Strategy(FAMILIES, BlurredTrial, noise_floor, lambda observation: False)

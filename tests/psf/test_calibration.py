@@ -1,0 +1,75 @@
+"""A PSF or a noise level that is wrong must not make the picture worse."""
+
+import numpy as np
+import pytest
+import skimage.data
+
+from restore_cli import deblur
+from restore_cli.model.psf import named_psf
+from tests.psf.scenes import blurred, cells, gain, gaussian
+
+SCENES = {"cells": cells(3) / 1000, "photograph": skimage.data.camera()[100:356:2, 150:406:2] / 255}
+HOOK = np.zeros((11, 11))
+HOOK[2, 3:9], HOOK[2:10, 3], HOOK[9, 3] = 1, 1.5, 5
+HOOK /= HOOK.sum()
+
+
+def observed(scene, psf):
+    return blurred(scene, psf) + np.random.default_rng(0).normal(0, 0.01, scene.shape)
+
+
+def disc(radius):
+    return named_psf(f"disk,{radius}", 2)[0]
+
+
+@pytest.mark.parametrize("name", SCENES)
+@pytest.mark.parametrize(("true", "given"), [(gaussian(2, 2), gaussian(2.3, 2.3)), (disc(4), disc(4.6))])
+def test_a_psf_that_is_too_wide_still_gives_a_clear_gain(name, true, given):
+    f = observed(SCENES[name], true)
+    result = deblur(f, psf=given)
+    assert gain(result.image, f, SCENES[name]) > 1.5
+    assert np.array_equal(deblur(f, **result.config).image, result.image)
+
+
+@pytest.mark.parametrize("name", SCENES)
+@pytest.mark.parametrize("psf", [gaussian(2, 2), HOOK])
+def test_an_exact_psf_is_left_alone(name, psf):
+    result = deblur(observed(SCENES[name], psf), psf=psf)
+    assert (result.config["psf_scale"], result.config["centre_psf"], result.notes) == (1, False, [])
+    assert result.config["psf_error"] < 0.005
+
+
+def test_a_kernel_for_correlation_is_mirrored():
+    f = observed(SCENES["photograph"], HOOK)
+    result = deblur(f, psf=HOOK[::-1, ::-1])
+    assert gain(result.image, f, SCENES["photograph"]) > 5
+    assert "mirrored" in result.notes[0]
+
+
+def test_a_sharp_image_is_only_denoised():
+    f = observed(SCENES["cells"], np.ones((1, 1)))
+    result = deblur(f, blur="G,15,2")
+    assert gain(result.image, f, SCENES["cells"]) > 0
+    assert "only denoised" in result.notes[0]
+    assert np.array_equal(deblur(f, **result.config).image, result.image)
+
+
+def test_too_low_a_noise_falls_back_and_says_so():
+    f = observed(SCENES["cells"], gaussian(2, 2))
+    result = deblur(f, psf=gaussian(2, 2), noise=0.003)
+    assert gain(result.image, f, SCENES["cells"]) > 3
+    assert (result.config["noise"], len(result.notes)) == (0.003, 1)
+    assert "fell back" in result.notes[0]
+    assert np.array_equal(deblur(f, **result.config).image, result.image)
+
+
+def test_a_psf_that_may_not_be_changed_is_used_with_caution():
+    f = observed(SCENES["cells"], gaussian(2, 2))
+    result = deblur(f, psf=gaussian(2.6, 2.6), raw_psf=True)
+    assert result.psfs[0][0] == pytest.approx(gaussian(2.6, 2.6))
+    assert gain(result.image, f, SCENES["cells"]) > 1
+
+
+def test_a_stated_weight_takes_the_psf_as_it_is():
+    config = deblur(observed(SCENES["cells"], disc(3)), psf=disc(5), potential="tv", alpha=50).config
+    assert (config["psf_scale"], config["psf_error"], config["box"]) == (1, 0, "none")
