@@ -1,0 +1,1 @@
+"""Estimates the blur from the blurred picture alone."""

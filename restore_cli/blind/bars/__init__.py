@@ -1,0 +1,1 @@
+"""Barcodes: two tones that vary along one direction only."""

@@ -1,0 +1,132 @@
+"""The kernels that are tried on a picture's regions, each with its evidence."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from restore_cli.blind import freeform, printed, shapes
+from restore_cli.blind.evidence import Evidence
+from restore_cli.blind.regions import Regions
+from restore_cli.blind.spectrum import Spectrum
+
+# Widths are standard deviations, in pixels.
+SOFTNESSES = (0.0, 0.6, 1.0)  # that a sharp scene may have: more leaves more soft pictures as they are
+_LEAST_SIGMA, _SIGMA_STEP = 1.15, 1.35  # of a Gaussian, and between those tried
+# What is left to the scene of a Gaussian this wide. A faint one may be all the lens's, and less gives halos.
+_OWN_SOFTNESS = ((_LEAST_SIGMA, 1.45), (0.95, 0.5))
+_SECOND_SIZE = 0.6  # of the size, for the second start: a smaller window holds fewer ghosts, and less shake
+_SAMPLE_COST = 6.0  # nats for each lit sample of a free-form kernel: more refuses more small pictures
+_FAINT_RINGS, _CLEAR_RINGS = 1.5, 2.5  # for a disc to be tried, and to be sure: a Gaussian reaches about 2
+_DISC_MISFIT = 1.05  # over a free-form kernel's, up to which print is given the disc
+
+
+class Candidate(NamedTuple):
+    kind: str
+    kernel: np.ndarray
+    scores: np.ndarray  # the evidence in each quarter of each region
+    measure: float = 0.0  # a disc's radius, a Gaussian's deviation or a line's length
+    is_evident: bool = False  # the spectrum shows it beyond doubt
+
+    @property
+    def score(self) -> float:
+        return float(self.scores.mean())
+
+    @property
+    def width(self) -> float:
+        return float(shapes.deviations(self.kernel)[1])
+
+
+def best_of(candidates: list[Candidate]) -> Candidate:
+    return max(candidates, key=lambda candidate: candidate.score)
+
+
+class Candidates:
+    """No kernel is wider than `size`. Each is estimated when it is first asked for."""
+
+    def __init__(self, regions: Regions, size: int) -> None:
+        self.regions, self._size, self._spectrum = regions, size, Spectrum(regions)
+        self.noise, self.paper_noise = self._spectrum.noise, self._spectrum.flat_noise
+        self._evidence = Evidence(regions, self.noise, size + 1)
+        self.unblurred = [
+            Candidate("none", shapes.POINT, self._evidence.of(shapes.POINT, one)) for one in SOFTNESSES
+        ]
+
+    def _scored(
+        self, kind: str, kernel: np.ndarray, measure: float = 0.0, softness: float = 0.0
+    ) -> Candidate:
+        is_free = kind == "shake"
+        kernel = shapes.centred(kernel, most=self._size + 2 * is_free)
+        cost = is_free * _SAMPLE_COST * np.count_nonzero(kernel) / self.regions.seen.sum()
+        return Candidate(kind, kernel, self._evidence.of(kernel, softness) - cost, measure)
+
+    def with_softness(self, one: Candidate) -> Candidate:
+        """Scored on a softer scene, if that suits it better."""
+        return best_of([one, self._scored(one.kind, one.kernel, one.measure, SOFTNESSES[1])])
+
+    @cached_property
+    def of_each_part(self) -> list[Candidate]:
+        """What each part of the picture makes of its blur alone."""
+        kernels = (
+            freeform.coarse_to_fine(one, self._size, freeform.PHOTOGRAPH) for one in self.regions.parts()
+        )
+        return [self._scored("shake", kernel) for kernel in kernels]
+
+    @cached_property
+    def free_forms(self) -> list[Candidate]:
+        """The alternation can settle on a ghost of the scene, so it is started in more than one way."""
+        regions, size = self.regions, self._size
+        if len(regions) > 1:
+            start = best_of(self.of_each_part).kernel
+        else:
+            start = freeform.coarse_to_fine(regions, shapes.odd(_SECOND_SIZE * size), freeform.BOLD)
+        kernels = (
+            freeform.coarse_to_fine(regions, size, freeform.PHOTOGRAPH),
+            freeform.polished(regions, start, size, freeform.PHOTOGRAPH),
+        )
+        return [self._scored("shake", kernel) for kernel in kernels]
+
+    @cached_property
+    def disc(self) -> Candidate | None:
+        radius, rings = self._spectrum.disc(self._size / 2 - 0.5)
+        if rings < _FAINT_RINGS:
+            return None
+        disc = self.with_softness(self._scored("disc", shapes.disc(radius), radius))
+        return disc._replace(is_evident=rings > _CLEAR_RINGS)
+
+    @cached_property
+    def line(self) -> Candidate:
+        movement = self._spectrum.line(self._size - 1)
+        return self.with_softness(self._scored("line", shapes.line(*movement), math.hypot(*movement)))
+
+    @cached_property
+    def gaussian(self) -> Candidate | None:
+        """Climbs the evidence from the softest sharp scene, and ends on a parabola."""
+        sigmas, scores = list(SOFTNESSES), [one.score for one in self.unblurred]
+        while scores[-1] > scores[-2] and sigmas[-1] < self._size / 5:
+            sigmas.append(sigmas[-1] * _SIGMA_STEP)
+            scores.append(float(self._evidence.of(shapes.POINT, sigmas[-1]).mean()))
+        curve = np.polyfit(sigmas[-3:], scores[-3:], 2)
+        sigma = float(np.clip(-curve[1] / (2 * curve[0]), sigmas[-3], sigmas[-1])) if curve[0] < 0 else 0.0
+        if sigma < _LEAST_SIGMA:
+            return None
+        removed = math.sqrt(sigma**2 - np.interp(sigma, *_OWN_SOFTNESS) ** 2)
+        kernel = shapes.centred(shapes.gaussian(removed), most=self._size)
+        return Candidate("Gaussian", kernel, self._evidence.of(shapes.POINT, sigma), removed)
+
+    @cached_property
+    def for_print(self) -> list[tuple[printed.Reading, Candidate]]:
+        """Kernels with their readings as print, the best first. The ink is over what shows with no kernel."""
+        page, size = printed.on_paper(self.regions.only(0)), self._size
+        if page is None:
+            return []
+        rough = freeform.coarse_to_fine(page, size, freeform.PRINT)
+        fine = freeform.polished(page, printed.refined(page, rough, size), size, freeform.PRINT)
+        tried = [self._scored("shake", kernel) for kernel in (rough, fine)]
+        tried += [self.disc] if self.disc and self.disc.is_evident else []
+        smeared, found = printed.reading(page, shapes.POINT, size).inked, []
+        for one in tried:
+            misfit, inked = printed.reading(page, one.kernel, size)
+            found.append((printed.Reading(misfit / _DISC_MISFIT**one.is_evident, inked / smeared), one))
+        return sorted(found, key=lambda pair: pair[0].misfit)

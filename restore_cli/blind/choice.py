@@ -1,0 +1,156 @@
+"""Chooses among free-form kernels, parametric ones and no blur at all. Leads are in nats a pixel."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from restore_cli.blind import shapes
+from restore_cli.blind.candidates import Candidate, Candidates, best_of
+from restore_cli.blind.regions import Regions
+
+# A free-form kernel's deviation, in pixels.
+_LEAST_WIDTH, _LEAST_PRINT_WIDTH = 1.15, 0.75  # less sharpens pictures that are sharp
+_SHAKE_WIDTH = 2.5  # from which two that agree bear each other out: all narrow kernels are alike
+
+# Crispness is what a picture loses by being taken for the softest of sharp scenes.
+_SOFT = 0.03  # up to this, a kernel gets the benefit of the doubt: more deblurs sharp brickwork
+_CRISP = 0.15  # few blurred pictures reach this: less leaves more thin, clean shakes in
+_PLAINLY_SHARP = 0.5  # no blurred photograph does, so the search is saved
+_SOFT_PART = 0.1  # what a quarter gains instead, if it is out of focus: less says so of more skies
+
+# The lead asked over no blur: more harms fewer pictures, and helps fewer. A soft scene mimics a blur, so a
+# kernel that ties with it is right as a rule, above all if the picture's parts agree on it.
+_LEAD, _AGREED_LEAD, _WARY_LEAD = -0.03, -0.15, 0.06
+_LEAD_OVER_POINT, _FAINT_GAIN = 0.005, 0.01  # of a kernel, and of softness: with less, pure noise has a blur
+_NOISE_HANDICAP = 2.0  # the lead that a true shake loses, over the noise's deviation
+_FULL_GAIN = 0.3  # what a blur gains over a point in a busy, clean picture. In others, all leads shrink
+
+# For a parametric shape with clear rings, one that is like the free-form kernel, and one that is not.
+_EVIDENT_BONUS, _ALIKE_BONUS, _UNLIKE_BONUS = 0.1, 0.015, -0.02
+_ALIKE = {"disc": 0.9, "Gaussian": 0.9, "line": 0.7}  # thin shapes overlap less
+_AGREE = 0.7  # the likeness of two estimates of one blur: less takes ghosts for agreement
+
+_PRINT_MISFIT = 1.35  # the most, over the noise: a kernel with ghosts leaves 1.5 and more
+_PRINT_DOUBT = 0.25  # how far the evidence, which suits print badly, may speak against a kernel that fits it
+_GATHERED = 0.9  # that kernel must shrink the inked area to this: more lets in dark, sharp photographs
+_NOISY = 0.04  # noise from which any kernel fits print
+_PHOTOGRAPH_LEAD = 0.02  # over that kernel, by which a photograph's own takes its place
+
+_RINGING = 0.25  # the loss in one quarter from which undoing the blur would spoil it
+_OWN_LEAD = 0.06  # of another kernel in one quarter: less calls more blurs uneven
+_SAME = 0.8  # the likeness to an uneven blur's kernel that most parts must have: less undoes a mixture
+_CLEAN, _DOUBTFUL_LEADS = 0.006, (0.06, 0.11)  # the noise below which such leads mean gamma or compression
+
+
+class Verdict(NamedTuple):
+    blur: Candidate | None
+    is_sharp: bool = False  # with no blur and not sharp, nothing could be trusted
+    varies: bool = False
+    doubt: float = 0.0  # from 0 to 1: how far the picture is from one blur and white noise
+
+
+class _Judge:
+    def __init__(self, candidates: Candidates) -> None:
+        self._candidates, self._none = candidates, best_of(candidates.unblurred)
+        self._point, softest = candidates.unblurred[0], candidates.unblurred[-1]
+        self._none_by_quarter = np.max([one.scores for one in candidates.unblurred], axis=0)
+        self._crispness = self._none.score - softest.score
+        self._crispness_by_quarter = self._none_by_quarter - softest.scores
+
+    def _as_print(self) -> Candidate | None:
+        """The kernel under which the picture is print and little else, if there is one."""
+        noise = self._candidates.paper_noise
+        for (misfit, inked), one in self._candidates.for_print:
+            doubt = _PRINT_DOUBT if inked < _GATHERED and noise < _NOISY else 0.0
+            fits = misfit < _PRINT_MISFIT * noise and one.score > self._none.score - doubt
+            if fits and one.width > _LEAST_PRINT_WIDTH:
+                # A dark photograph can pass for light ink, and then has a clearly better kernel.
+                rival = best_of(self._candidates.free_forms).score
+                return None if rival > max(one.score, self._none.score) + _PHOTOGRAPH_LEAD else one
+        return None
+
+    def _likeliest(self, free: Candidate, unit: float) -> Candidate:
+        """A parametric shape has no noise in it, so it wins a tie with a free-form one like it."""
+
+        def merit(one: Candidate) -> float:
+            if one is free:
+                return one.score if one.width > _LEAST_WIDTH else -np.inf
+            is_alike = shapes.likeness(one.kernel, free.kernel) > _ALIKE[one.kind]
+            bonus = _EVIDENT_BONUS if one.is_evident else _ALIKE_BONUS if is_alike else _UNLIKE_BONUS
+            return one.score + unit * bonus
+
+        candidates = self._candidates
+        return max(filter(None, (free, candidates.disc, candidates.line, candidates.gaussian)), key=merit)
+
+    def _likenesses(self, one: Candidate) -> np.ndarray:
+        return np.array([shapes.likeness(own.kernel, one.kernel) for own in self._candidates.of_each_part])
+
+    def _is_borne_out(self, free: Candidate) -> bool:
+        """Noise and gamma turn the evidence against a true shake. A ghost differs from part to part."""
+        lead = free.score - self._none.score
+        if free.width < _SHAKE_WIDTH or lead < _AGREED_LEAD or self._crispness > _SOFT:
+            return False
+        is_blurred = self._none.score > self._point.score + _FAINT_GAIN
+        if is_blurred and lead > -_NOISE_HANDICAP * self._candidates.noise:
+            return True
+        return bool(np.count_nonzero(self._likenesses(free) > _AGREE) >= 2)
+
+    def _trusted(self, free: Candidate, has_bars: bool) -> Candidate | None:
+        rival = self._none if free.width > _LEAST_WIDTH else best_of([self._none, free])
+        unit = float(np.clip((max(free.score, rival.score) - self._point.score) / _FULL_GAIN, 0.1, 1))
+        best = self._likeliest(free, unit)
+        score = best.score + best.is_evident * unit * _EVIDENT_BONUS
+        if self._crispness > _CRISP or (has_bars and best is free):  # bars repeat, which invites ghosts
+            return best if score > rival.score + _WARY_LEAD else None
+        leads = score > max(
+            rival.score + unit * _LEAD * (self._crispness < _SOFT), self._point.score + _LEAD_OVER_POINT
+        )
+        # A Gaussian takes the shine off any blur, so its lead says little against a shake.
+        is_vague = best.kind == "Gaussian" and shapes.likeness(best.kernel, free.kernel) < _AGREE
+        if (is_vague or not leads) and not has_bars and self._is_borne_out(free):
+            return free
+        return best if leads else None
+
+    def _preferring_another(self, chosen: Candidate) -> np.ndarray:
+        """Which blurred quarters clearly prefer a kernel of another shape."""
+        candidates, to_beat = self._candidates, np.maximum(chosen.scores, self._none_by_quarter) + _OWN_LEAD
+        others = [*candidates.free_forms, candidates.line]
+        others += candidates.of_each_part if len(candidates.regions) > 1 else []
+        prefers = np.zeros(to_beat.shape, bool)
+        for other in others:
+            if other.width > _LEAST_WIDTH and shapes.likeness(other.kernel, chosen.kernel) < _AGREE:
+                prefers |= other.scores > to_beat
+        return prefers & (self._crispness_by_quarter < _CRISP)
+
+    def _doubt(self, chosen: Candidate) -> float:
+        """Noise narrows any kernel's lead. In a clean picture, a narrow one is the model's fault."""
+        lead = chosen.score - self._none.score
+        return float(np.interp(lead, _DOUBTFUL_LEADS, (1, 0))) if self._candidates.noise < _CLEAN else 0.0
+
+    def verdict(self, has_bars: bool) -> Verdict:
+        candidates, is_crisp = self._candidates, self._crispness > _CRISP
+        if on_print := self._as_print():
+            return Verdict(on_print)
+        has_soft_part = bool(
+            (candidates.unblurred[-1].scores > candidates.unblurred[-2].scores + _SOFT_PART).any()
+        )
+        if self._crispness > _PLAINLY_SHARP and not candidates.for_print:
+            return Verdict(None, is_sharp=True, varies=has_soft_part)
+        found = [*candidates.free_forms, *(one for _, one in candidates.for_print if one.kind == "shake")]
+        free = candidates.with_softness(best_of(found))
+        chosen = self._trusted(free, has_bars)
+        if chosen is None:
+            is_narrow = min(one.width for one in (free, *candidates.free_forms)) <= _LEAST_WIDTH
+            has_crisp_part = (self._crispness_by_quarter > _CRISP).any()
+            varies = (has_soft_part and has_crisp_part) or self._preferring_another(self._none).any()
+            return Verdict(None, is_narrow or (is_crisp and not candidates.for_print), bool(varies))
+        leads, varies = chosen.scores - self._none_by_quarter, bool(self._preferring_another(chosen).any())
+        would_ring = (leads < min(0, leads.mean()) - _RINGING).any()
+        if would_ring or (varies and np.mean(self._likenesses(chosen) > _SAME) <= 0.5):
+            return Verdict(None, varies=True)
+        return Verdict(chosen, varies=varies, doubt=1.0 if varies else self._doubt(chosen))
+
+
+def verdict_on(regions: Regions, size: int, has_bars: bool = False) -> Verdict:
+    """The blur of `regions`, no wider than `size`, or why none is to be undone."""
+    return _Judge(Candidates(regions, size)).verdict(has_bars) if regions.has_corners else Verdict(None)
