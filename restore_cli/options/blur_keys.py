@@ -54,11 +54,15 @@ def _lengths(lengths: tuple[float, ...]) -> list[Any]:
 @dataclass(frozen=True, eq=False)
 class BlurKeys:
     blur: str | None = key("Blur", "SPEC", _blur,
-        "G,SIZE,SIGMA or disk,RADIUS or motion,LENGTH,ANGLE. [auto: from the file's optics]",
+        "G,SIZE,SIGMA or disk,RADIUS or motion,LENGTH,ANGLE. [auto: the file's optics, or estimated]",
         takes_commas=True)
     psf: Any = key("Blur", "FILE", values.path_or_array,
         "The blur as an image or array, or a recording of beads; one for each channel, or one for all.",
         is_path=True)
+    blind: bool | None = key("Blur", None, values.switch,
+        "Estimate the blur from the picture. With --simulate, --blur or --psf then only makes the input.")
+    psf_size: int | None = key("Blur", "PIXELS", values.whole(3, 9999),
+        "The most that an estimated blur may be across. [found]")
     raw_psf: bool | None = key("Blur", None, values.switch,
         "Use the PSF as it is, centred at size // 2: do not prepare it, or fit it to the image.")
     psf_spacing: tuple[float, ...] | None = key("Blur", "DZ,DY,DX", values.spacing,

@@ -18,6 +18,7 @@ from restore_cli.pipeline import microscopes, psf_files
 from restore_cli.pipeline.layout import Layout
 from restore_cli.psf.spots import floor_of
 
+_CURE = "give --psf FILE, --blur G,SIZE,SIGMA, or --na and --wavelength"
 _STRAY_NEGATIVES = 0.05  # of the brightest sample: how far noise may take light below zero
 
 
@@ -32,8 +33,6 @@ def boundary_for(request: Request) -> str:
 
 
 def _named(request: Request, layout: Layout) -> Blur:
-    if request.blur == UNSTATED:
-        raise InputError("deblur needs the blur: give --psf FILE or --blur G,SIZE,SIGMA")
     return Blur(named_psf(str(request.blur), layout.dimensions), boundary_for(request))
 
 
@@ -58,10 +57,30 @@ def _states_optics(request: Request) -> bool:
     return bool(request.stated(*OPTICS_KEYS))
 
 
+def _is_only_blind(request: Request) -> bool:
+    return bool(request.blind) and not (request.stated("blur", "psf") or _states_optics(request))
+
+
+def _unknown(request: Request, layout: Layout) -> Blur:
+    """Holds the place of the estimate, which each layer makes for itself."""
+    if layout.dimensions != 2:
+        raise InputError(
+            f"deblur needs the blur of a {'signal' if layout.dimensions < 2 else 'volume'}: {_CURE}"
+        )
+    return NoBlur(boundary=boundary_for(request))
+
+
+def _blind(request: Request) -> Request:
+    if request.simulate or request.blind is False:
+        raise InputError(f"{'simulate' if request.simulate else 'deblur'} needs the blur: {_CURE}")
+    return replace(request, blur=None, blind=True)
+
+
 SOURCES = (
     BlurSource(lambda request: request.blur is not None, _named),
     BlurSource(lambda request: request.psf is not None, _given),
     BlurSource(_states_optics, _optical),
+    BlurSource(_is_only_blind, _unknown),
 )
 
 
@@ -73,13 +92,20 @@ def for_command(request: Request, deblur: bool) -> Request:
     """`request` as `deblur` or `denoise` takes it."""
     if deblur and not has_blur(request):
         request = replace(request, blur=UNSTATED)
-    if has_blur(request) and not deblur:
+    is_implied = request.blur == UNSTATED and (request.blind or request.psf_size)
+    if deblur and (is_implied or _is_only_blind(request)):
+        request = _blind(request)
+    if has_blur(request) and not deblur and not request.blind:
         raise InputError("denoise takes no blur, psf or optics: use deblur")
     if not deblur and (stated := request.stated(*keys_of(BlurKeys))):
         raise InputError(f"{next(iter(stated))} is about a blur, and denoise takes none: use deblur")
     if sum(source.is_asked_for(request) for source in SOURCES) > 1:
         optics = next(iter(request.stated(*OPTICS_KEYS)))
         raise InputError(f"'{optics}' and '{'blur' if request.blur else 'psf'}' both give the blur: keep one")
+    if request.blind and not (request.simulate or _is_only_blind(request)):
+        raise InputError("blind estimates the blur, and one is stated too: keep one, or add --simulate")
+    if request.psf_size and not request.blind:
+        raise InputError("psf_size caps an estimated blur, and the blur is stated: leave one of them out")
     if request.psf is None and (stated := request.stated("psf_spacing", "psf_channel")):
         raise InputError(f"{next(iter(stated))} is about a PSF's file: give --psf too, or leave it out")
     return request
@@ -97,9 +123,7 @@ def for_input(request: Request, samples: Any) -> Request:
     if not has_blur(request):
         return request
     if request.blur == UNSTATED:
-        raise InputError(
-            "deblur needs the blur: give --psf FILE, --blur G,SIZE,SIGMA, or --na and --wavelength"
-        )
+        request = _blind(request)
     layout = Layout.of(samples.shape, request.axes)
     axes = layout.axes
     if request.psf is not None:
@@ -149,6 +173,7 @@ def for_picture(request: Request, picture: Picture) -> Request:
 
 def for_layer(request: Request, layout: Layout, layer: int) -> Request:
     """`request` for that layer alone, with its own of whatever is stated for each channel."""
+    request = _blind(request) if request.blur == UNSTATED else request
     count = layout.length("L")
     own: dict[str, Any] = {
         name: microscopes.of_channel(name, values, layer, count)
@@ -160,7 +185,8 @@ def for_layer(request: Request, layout: Layout, layer: int) -> Request:
 
 
 def stated_blur(request: Request, layout: Layout, layer: int = 0) -> Blur:
+    request = for_layer(request, layout, layer)
     for source in SOURCES:
         if source.is_asked_for(request):
-            return source.make(for_layer(request, layout, layer), layout)
+            return source.make(request, layout)
     return NoBlur(boundary=request.boundary or "reflect")

@@ -106,6 +106,12 @@ def _under_blur(observation: Observation, request: Request) -> tuple[Observation
         request = _with_unmeasured(observation, request)
         request = filled(request, {"margin": "short"} if observation.dimensions == 3 else {})
     observation = _measured_only(observation, request)
+    if request.blind:
+        from restore_cli.blind.estimate import estimate_blur
+
+        observation = replace(observation, blur=estimate_blur(observation, request.psf_size))
+        if request.alpha is None:  # it was fitted to the spectrum, which then shows nothing of its error
+            request = filled(request, {"psf_error": observation.blur.error})
     words = (*observation.blur.words, *_on_samples(observation, request))
     blur = replace(observation.blur, has_short_margin=request.margin == "short", words=words)
     observation = with_noise(replace(observation, blur=blur), request)
