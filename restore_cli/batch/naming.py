@@ -20,6 +20,7 @@ from restore_cli.files.formats import (
     split_name,
 )
 from restore_cli.options import Job, Request
+from restore_cli.pipeline.blurs import has_blur
 
 
 def _pictures_in(folder: Path) -> list[Path]:
@@ -124,6 +125,7 @@ def plan_tasks(paths: Sequence[str], request: Request, job: Job) -> tuple[list[T
         or job.log
         or job.plot
         or job.steps
+        or job.save_psf
         or job.save_degraded
         or request.simulate
         or request.reference
@@ -131,6 +133,8 @@ def plan_tasks(paths: Sequence[str], request: Request, job: Job) -> tuple[list[T
         raise InputError("the result would go nowhere: give -o FILE, or -o - for stdout")
     if job.save_degraded and not request.simulate:
         raise InputError("save_degraded needs a simulation: add --simulate")
+    if job.save_psf and not has_blur(request):
+        raise InputError("save_psf needs a blur: use deblur")
     if job.plot:
         check_figure_name(job.plot)
     if is_batch and STANDARD_STREAM in (*inputs, job.output):
@@ -143,10 +147,10 @@ def plan_tasks(paths: Sequence[str], request: Request, job: Job) -> tuple[list[T
         output = (
             str(Path(job.output, result_name(input, job.format))) if job.output and to_folder else job.output
         )
-        log, plot, degraded, steps = (
+        log, plot, degraded, steps, psf = (
             str(Path(path).with_name(f"{Path(input).stem}.{Path(path).name}")) if path and is_batch else path
-            for path in (job.log, job.plot, job.save_degraded, job.steps)
+            for path in (job.log, job.plot, job.save_degraded, job.steps, job.save_psf)
         )
-        return Task(input, with_own_companions(request, input), output, log, plot, degraded, steps)
+        return Task(input, with_own_companions(request, input), output, log, plot, degraded, steps, psf)
 
     return [task_for(input) for input in inputs], is_batch

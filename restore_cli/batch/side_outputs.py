@@ -1,4 +1,4 @@
-"""What a run writes beside its image: the log, the figure, the degraded image and the table of steps."""
+"""What a run writes beside its image: log, figure, degraded image, PSF and table of steps."""
 
 from typing import TYPE_CHECKING
 
@@ -10,10 +10,12 @@ from restore_cli.errors import InputError
 from restore_cli.files import figures, run_figure
 from restore_cli.files.atomic import Staging
 from restore_cli.files.export import Export, write_images
+from restore_cli.files.picture import Picture
 from restore_cli.files.pictures import listed
 from restore_cli.files.tables import table_text
 from restore_cli.model.units import intensity_type
 from restore_cli.pipeline.result import Result, Summary
+from restore_cli.pipeline.saved_psf import psf_picture
 
 if TYPE_CHECKING:
     from restore_cli.batch.task import Task
@@ -31,18 +33,33 @@ def _degraded_export(path: str, subject: Subject) -> Export:
 
 def check(task: "Task", subjects: list[Subject]) -> None:
     """Refuses, before any work, what could not be written afterwards."""
-    if len(subjects) > 1 and (task.plot or task.degraded or task.steps):
+    if len(subjects) > 1 and (task.plot or task.degraded or task.steps or task.psf):
         raise InputError(
-            "--plot, --save-degraded and --steps take one image: "
+            "--plot, --save-degraded, --save-psf and --steps take one image: "
             f"give --dataset one of {listed([one.picture for one in subjects])}"
         )
     if task.degraded:
         _degraded_export(task.degraded, subjects[0])
+    if task.psf:  # only its axes matter here
+        axes = (
+            "".join(
+                axis
+                for axis in "ZYX"
+                if axis in subjects[0].layout.axes and subjects[0].layout.length(axis) > 1
+            )
+            or "X"
+        )
+        Export.plan(task.psf, Picture(np.ones((2,) * len(axes), np.float32), axes, "tiff"), None)
     if task.steps:
         steps.check_is_signal(subjects[0])
 
 
 def write(task: "Task", staging: Staging, subjects: list[Subject], summaries: list[Summary]) -> None:
+    if task.psf:
+        picture = psf_picture(summaries[0], subjects[0].picture)
+        write_images(staging, [Export.plan(task.psf, picture, None)], [picture.samples])
+    if task.is_image_only:
+        return
     results = [summary for summary in summaries if isinstance(summary, Result)]
     result = results[0]
     if task.degraded:
@@ -60,7 +77,9 @@ def write(task: "Task", staging: Staging, subjects: list[Subject], summaries: li
         if result.reference is not None:
             images["clean"] = result.reference
         psnrs = {"observed": result.psnr_observed, "restored": result.psnr}
-        figure = run_figure.draw(images, result.axes, psnrs, result.history)
+        is_colour = "C" in (subjects[0].picture.axes or "") and "C" not in result.axes
+        axes = result.axes.replace("L", "C") if is_colour else result.axes
+        figure = run_figure.draw(images, axes, psnrs, result.history, result.psfs, result.config["spacing"])
         staging.write(task.plot, figures.rendered(figure, task.plot))
 
 

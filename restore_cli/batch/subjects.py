@@ -10,7 +10,8 @@ from restore_cli.files.formats import Format, Holds
 from restore_cli.files.picture import Picture
 from restore_cli.files.pictures import Contents, Reading, listed, open_file
 from restore_cli.options import Request
-from restore_cli.pipeline.blurs import has_blur
+from restore_cli.options.blur_keys import OPTICS_KEYS
+from restore_cli.pipeline.blurs import for_picture
 from restore_cli.pipeline.inputs import Input
 from restore_cli.pipeline.layout import Layout
 
@@ -43,23 +44,30 @@ def _with_stated_spacing(picture: Picture, spacing: tuple[float, ...], axes: str
     return replace(picture, micrometres=steps, is_spacing_stated=True, affine=None)
 
 
-def _has_optical_blur(request: Request) -> bool:
-    return has_blur(request) and request.blur is None and request.psf is None
+def _as_solved(picture: Picture, request: Request) -> Picture:
+    """A scan in X and Z is a picture like any other, unless its blur comes from the optics."""
+    axes = picture.axes or ""
+    if "Z" not in axes or "Y" in axes or request.axes not in (None, flat := axes.replace("Z", "Y")):
+        return picture
+    if request.axes is None and request.psf is None and for_picture(request, picture).stated(*OPTICS_KEYS):
+        return picture
+    steps = picture.micrometres or {}
+    lying = {"Y": steps["Z"], "X": steps["X"]} if steps.keys() >= {"Z", "X"} else None
+    return replace(picture, axes=flat, micrometres=lying, spacing=picture.spacing and picture.spacing[::2])
 
 
-def subject_of(picture: Picture, request: Request) -> Subject:
-    axes = request.axes or picture.axes
-    layout = Layout.of(picture.samples.shape, axes)
-    spacing = request.spacing or (picture.spacing if layout.dimensions == 3 else None)
-    true_axes, steps = layout.axes, picture.micrometres or {}
-    # A scan in X and Z is a picture like any other, unless its blur has to come from the optics.
-    if picture.axes and "Z" in picture.axes and "Y" not in picture.axes:
-        as_picture = picture.axes.replace("Z", "Y")
-        if request.axes == as_picture or (request.axes is None and not _has_optical_blur(request)):
-            axes, true_axes = as_picture, picture.axes
-            spacing = request.spacing or (picture.spacing and (steps.get("Z", 1.0), steps.get("X", 1.0)))
-    if request.spacing:
-        picture = _with_stated_spacing(picture, request.spacing, true_axes)
+def subject_of(picture: Picture, stated: Request) -> Subject:
+    solved = _as_solved(picture, stated)
+    request = for_picture(stated, solved)
+    axes = request.axes or solved.axes
+    layout, own = (Layout.of(picture.samples.shape, letters) for letters in (axes, picture.axes))
+    has_steps = len(solved.spacing or ()) == layout.dimensions
+    spacing = request.spacing or (solved.spacing if has_steps else None)
+    # Colours that are solved one by one are still colours in the output.
+    keeps_axes = solved is not picture or layout.axes == own.axes.replace("C", "L")
+    true_axes = own.axes if keeps_axes else layout.axes
+    if stated.spacing:
+        picture = _with_stated_spacing(picture, stated.spacing, true_axes)
     return Subject(replace(picture, axes=true_axes), replace(request, axes=axes, spacing=spacing))
 
 

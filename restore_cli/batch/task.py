@@ -32,7 +32,7 @@ from restore_cli.pipeline.result import Result, Summary
 from restore_cli.pipeline.run import Progress
 from restore_cli.resources import readable_size
 
-_PATHS = ("output", "log", "plot", "degraded", "steps")
+_PATHS = ("output", "log", "plot", "degraded", "steps", "psf")
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,7 @@ class Task:
     plot: str | None = None
     degraded: str | None = None
     steps: str | None = None
+    psf: str | None = None
     memory: int | None = None
     in_sweep: bool = False  # if there is no reference, also estimate the risk and keep a preview
 
@@ -53,7 +54,8 @@ class Task:
 
     @property
     def is_image_only(self) -> bool:
-        return self.outputs in ([], [self.output])
+        """Whether it can do without the result in memory. The PSF is known even after tiles."""
+        return not (self.log or self.plot or self.degraded or self.steps)
 
     def portable(self) -> "Task":
         """With absolute paths, for a worker in another folder."""
@@ -153,6 +155,17 @@ class _Run:
                 kept[()] = result.intensities
         return result.summary(), kept
 
+    def one_by_one(self, subjects: list[Subject], exports: list[Export | None]) -> list[Summary]:
+        """Restores them all, and then writes them together."""
+        is_crowded = len(subjects) > 1 and self.task.is_image_only
+        is_crowded &= sum(math.prod(one.layout.shape) for one in subjects) * 8 > self.room
+        outcomes = [self.restored(*pair, is_crowded) for pair in zip(subjects, exports, strict=True)]
+        summaries = [summary for summary, _ in outcomes]
+        if self.task.output:
+            results = [kept for _, kept in outcomes if kept is not None]
+            summaries[-1].notes += write_images(self.staging, list(filter(None, exports)), results)
+        return summaries
+
     def carry_out(self, subjects: list[Subject]) -> list[Summary]:
         task, history = self.task, _history(self.task.request)
         exports = [
@@ -161,21 +174,16 @@ class _Run:
             else None
             for one in subjects
         ]
-        if not task.is_image_only:
+        if has_side_outputs := bool(task.psf or not task.is_image_only):
             from restore_cli.batch import side_outputs
 
             side_outputs.check(task, subjects)
         first = exports[0]
         if len(subjects) == 1 and first and self.needs_tiles(subjects[0], first) and first.can_reserve:
-            return [self.straight_to_file(subjects[0], first)]
-        is_crowded = len(subjects) > 1 and task.is_image_only
-        is_crowded &= sum(math.prod(one.layout.shape) for one in subjects) * 8 > self.room
-        outcomes = [self.restored(*pair, is_crowded) for pair in zip(subjects, exports, strict=True)]
-        summaries = [summary for summary, _ in outcomes]
-        if first:
-            results = [kept for _, kept in outcomes if kept is not None]
-            summaries[-1].notes += write_images(self.staging, list(filter(None, exports)), results)
-        if not task.is_image_only:
+            summaries = [self.straight_to_file(subjects[0], first)]
+        else:
+            summaries = self.one_by_one(subjects, exports)
+        if has_side_outputs:
             side_outputs.write(task, self.staging, subjects, summaries)
         return summaries
 

@@ -91,19 +91,25 @@ def restore_in_tiles(
     if subject.picture.groups:
         raise InputError("it needs tiles, which cannot keep groups apart: raise --max-memory")
     stated = checks.with_fixed_defaults(subject.request, layout, samples.dtype)
-    blur = blurs.stated_blur(stated, layout)
-    margins = [_OVERLAP[layout.dimensions] + size - 1 for size in blur.reach]
+    layer_blurs = [blurs.stated_blur(stated, layout, index) for index in range(layout.length("L"))]
+    margins = [
+        _OVERLAP[layout.dimensions] + max(sizes) - 1
+        for sizes in zip(*(one.reach for one in layer_blurs), strict=True)
+    ]
     held = 0 if isinstance(samples, Stored) else samples.nbytes
     share = max(working_room(memory) - held, memory // 4) // executor.workers
     if remote := executor.most_for_a_piece():
         share, memory = min(share, working_room(remote)), min(memory, remote)
     counts = cuts(layout, margins, min(share // (checks.working_bytes(stated) + 32), _MOST_TILE_SAMPLES))
     is_cut = counts != [1, 1, 1]
-    if blur.is_periodic and is_cut:
+    if is_cut and any(one.is_periodic for one in layer_blurs):
         raise InputError("it needs tiles, which cannot wrap around: use --boundary reflect or unknown")
     sources = sources_of(subject, stated, room)
     request = replace(stated, simulate=False, threads=executor.threads_each(stated.threads))
-    choices = [choose(subject, sources, places, request, is_cut) for places in layout.layers()]
+    choices = [
+        choose(subject, sources, places, blurs.for_layer(request, layout, index), is_cut)
+        for index, places in enumerate(layout.layers())
+    ]
     layers = [split(parse_keys(one.config))[0] if one else request for one in choices]
     plan = [
         (tile, one)
@@ -129,6 +135,7 @@ def restore_in_tiles(
     own = {key: getattr(stated, key) for key in ("axes", "mask", "reference", "simulate")}
     summary.set_configs([replace(one, **own) for one in layers], stated)
     summary.choices = [one.choices[0] if one else "all blank" for one in choices]
+    summary.psfs = [psf for one in filter(None, choices) for psf in one.psfs]
     summary.cautions = [words for one in filter(None, choices) for words in one.cautions]
     summary.notes = [f"restored in {len(plan)} tiles, to stay within {readable_size(memory)}"] * is_cut
     summary.notes += run_notes(layout, stated, tally.missing, summary)

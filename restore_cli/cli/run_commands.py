@@ -11,6 +11,8 @@ from restore_cli.cli.flags import schema_command, stated_keys
 from restore_cli.cli.terminal import Terminal, print_json, warn
 from restore_cli.errors import RestoreError
 from restore_cli.options import Job, split
+from restore_cli.options.blur_keys import BlurKeys
+from restore_cli.options.keys import keys_of
 
 if TYPE_CHECKING:
     from restore_cli.batch.task import Outcome, Task
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
 _INPUTS = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
 
 
-@schema_command("denoise", without=["blur", "psf"])
+@schema_command("denoise", without=[*keys_of(BlurKeys), "save_psf"])
 @_INPUTS
 def denoise(inputs: Sequence[str], config: str | None, **flags: Any) -> int:
     """Remove noise from images, volumes and signals.
@@ -39,13 +41,15 @@ def denoise(inputs: Sequence[str], config: str | None, **flags: Any) -> int:
 @schema_command("deblur")
 @_INPUTS
 def deblur(inputs: Sequence[str], config: str | None, **flags: Any) -> int:
-    """Undo a known blur, and remove noise.
+    """Undo a blur, and remove noise.
 
     What you state is kept. What you leave out is chosen from the input, and reported.
 
     \b
     Examples:
       restore deblur shaken.tif --psf psf.tif -o sharp.tif
+      restore deblur stack.nd2 -o sharp.ome.tif
+      restore deblur stack.tif --na 1.4 --wavelength 520 --spacing 0.3,0.1,0.1 -o sharp.tif
       restore deblur defocused.png --blur disk,3 -o sharp.png
       restore deblur phantom.png --simulate --blur G,9,5 --noise 3/255 --json
     """

@@ -13,7 +13,7 @@ from restore_cli.options import parse_keys, split
 if TYPE_CHECKING:
     from restore_cli.batch.sweep import Standings
 
-_SINGLE_RUN_KEYS = ("log", "plot", "save_degraded", "steps", "skip_existing", "overwrite_input")
+_SINGLE_RUN_KEYS = ("log", "plot", "save_degraded", "save_psf", "steps", "skip_existing", "overwrite_input")
 _SHOWN = 20
 
 
@@ -68,7 +68,7 @@ def sweep(
     plan.save_images |= save_images
     plan.save_logs |= save_logs
     job = split(plan.base)[1]
-    for key in plan.base.keys() & {"log", "plot", "save_degraded", "steps"}:
+    for key in plan.base.keys() & {"log", "plot", "save_degraded", "save_psf", "steps"}:
         raise InputError(f"{config}: {key} is for a single run: a sweep has save_logs and save_images")
     if not plan.inputs or any(map(is_stream, plan.inputs)):
         raise InputError("a sweep needs input files: name them, or list them under inputs in its file")

@@ -33,6 +33,7 @@ class Job:
         "A figure: the images, a row profile and the convergence curves.", is_path=True)
     save_degraded: str | None = key("Output", "FILE", values.path,
         "With --simulate, save the degraded image too.", is_path=True)
+    save_psf: str | None = key("Output", "FILE", values.path, "Write the PSF that was used.", is_path=True)
     steps: str | None = key("Output", "FILE.csv", values.path,
         "For signals: each segment's start, end, level and length.", is_path=True)
     overwrite_input: bool | None = key("Output", None, values.switch, "Let an output replace its input.")

@@ -6,6 +6,7 @@ import numpy as np
 import ome_types
 import pytest
 import tifffile
+from PIL import Image
 
 from restore_cli.files.optics import ChannelOptics, Optics
 from restore_cli.files.pictures import open_file
@@ -58,6 +59,25 @@ def test_nd2_positions_become_series(restore, rng):
     assert optics_in("in.nd2") == optics_in("out/in.ome.tif") == Optics(1.4, 1.515, lights)
     assert restore(COPY, "in.nd2", "-o", "out.nd2").refused("not written", ".ome.tif")
     assert "optics" in restore(COPY, "in.nd2", "-o", "out.npy", "--dataset", "1").err
+
+
+@pytest.mark.parametrize("memory", ["1G", "1M"])
+def test_each_channel_is_deblurred_by_the_files_own_optics(restore, rng, memory):
+    write_nd2("in.nd2", rng.integers(100, 4000, (1, 1, 2, 40, 48), "u2"), [450, 650])
+    line = f"--potential tv --alpha 1e3 --max-iter 10 --tol 0 --max-memory {memory} --json"
+    layers = restore(f"deblur in.nd2 -o out.ome.tif --save-psf psf.tif {line}").report["layers"]
+    assert [(one["na"], one["wavelength"]) for one in layers] == [(1.4, [450]), (1.4, [650])]
+    blue, red = tifffile.imread("psf.tif").sum((1, 2))
+    assert red / blue == pytest.approx((650 / 450) ** 2, rel=0.25)
+    assert described("psf.tif").images[0].pixels.physical_size_x == 0.1
+    assert optics_in("out.ome.tif") == optics_in("in.nd2")
+
+
+def test_colours_with_a_psf_each_stay_colours(restore, rng):
+    tifffile.imwrite("in.tif", rng.integers(0, 256, (20, 24, 3), "u1"))
+    line = "--na 1 --wavelength 650,520,450 --spacing 0.2,0.2 --potential tv --alpha 1e3 --max-iter 10"
+    assert len(restore(f"deblur in.tif -o out.png --json {line}").report["layers"]) == 3
+    assert Image.open("out.png").mode == "RGB"
 
 
 @pytest.mark.parametrize("zstd", [False, True])
