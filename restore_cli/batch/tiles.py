@@ -24,6 +24,7 @@ from restore_cli.pipeline.run import Progress, restore, run_notes
 from restore_cli.resources import readable_size
 
 _OVERLAP = {1: 512, 2: 64, 3: 12}  # by dimensions; a blur adds its own size
+_ESTIMATED_REACH = 45  # the widest blur that is sought on the part that chooses
 _MOST_TILE_SAMPLES = 1 << 24  # larger tiles save nothing
 
 Store = Callable[[Place, np.ndarray], None]
@@ -34,6 +35,15 @@ def _restore_tile(work: tuple[np.ndarray, Request]) -> tuple[np.ndarray, Summary
         return np.zeros(work[0].shape, intensity_type(work[0].dtype)), Summary()
     result = restore(Input(*work))
     return result.intensities, result.summary()
+
+
+def _for_tiles(request: Request, chosen: Summary | None) -> Request:
+    """With an estimated blur as a stated one, so that all tiles and frames undo the same."""
+    if not (request.blind and chosen):
+        return request
+    psf = chosen.psfs[0][0]
+    scale = request.psf_scale if psf.size > 1 else 0.0  # 0 sets it aside, where none was found
+    return replace(request, blind=None, psf_size=None, blur=None, psf=psf, raw_psf=True, psf_scale=scale)
 
 
 class _Tally:
@@ -92,10 +102,10 @@ def restore_in_tiles(
         raise InputError("it needs tiles, which cannot keep groups apart: raise --max-memory")
     stated = checks.with_fixed_defaults(subject.request, layout, samples.dtype)
     layer_blurs = [blurs.stated_blur(stated, layout, index) for index in range(layout.length("L"))]
-    margins = [
-        _OVERLAP[layout.dimensions] + max(sizes) - 1
-        for sizes in zip(*(one.reach for one in layer_blurs), strict=True)
-    ]
+    reaches = [one.reach for one in layer_blurs]
+    if blurs.for_layer(stated, layout, 0).blind:
+        reaches = [(1, *[stated.psf_size or _ESTIMATED_REACH] * 2)]
+    margins = [_OVERLAP[layout.dimensions] + max(sizes) - 1 for sizes in zip(*reaches, strict=True)]
     held = 0 if isinstance(samples, Stored) else samples.nbytes
     share = max(working_room(memory) - held, memory // 4) // executor.workers
     if remote := executor.most_for_a_piece():
@@ -113,7 +123,7 @@ def restore_in_tiles(
     layers = [split(parse_keys(one.config))[0] if one else request for one in choices]
     plan = [
         (tile, one)
-        for one, places in zip(layers, layout.layers(), strict=True)
+        for one, places in zip(map(_for_tiles, layers, choices), layout.layers(), strict=True)
         for at in places
         for tile in tiles_of(layout, at, margins, counts)
     ]

@@ -44,9 +44,11 @@ def deblur(inputs: Sequence[str], config: str | None, **flags: Any) -> int:
     """Undo a blur, and remove noise.
 
     What you state is kept. What you leave out is chosen from the input, and reported.
+    With no blur stated, it comes from the file's optics, or else is estimated.
 
     \b
     Examples:
+      restore deblur photo.jpg -o sharp.png
       restore deblur shaken.tif --psf psf.tif -o sharp.tif
       restore deblur stack.nd2 -o sharp.ome.tif
       restore deblur stack.tif --na 1.4 --wavelength 520 --spacing 0.3,0.1,0.1 -o sharp.tif

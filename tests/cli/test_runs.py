@@ -103,7 +103,7 @@ def test_the_iteration_limit_is_told(restore):
         ("denoise in.png -o out.png --simulate", ["--noise"]),
         ("denoise in.png -o out.png --potential l0 --algorithm spg", ["admm, pd"]),
         (f"denoise in.png -o out.png --reference {SAMPLES / 'circles.png'}", ["circles.png", "shape"]),
-        ("deblur in.png -o out.png", ["--psf"]),
+        ("deblur in.png -o out.png --simulate --noise 0.1", ["--psf"]),
         ("deblur in.png -o out.png --blur G,99999,5", ["blur", "4097"]),
     ],
 )
