@@ -1,7 +1,7 @@
 """The images of a file that a run takes, each with the request that its file completes."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,7 @@ from restore_cli.pipeline.layout import Layout
 _MOST_NAMED = 6  # in a note on what was left alone
 
 
-@dataclass(frozen=True)
-class Subject:
+class Subject(NamedTuple):
     picture: Picture  # with its axes settled
     request: Request
 

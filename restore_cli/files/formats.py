@@ -4,10 +4,9 @@ A format's module has `read(source) -> list[Picture]` and `write(target, *pictur
 """
 
 import importlib
-from dataclasses import dataclass
 from enum import Flag, auto
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from restore_cli.errors import InputError
 
@@ -33,8 +32,7 @@ class Holds(Flag):
     LARGE = auto()  # it is written piece by piece, so the image need not fit in memory
 
 
-@dataclass(frozen=True)
-class Format:
+class Format(NamedTuple):
     name: str
     module: str  # imported on use, since each brings its own library
     suffixes: tuple[str, ...]

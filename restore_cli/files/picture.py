@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,7 @@ _MOST_UNEVEN_STEPS = 1e4  # the ratio that --spacing allows
 _LEAST_SIDE = 8  # narrower arrays are tables and matrices far more often than images
 
 
-@dataclass(frozen=True)
-class Scale:
+class Scale(NamedTuple):
     """The samples are measurements, such as Hounsfield units: value = slope × sample + intercept."""
 
     slope: float = 1.0

@@ -2,7 +2,7 @@
 
 import logging
 import zlib
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from restore_cli.errors import InputError
 from restore_cli.files.formats import (
@@ -27,8 +27,7 @@ for _library in ("imagecodecs", "tifffile", "liffile", "pydicom"):
     logging.getLogger(_library).addHandler(logging.NullHandler())
 
 
-@dataclass(frozen=True)
-class Reading:
+class Reading(NamedTuple):
     """What the user said about how to read a table."""
 
     as_matrix: bool = False  # as an image
@@ -45,8 +44,7 @@ def listed(pictures: list[Picture], most: int = _MOST_LISTED) -> str:
     return ", ".join(entries) + f" and {len(pictures) - most} more" * (len(pictures) > most)
 
 
-@dataclass
-class Contents:
+class Contents(NamedTuple):
     """The images in a file. They can be read until this is closed, or they are forgotten."""
 
     source: Source
