@@ -74,3 +74,17 @@ FILTER_BLOCKS = Kernel(
     "data:real[Y,X] pilot:real[Y,X] variance:real[Y,X] sums:real[Y,X] "
     "basis:real[8,8] colouring:real[8,8] scratch:real[18,X]",
 )
+# Patches are flat here: positions in the image, and each sample's offset from a position.
+MATCH_PATCHES = Kernel(
+    "matching.search",
+    "guide:real[N] offsets:int64[K] corners:int64[R,3] groups:int64[R,M] window:int64[3] room:int64[3] "
+    "strides:int64[2] places:real[Q] shifts:int64[Q] costs:real[Q] kept:real[Q] found:real[Q] "
+    "nearness:float64",
+)
+SHRINK_GROUPS = Kernel(
+    "groups.shrink",
+    "image:real[N] offsets:int64[K] groups:int64[R,M] floors:real[R] gains:real[G] sums:real[N]? "
+    "tallies:real[N]? sizes:real[R,P]? patches:real[P,L,W] parts:real[P,L,W] means:real[K,W] "
+    "matrix:real[P,P,W] vectors:real[P,P,W] bands:real[4,P,W] values:real[P,W] weights:real[W] "
+    "caution:float64",
+)

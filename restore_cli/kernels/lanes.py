@@ -179,6 +179,29 @@ def store(context: Any, pointer: Any, at: Any, count: Any, x: Any) -> Any:
 
 
 @intrinsic
+def store_where_less(context: Any, pointer: Any, at: Any, values: Any, x: Any, limit: Any) -> Any:
+    """Packs the lanes of `values` where `x` is below `limit` into `pointer[at]` on, and counts them."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        mask = builder.fcmp_ordered("<", args[3], _spread(context, builder, args[4], limit, x))
+        address = builder.gep(args[0], [args[1]])
+        _call(builder, f"llvm.masked.compressstore.{x.suffix}", ir.VoidType(), args[2], address, mask)
+        bits = builder.bitcast(mask, ir.IntType(x.width))
+        return builder.zext(builder.ctpop(bits), _I64)
+
+    return types.int64(pointer, types.int64, values, x, limit), lower
+
+
+@intrinsic
+def count_less(context: Any, x: Any, limit: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        mask = builder.fcmp_ordered("<", args[0], _spread(context, builder, args[1], limit, x))
+        return builder.zext(builder.ctpop(builder.bitcast(mask, ir.IntType(x.width))), _I64)
+
+    return types.int64(x, limit), lower
+
+
+@intrinsic
 def first_lanes(context: Any, x: Any, count: Any) -> Any:
     """`x` with the lanes from `count` on set to zero."""
 

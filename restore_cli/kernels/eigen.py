@@ -1,0 +1,211 @@
+"""The leading eigenvectors of small symmetric matrices, a matrix to a lane.
+
+An array here is a run of vectors, and its indices count vectors. Householder reflections make the matrix
+tridiagonal, bisection finds the eigenvalues above a floor, and inverse iteration their vectors. Patch groups
+have few such, so this is several times cheaper than a full decomposition.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+from restore_cli.kernels import lanes
+from restore_cli.kernels.lanes import Function, Lanes, Pointer, inline, load, spread, store
+
+_TINY = 1e-30
+_LEAST_PIVOT = 1e-7  # of the eigenvalue: about its rounding error
+
+# fmt: off
+
+
+class Routines(NamedTuple):
+    get: Function
+    put: Function
+    multiply: Function
+    tridiagonalise: Function
+    leading_values: Function
+    vector_of: Function
+    reflect_back: Function
+
+
+@cache
+def routines(w: int, halvings: int) -> Routines:
+    """For `w` lanes. A matrix has trace 1, and `pitch`, a multiple of 4, vectors to a row."""
+
+    @inline
+    def get(array: Pointer, index: int) -> Lanes:
+        return load(array, index * w, w)
+
+    @inline
+    def put(array: Pointer, index: int, value: Lanes) -> None:
+        store(array, index * w, w, value)
+
+    @inline
+    def put_four(array: Pointer, index: int, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> None:
+        put(array, index, a)
+        put(array, index + 1, b)
+        put(array, index + 2, c)
+        put(array, index + 3, d)
+
+    @inline
+    def multiply(
+        out: Pointer, pitch: int, rows: int, columns: int, terms: int,
+        left: Pointer, li: int, lk: int, right: Pointer, rj: int, rk: int, lower: bool,
+    ) -> None:
+        """out[i, j] = Σ left[i·li + k·lk] · right[j·rj + k·rk], in blocks of 4 by 4 that stay in registers."""
+        for i in range(0, rows, 4):
+            for j in range(0, i + 1 if lower else columns, 4):
+                a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = d0 = d1 = d2 = d3 = spread(out, 0)
+                for k in range(terms):
+                    at, to = i * li + k * lk, j * rj + k * rk
+                    r0, r1, r2, r3 = get(right, to), get(right, to + rj), get(right, to + 2 * rj), get(right, to + 3 * rj)
+                    a, b, c, d = get(left, at), get(left, at + li), get(left, at + 2 * li), get(left, at + 3 * li)
+                    a0, a1, a2, a3 = a0 + a * r0, a1 + a * r1, a2 + a * r2, a3 + a * r3
+                    b0, b1, b2, b3 = b0 + b * r0, b1 + b * r1, b2 + b * r2, b3 + b * r3
+                    c0, c1, c2, c3 = c0 + c * r0, c1 + c * r1, c2 + c * r2, c3 + c * r3
+                    d0, d1, d2, d3 = d0 + d * r0, d1 + d * r1, d2 + d * r2, d3 + d * r3
+                put_four(out, i * pitch + j, a0, a1, a2, a3)
+                put_four(out, (i + 1) * pitch + j, b0, b1, b2, b3)
+                put_four(out, (i + 2) * pitch + j, c0, c1, c2, c3)
+                put_four(out, (i + 3) * pitch + j, d0, d1, d2, d3)
+
+    @inline
+    def tridiagonalise(matrix: Pointer, n: int, pitch: int, bands: Pointer) -> None:
+        """From the lower triangle. Row i becomes the reflection I − vvᵀ that cleared it.
+
+        Rows 0 and 1 of `bands` get the diagonal and the entries left of it; rows 2 and 3 are scratch. Each
+        reflection's update is put off, and made in the pass that multiplies by the next.
+        """
+        old, new, zero = 2 * pitch, 3 * pitch, spread(matrix, 0)
+        for j in range(n):
+            put(bands, old + j, zero)
+        for i in range(n - 1, -1, -1):
+            row, before = i * pitch, min(i + 1, n - 1) * pitch
+            v_i, q_i, norm = get(matrix, before + i), get(bands, old + i), zero
+            for j in range(i):
+                entry = get(matrix, row + j) - v_i * get(bands, old + j) - q_i * get(matrix, before + j)
+                put(matrix, row + j, entry)
+                norm += entry * entry
+            put(bands, i, get(matrix, row + i) - v_i * q_i * 2)
+            if i == 0:
+                put(bands, pitch, zero)
+                break
+            last = get(matrix, row + i - 1)
+            length = lanes.copysign(lanes.sqrt(norm), last)
+            put(bands, pitch + i, zero - length)
+            put(matrix, row + i - 1, last + length)
+            unit = lanes.where_less(norm, _TINY, 0, 1 / lanes.sqrt(norm + last * length + _TINY))
+            for j in range(i):
+                put(matrix, row + j, get(matrix, row + j) * unit)
+            bend = zero
+            for r in range(i):
+                v_r, q_r, u_r, product = get(matrix, before + r), get(bands, old + r), get(matrix, row + r), zero
+                for j in range(r):
+                    entry = get(matrix, r * pitch + j) - v_r * get(bands, old + j) - q_r * get(matrix, before + j)
+                    put(matrix, r * pitch + j, entry)
+                    product += entry * get(matrix, row + j)
+                    put(bands, new + j, get(bands, new + j) + entry * u_r)
+                entry = get(matrix, r * pitch + r) - v_r * q_r * 2
+                put(matrix, r * pitch + r, entry)
+                put(bands, new + r, product + entry * u_r)
+                bend += (product + entry * u_r * 0.5) * u_r
+            for j in range(i):
+                put(bands, old + j, get(bands, new + j) - bend * get(matrix, row + j))
+
+    @inline
+    def next_pivot(diagonal: Lanes, square: Lanes, shift: Lanes, pivot: Lanes) -> Lanes:
+        return diagonal - shift - square / pivot
+
+    @inline
+    def above(count: Lanes, pivot: Lanes) -> Lanes:
+        return lanes.where_less(pivot, 0, count, count + 1)
+
+    @inline
+    def leading_values(bands: Pointer, n: int, pitch: int, floor: Lanes, values: Pointer) -> int:
+        """Finds the eigenvalues from the greatest down, and returns how many any lane has above `floor`.
+
+        Where a lane has fewer, the rest come out as `floor`.
+        """
+        zero, squares = spread(bands, 0), 2 * pitch
+        count, pivot = zero, zero + 1
+        for i in range(n):
+            # Never quite zero, so that a zero pivot gives an infinity, which the next step absorbs.
+            put(bands, squares + i, get(bands, pitch + i) * get(bands, pitch + i) + _TINY)
+            pivot = next_pivot(get(bands, i), get(bands, squares + i), floor, pivot)
+            count = above(count, pivot)
+        most = 0
+        while lanes.total(lanes.where_less(count, most + 0.5, 0, 1)) > 0:
+            most += 1
+        ceiling = lanes.maximum(floor, 1.001)
+        for first in range(0, most, 4):
+            # Four at a time, since each is a chain of divisions. Halving is of the logarithm.
+            a = b = c = d = floor
+            ratio = ceiling / floor
+            for _ in range(halvings):
+                ratio = lanes.sqrt(ratio)
+                na = nb = nc = nd = zero
+                pa = pb = pc = pd = zero + 1
+                ta, tb, tc, td = a * ratio, b * ratio, c * ratio, d * ratio
+                for i in range(n):
+                    diagonal, square = get(bands, i), get(bands, squares + i)
+                    pa, pb = next_pivot(diagonal, square, ta, pa), next_pivot(diagonal, square, tb, pb)
+                    pc, pd = next_pivot(diagonal, square, tc, pc), next_pivot(diagonal, square, td, pd)
+                    na, nb, nc, nd = above(na, pa), above(nb, pb), above(nc, pc), above(nd, pd)
+                a, b = lanes.where_less(na, first + 0.5, a, ta), lanes.where_less(nb, first + 1.5, b, tb)
+                c, d = lanes.where_less(nc, first + 2.5, c, tc), lanes.where_less(nd, first + 3.5, d, td)
+            put_four(values, first, a, b, c, d)
+            ceiling = d * ratio
+        return most
+
+    @inline
+    def vector_of(bands: Pointer, n: int, pitch: int, value: Lanes, vectors: Pointer, index: int) -> None:
+        """Row `index` of `vectors` becomes the tridiagonal's unit eigenvector, orthogonal to the rows before."""
+        zero, row, inverses = spread(bands, 0), index * pitch, 3 * pitch
+        inverse = zero
+        for i in range(n):
+            pivot = get(bands, i) - value - get(bands, 2 * pitch + i) * inverse
+            inverse = 1 / lanes.copysign(lanes.maximum(lanes.absolute(pivot), value * _LEAST_PIVOT), pivot)
+            put(bands, inverses + i, inverse)
+            # Any start will do that differs between rows, so that equal eigenvalues get different vectors.
+            put(vectors, row + i, zero + (((i + 1) * (index + 3) * 40503 + i * i * 977) & 255) / 128 - 0.998)
+        for sweep in range(2):
+            x = zero
+            for i in range(n):
+                x = (get(vectors, row + i) * value - get(bands, pitch + i) * x) * get(bands, inverses + i)
+                put(vectors, row + i, x)
+            for i in range(n - 2, -1, -1):
+                x = get(vectors, row + i) - get(bands, pitch + i + 1) * get(bands, inverses + i) * x
+                put(vectors, row + i, x)
+            for other in range(index if sweep else 0):
+                # Only vectors of nearly the same eigenvalue can have come out alike.
+                if other >= index - 3:
+                    overlap = zero
+                    for i in range(n):
+                        overlap += get(vectors, row + i) * get(vectors, other * pitch + i)
+                    for i in range(n):
+                        put(vectors, row + i, get(vectors, row + i) - overlap * get(vectors, other * pitch + i))
+            norm = zero + _TINY
+            for i in range(n):
+                norm += get(vectors, row + i) * get(vectors, row + i)
+            unit = 1 / lanes.sqrt(norm)
+            for i in range(n):
+                put(vectors, row + i, get(vectors, row + i) * unit)
+
+    @inline
+    def reflect_back(matrix: Pointer, n: int, pitch: int, vectors: Pointer, count: int) -> None:
+        """Turns eigenvectors of the tridiagonal into those of the matrix, four at a time."""
+        for first in range(0, count, 4):
+            a, b, c, d = first * pitch, (first + 1) * pitch, (first + 2) * pitch, (first + 3) * pitch
+            for i in range(1, n):
+                sa = sb = sc = sd = spread(matrix, 0)
+                for j in range(i):
+                    v = get(matrix, i * pitch + j)
+                    sa, sb = sa + v * get(vectors, a + j), sb + v * get(vectors, b + j)
+                    sc, sd = sc + v * get(vectors, c + j), sd + v * get(vectors, d + j)
+                for j in range(i):
+                    v = get(matrix, i * pitch + j)
+                    put(vectors, a + j, get(vectors, a + j) - v * sa)
+                    put(vectors, b + j, get(vectors, b + j) - v * sb)
+                    put(vectors, c + j, get(vectors, c + j) - v * sc)
+                    put(vectors, d + j, get(vectors, d + j) - v * sd)
+
+    return Routines(get, put, multiply, tridiagonalise, leading_values, vector_of, reflect_back)

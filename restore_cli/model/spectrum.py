@@ -1,0 +1,132 @@
+"""How noise is correlated, between neighbours and between channels."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from restore_cli.model.bases import dct_matrix
+from restore_cli.model.convolution import Convolution
+
+_FILTER_SIDE = {1: 1024, 2: 32, 3: 16}  # by dimensions: longer filters follow a steep spectrum better
+_DEEPEST = 1e-3  # of the mean power: whitening further would blow up what leaks through the filters
+
+
+def knots(count: int, dimensions: int) -> np.ndarray:
+    """The frequencies of a table's entries along one axis, over Nyquist's. A signal's noise may be very slow."""
+    return np.linspace(0, 1, count) ** (3 if dimensions == 1 else 1)
+
+
+def interpolation(frequencies: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """The matrix (frequency, knot) of linear interpolation from the knots `at`."""
+    return np.stack([np.interp(frequencies, at, unit) for unit in np.eye(len(at))], 1)
+
+
+def along_axes(matrices: list[np.ndarray], array: np.ndarray) -> np.ndarray:
+    """Applies one matrix to each of the last axes."""
+    for matrix in matrices:
+        array = np.tensordot(array, matrix, (array.ndim - len(matrices), 1))
+    return array
+
+
+def mixed(matrix: np.ndarray, image: np.ndarray) -> np.ndarray:
+    """`matrix` applied across the channels."""
+    return np.einsum("kc,c...->k...", matrix.astype(image.dtype), image)
+
+
+class Spectrum:
+    """White noise, of variance 1 in each channel."""
+
+    is_white = True
+    grain = 1.0  # the distance over which samples are alike
+
+    def components(self, channels: int) -> np.ndarray:
+        """Orthonormal mixes of the channels, a row each, whose noise is independent."""
+        return dct_matrix(channels)  # any would do, and this one gathers the scene's colours too
+
+    def block_variances(self, shape: tuple[int, ...], channels: int) -> np.ndarray:
+        """Of each component's DCT coefficients, in blocks of `shape` (Z, Y, X)."""
+        return np.ones((channels, *shape))
+
+    def coloured(self, white: np.ndarray) -> np.ndarray:
+        """Noise with this spectrum, from `white` noise (channel, Z, Y, X)."""
+        return white
+
+    def whitened(self, image: np.ndarray) -> np.ndarray:
+        """The components of `image`, filtered so that their noise is white."""
+        return mixed(self.components(len(image)), image)
+
+    def unwhitened(self, image: np.ndarray) -> np.ndarray:
+        return mixed(self.components(len(image)).T, image)
+
+
+WHITE = Spectrum()
+
+
+@dataclass(frozen=True, eq=False)
+class ColouredSpectrum(Spectrum):
+    """The noise's variance, averaged over channels, is 1 whatever the table's level."""
+
+    mixes: np.ndarray  # (component, channel); a single entry stands for any number of independent channels
+    decibels: np.ndarray  # (component, Z, Y, X): the power at the knots
+
+    is_white = False
+
+    @property
+    def _dimensions(self) -> int:
+        return max(1, sum(count > 1 for count in self.decibels.shape[1:]))
+
+    def _raw_power(self, frequencies: list[np.ndarray]) -> np.ndarray:
+        counts = self.decibels.shape[1:]
+        matrices = [interpolation(f, knots(n, self._dimensions)) for f, n in zip(frequencies, counts, strict=True)]
+        return np.asarray(10 ** (along_axes(matrices, self.decibels) / 10))
+
+    @cached_property
+    def _power(self) -> np.ndarray:
+        """On the Fourier grid of the filters."""
+        sides = [_FILTER_SIDE[self._dimensions] if count > 1 else 1 for count in self.decibels.shape[1:]]
+        power = self._raw_power([np.abs(2 * np.fft.fftfreq(side)) for side in sides])
+        return np.asarray(power / power.mean())
+
+    @cached_property
+    def grain(self) -> float:  # type: ignore[override]
+        strongest = self._power[self._power.mean((1, 2, 3)).argmax()]
+        return float(np.square(strongest).mean() / strongest.mean() ** 2) ** (1 / self._dimensions)
+
+    def components(self, channels: int) -> np.ndarray:
+        if len(self.mixes) != channels:
+            return super().components(channels)
+        left, _, right = np.linalg.svd(self.mixes)  # they were rounded to be written down
+        return np.asarray(left @ right)
+
+    def _each(self, values: np.ndarray, channels: int) -> np.ndarray:
+        if len(values) == channels:
+            return values
+        return np.broadcast_to(values.mean(0), (channels, *values.shape[1:]))
+
+    def block_variances(self, shape: tuple[int, ...], channels: int) -> np.ndarray:
+        shares = []
+        for side, fine in zip(shape, self._power.shape[1:], strict=True):
+            # Each block frequency's share of each fine frequency.
+            response = np.abs(dct_matrix(side) @ np.exp(2j * np.pi * np.outer(np.arange(side), np.arange(fine)) / fine)) ** 2
+            shares.append(response / fine if fine > 1 else np.ones((side, 1)))
+        return self._each(along_axes(shares, self._power), channels)
+
+    def _filtered(self, image: np.ndarray, exponent: float, periodic: bool = False) -> np.ndarray:
+        result, flat = np.empty_like(image), tuple(axis for axis in (1, 2, 3) if image.shape[axis] == 1)
+        power = self._power.mean(flat, keepdims=True)  # in a section, the power across it adds up
+        if not periodic:
+            power = power + _DEEPEST * power.mean((1, 2, 3), keepdims=True)
+        for source, target, one in zip(image, result, self._each(power, len(image)), strict=True):
+            taps = np.fft.fftshift(np.fft.ifftn(one**exponent).real)
+            target[...] = Convolution(taps, (1, *source.shape), image.dtype.name, periodic, 1).apply(source[None])[0]
+        return result
+
+    def coloured(self, white: np.ndarray) -> np.ndarray:
+        return mixed(self.components(len(white)).T, self._filtered(white, 0.5, periodic=True))
+
+    def whitened(self, image: np.ndarray) -> np.ndarray:
+        return self._filtered(super().whitened(image), -0.5)
+
+    def unwhitened(self, image: np.ndarray) -> np.ndarray:
+        return super().unwhitened(self._filtered(image, 0.5))
