@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from restore_cli.model.data_terms import SQUARES, DataTerm
+from restore_cli.model.spectrum import WHITE, Spectrum
 
 _LEAST_VARIANCE = 0.01  # of the mean one: a line through the variances must not reach zero in the shadows
 
@@ -17,6 +18,7 @@ class Noise:
     level: float = 0.0  # the root mean square over the image
     gain: float = 0.0  # the growth of the variance with intensity
     dark: float = 0.0  # the intensity that stands for no light
+    spectrum: Spectrum = WHITE
 
     @property
     def data_term(self) -> DataTerm:
@@ -35,10 +37,10 @@ class Noise:
         """At intensities that far above the image's mean."""
         return np.maximum(self.level**2 + self.gain * above_mean, _LEAST_VARIANCE * self.level**2)
 
-    def probe(self, above_mean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Gaussian noise with this one's variance, for an image that lies `above_mean`."""
-        return np.sqrt(self.variance(above_mean)) * rng.standard_normal(above_mean.shape)
+    def probe(self, above_mean: np.ndarray, rng: "np.random.Generator") -> np.ndarray:
+        """Gaussian noise with this one's variance and spectrum, for an image that lies `above_mean`."""
+        return np.sqrt(self.variance(above_mean)) * self.spectrum.coloured(rng.standard_normal(above_mean.shape))
 
     def pull(self, mean: float, sharpness: float) -> float:
         """The typical slope of the data term at the truth, which a prior has to match."""
-        return self.level
+        return self.level * self.spectrum.grain

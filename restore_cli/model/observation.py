@@ -28,7 +28,7 @@ class Observation:
     """An image (channel, Z, Y, X) in the user's intensities, and how it came about."""
 
     image: np.ndarray
-    weights: np.ndarray | None = None  # of each sample's misfit; 0 where it is missing
+    weights: np.ndarray | None = None  # each sample's precision over a typical one's; 0 where it is missing
     blur: Blur = field(default_factory=NoBlur)
     noise: Noise = field(default_factory=Noise)
     box: tuple[float, float] = UNBOUNDED
@@ -38,7 +38,11 @@ class Observation:
     @property
     def known(self) -> np.ndarray:
         """The samples that are not missing, in no particular shape."""
-        return self.image if self.weights is None else self.image[self.weights > 0]
+        return self.image[self.weights > 0] if self.weights is not None and self.has_gaps else self.image
+
+    @property
+    def has_gaps(self) -> bool:
+        return self.weights is not None and not self.weights.all()
 
     @property
     def dimensions(self) -> int:
@@ -92,6 +96,8 @@ class ScaledObservation:
 
     def place(self, image: np.ndarray) -> np.ndarray:
         """The user's `image` on this grid, with its border continued outwards."""
+        if len(image) > self.shape[0]:  # the observation's channels were copies of one
+            image = image.mean(0, keepdims=True)
         if image.shape != self.shape:
             image = np.pad(image, margins(self.shape, self.frame), "edge")
         placed = buffer(self.shape, self.real)
@@ -123,6 +129,18 @@ class ScaledObservation:
         narrowed = copy.copy(self)
         narrowed.box = self.levels(low, high)
         return narrowed
+
+    @property
+    def missing_share(self) -> float:
+        """Of the frame's samples."""
+        return 0.0 if self.weights is None else float(np.mean(self.weights[self.frame] == 0))
+
+    def variances(self, u: np.ndarray, mean: float, weights: np.ndarray | None) -> np.ndarray:
+        """The noise's, over the channels, where the scene is `u`. `weights` go with `u`, and `mean` is the data's."""
+        variances = self.noise.variance((u.mean(0) - mean) * np.float64(self.scale)) / self.scale**2
+        if weights is not None:
+            variances *= (1 / np.where(weights > 0, weights, 1)).mean(0)
+        return variances.astype(self.real)
 
     def operator(self, threads: int = 1) -> Operator:
         """The blur on this grid."""

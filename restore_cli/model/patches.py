@@ -1,8 +1,7 @@
 """Groups of similar patches in an image (channel, Z, Y, X), and the shrinking of their singular values."""
 
-import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -110,7 +109,7 @@ class PatchGroups:
         self, image: np.ndarray, guide: np.ndarray, floor: np.ndarray | float, gains: np.ndarray, phase: int = 0,
         caution: float = 0.0, nearness: float = 1e-9,
     ) -> np.ndarray:
-        """The mean of all shrunk patches at each sample. See the kernel for `floor`, which is (Z, Y, X), and `gains`."""
+        """The mean of all shrunk patches at each sample. The kernel explains `floor` (Z, Y, X) and `gains`."""
         real = self._variant.real
         sums, tallies = np.zeros(self.shape, real), np.zeros(self.shape, real)
         floors = np.broadcast_to(np.asarray(floor, real), self.shape[1:])

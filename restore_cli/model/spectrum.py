@@ -9,6 +9,7 @@ from restore_cli.model.bases import dct_matrix
 from restore_cli.model.convolution import Convolution
 
 _FILTER_SIDE = {1: 1024, 2: 32, 3: 16}  # by dimensions: longer filters follow a steep spectrum better
+_TIED = 0.1  # the correlation from which channels are said to share their noise
 _DEEPEST = 1e-3  # of the mean power: whitening further would blow up what leaks through the filters
 
 
@@ -38,6 +39,7 @@ class Spectrum:
     """White noise, of variance 1 in each channel."""
 
     is_white = True
+    ties_channels = False
     grain = 1.0  # the distance over which samples are alike
 
     def components(self, channels: int) -> np.ndarray:
@@ -92,6 +94,12 @@ class ColouredSpectrum(Spectrum):
     def grain(self) -> float:  # type: ignore[override]
         strongest = self._power[self._power.mean((1, 2, 3)).argmax()]
         return float(np.square(strongest).mean() / strongest.mean() ** 2) ** (1 / self._dimensions)
+
+    @cached_property
+    def ties_channels(self) -> bool:  # type: ignore[override]
+        mixes, variances = self.components(len(self.mixes)), self._power.mean((1, 2, 3))
+        covariance = mixes.T * variances @ mixes
+        return bool(np.abs(np.triu(covariance, 1)).max() > _TIED * variances.mean())
 
     def components(self, channels: int) -> np.ndarray:
         if len(self.mixes) != channels:

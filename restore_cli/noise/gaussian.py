@@ -22,12 +22,15 @@ class GaussianNoise(NoiseKind):
         if request.simulate and request.noise is None and not is_degraded:
             raise InputError("simulate needs the noise to add: give --noise, such as 25/255")
 
+    @staticmethod
+    def wants_unclipping(request: Request) -> bool:
+        return request.alpha is None and not request.simulate if request.unclip is None else request.unclip
+
     @classmethod
     def fit(cls, observation: Observation, request: Request) -> Observation:
         level, slope = estimate_noise(observation) if request.noise is None else (request.noise, None)
-        is_automatic = request.alpha is None and not request.simulate
-        unclip = is_automatic if request.unclip is None else request.unclip
-        noise = cls(level, request.gain or slope or 0.0, observation.noise.dark, unclip)
+        unclip = cls.wants_unclipping(request)
+        noise = cls(level, request.gain or slope or 0.0, observation.noise.dark, unclip=unclip)
         observation = replace(observation, noise=noise)
         return unclipped(observation, request.seed or 0, request.threads or 1) if unclip else observation
 

@@ -52,7 +52,7 @@ def without_impulses(
             is_impulse |= (image == level) & (sizes > reject / 4 if is_in_scene else True)
     else:
         is_impulse = np.abs(image - _robust_pilot(observation, _TIGHT, threads)) > reject
-    kept = ~is_impulse if observation.weights is None else ~is_impulse & (observation.weights > 0)
+    kept = ~is_impulse if observation.weights is None else ~is_impulse * observation.weights
     weights = kept.astype(observation.real) if kept.any() and is_impulse.any() else observation.weights
     return replace(observation, weights=weights), reject
 
@@ -91,10 +91,10 @@ class ImpulseNoise(NoiseKind):
         level, slope = (
             (request.noise, None) if request.noise is not None else estimate_noise(observation, bool(reject))
         )
-        noise = cls(level, request.gain or slope or 0.0, observation.noise.dark, reject)
+        noise = cls(level, request.gain or slope or 0.0, observation.noise.dark, reject=reject)
         return replace(observation, noise=noise)
 
-    def draw(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def draw(self, clean: np.ndarray, rng: "np.random.Generator") -> np.ndarray:
         image, ends = super().draw(clean, rng), [min(0.0, clean.min()), max(1.0, clean.max())]
         return np.where(rng.random(image.shape) < self.share, rng.choice(ends, image.shape), image)
 

@@ -35,13 +35,17 @@ class NoiseKind(Noise):
         """
         raise NotImplementedError
 
-    def draw(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def draw(self, clean: np.ndarray, rng: "np.random.Generator") -> np.ndarray:
         """`clean` (channel, Z, Y, X) with this noise on it, unclipped."""
         return clean + self.level * rng.standard_normal(clean.shape)
 
     def keys(self) -> dict[str, Any]:
         """Every key that it reads."""
         return {"noise_model": self.name, "noise": self.level, "gain": self.gain or None, "unclip": False}
+
+    def deviations(self, intensities: np.ndarray) -> np.ndarray:
+        """At each of `intensities`, which span the image about its mean."""
+        return np.sqrt(self.variance(intensities - intensities.mean()))
 
     def describe(self) -> str:
         return f"noise {self.level:.4g}"

@@ -1,14 +1,26 @@
 """The table of noise models."""
 
+from restore_cli.noise.camera import CameraNoise
 from restore_cli.noise.gaussian import GaussianNoise
 from restore_cli.noise.impulse import ImpulseNoise
 from restore_cli.noise.kind import NoiseKind
 from restore_cli.noise.poisson import PoissonNoise
 from restore_cli.options import Request
 
-_KINDS: tuple[type[NoiseKind], ...] = (GaussianNoise, PoissonNoise, ImpulseNoise)
+_KINDS: tuple[type[NoiseKind], ...] = (GaussianNoise, CameraNoise, PoissonNoise, ImpulseNoise)
 NOISE_KINDS = {kind.name: kind for kind in _KINDS}
+_CAMERA_KEYS = ("offset", "read_noise", "noise_curve", "correlation", "stripes")
 
 
 def kind_for(request: Request) -> type[NoiseKind]:
-    return NOISE_KINDS[request.noise_model or GaussianNoise.name]
+    """Left out, it is `camera`, which gives way to `gaussian` if it finds only white noise.
+
+    A stated weight is for the plain energy, and a simulation adds white noise, unless a key says otherwise.
+    """
+    if request.noise_model:
+        return NOISE_KINDS[request.noise_model]
+    if request.simulate:
+        is_plain = not request.impulses and not (request.gain and request.noise is None)
+    else:
+        is_plain = request.alpha is not None
+    return GaussianNoise if is_plain and not request.stated(*_CAMERA_KEYS) else CameraNoise

@@ -10,21 +10,24 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from restore_cli.model.bases import dct_matrix
 from restore_cli.model.observation import UNBOUNDED, Observation
+from restore_cli.noise.blocks import known_blocks
 
 _MOST_BLOCKS, _FEWEST_BLOCKS = 12_000, 8  # more steady the estimate, and cost time
 _BLOCKS_A_BAND, _MOST_BANDS = 150, 8  # more bands follow the brightness better, each less surely
 _FLAT_SHARE = 0.2  # of a band's blocks: more are steadier, and let in texture
 _DRAWN_SHARE = 0.65  # of a block's steps that must be nil for it to count as drawn; quantised noise has fewer
 _FLAT_RATIO = 2.5  # low-frequency power over high, above which a band holds structure and not just noise
+_REPEATS = 0.2  # the share of equal neighbours that marks a drawing; JPEG leaves nearly as many in noise
+# For noise to count as growing: so many bands, that far apart, and that near a line. Texture passes looser tests.
+_BANDS_A_LINE, _CLEAR_GROWTH, _STRAIGHT = 4, 2.5, 0.95
 _NORMAL = NormalDist()
 _MAD = _NORMAL.inv_cdf(0.75)
 
 
-class _Band(NamedTuple):
+class Band(NamedTuple):
     mean: float
     variance: float
     is_flat: bool
@@ -39,20 +42,10 @@ def clipped_ends(samples: np.ndarray) -> tuple[float, float]:
     return ends[0], ends[1]
 
 
-def _blocks(image: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    """An even spread of blocks (block, Y, X), overlapping by at most half."""
-    windows = sliding_window_view(image, shape, axis=(2, 3))
-    windows = windows[:, :, :: max(1, shape[0] // 2), :: max(1, shape[1] // 2)]
-    count = math.prod(windows.shape[:4])
-    picks = np.linspace(0, count - 1, min(count, _MOST_BLOCKS)).astype(np.int64)
-    return windows[np.unravel_index(picks, windows.shape[:4])]
-
-
 def _known_blocks(observation: Observation, shape: tuple[int, int]) -> np.ndarray:
-    if any(np.greater(shape, observation.image.shape[2:])):
-        return np.zeros((0, *shape))
-    blocks = _blocks(observation.image, shape).astype(np.float64)
-    return blocks if observation.weights is None else blocks[_blocks(observation.weights, shape).all((1, 2))]
+    """(block, Y, X), from all channels and planes."""
+    channels = len(observation.image)
+    return known_blocks(observation, (1, *shape), _MOST_BLOCKS // channels).reshape(-1, *shape)
 
 
 def _variance_left(share: float) -> float:
@@ -64,7 +57,15 @@ def _variance_left(share: float) -> float:
     return z * z * share + 1 - share + z * _NORMAL.pdf(z) - mean * mean
 
 
-def _bands(blocks: np.ndarray, ends: tuple[float, float]) -> list[_Band]:
+def _repeats_too_often(blocks: np.ndarray, variance: float, ends: tuple[float, float]) -> bool:
+    """Whether neighbours are equal far more often than noise would leave them, as in small print."""
+    samples = blocks.reshape(len(blocks), -1)
+    steps = np.abs(np.diff(samples))
+    by_chance = np.min(steps, initial=np.inf, where=steps > 0) / math.sqrt(4 * math.pi * variance + 1e-300)
+    return bool(np.mean((steps == 0) & ~np.isin(samples[:, 1:], ends)) > _REPEATS + 4 * by_chance)
+
+
+def _bands(blocks: np.ndarray, ends: tuple[float, float]) -> list[Band]:
     count, height, width = blocks.shape
     means = blocks.mean((1, 2))
     power = np.square(
@@ -81,11 +82,12 @@ def _bands(blocks: np.ndarray, ends: tuple[float, float]) -> list[_Band]:
             kept = max(kept, int(np.sum(low[members] < 1.5 * high[ranked[:kept]].mean())))
         flattest = ranked[:kept]
         shares = [float(np.mean(blocks[flattest] == end)) for end in ends]
-        if sum(shares) < 0.8:  # a saturated area says nothing about the noise
-            variance = float(high[flattest].mean())
+        variance = float(high[flattest].mean())
+        # A saturated area says nothing about the noise.
+        if sum(shares) < 0.8 and not _repeats_too_often(blocks[flattest], variance, ends):
             is_flat = low[flattest].mean() <= _FLAT_RATIO * variance
             restored = variance / math.prod(map(_variance_left, shares))
-            bands.append(_Band(float(means[flattest].mean()), restored, bool(is_flat)))
+            bands.append(Band(float(means[flattest].mean()), restored, bool(is_flat)))
     return bands
 
 
@@ -101,7 +103,7 @@ def _robust_deviation(observation: Observation) -> float:
     return 0.0
 
 
-def _survey(observation: Observation, may_be_clipped: bool) -> list[_Band] | None:
+def _survey(observation: Observation, may_be_clipped: bool) -> list[Band] | None:
     """The bands that show the noise; none if there is no noise, and None if there are too few blocks."""
     height, width = observation.image.shape[2:]
     shape = (6, 6) if min(height, width) >= 6 else (1, 12) if width >= height else (12, 1)
@@ -117,21 +119,40 @@ def _survey(observation: Observation, may_be_clipped: bool) -> list[_Band] | Non
     flat = [band for band in bands if band.is_flat]
     if is_drawn.mean() > 0.01 and len(flat) <= len(bands) / 2:
         return []
-    return flat or [min(bands, key=lambda band: band.variance)] if bands else None
+    if not bands:  # too few blocks, or all of them drawn or saturated
+        return None
+    return flat or [min(bands, key=lambda band: band.variance)]
+
+
+def white_bands(observation: Observation, may_be_clipped: bool = True) -> list[Band]:
+    """The variance of white noise at each brightness. There is always one band."""
+    bands = _survey(observation, may_be_clipped)
+    variance = _robust_deviation(observation) ** 2 if bands is None else 0.0
+    return bands or [Band(float(observation.known.mean()), variance, False)]
+
+
+def level_of(bands: list[Band]) -> float:
+    return math.sqrt(np.mean([band.variance for band in bands]))
+
+
+def growth(bands: list[Band]) -> tuple[float, float] | None:
+    """If the variance clearly grows along a line with intensity: its slope, and where it reaches zero."""
+    means, variances, _ = np.array(bands).T
+    if len(bands) < _BANDS_A_LINE or variances.max() <= _CLEAR_GROWTH * variances.min() or not np.ptp(means):
+        return None
+    means = (means - means.min()) / (span := np.ptp(means))
+    if np.corrcoef(means, variances / variances.max())[0, 1] <= _STRAIGHT:
+        return None
+    # A variance's error is in proportion to it.
+    slope, lowest = np.polyfit(means, variances / variances.max(), 1, w=1 / (variances / variances.max() + 0.01))
+    least = min(band.mean for band in bands)
+    return (float(slope * variances.max() / span), float(least - max(lowest, 0) / slope * span)) if slope > 0 else None
 
 
 def estimate_noise(observation: Observation, may_be_clipped: bool = True) -> tuple[float, float | None]:
     """The noise's root mean square over the image, and the gain if the noise clearly grows with intensity."""
-    bands = _survey(observation, may_be_clipped)
-    if not bands:
-        return _robust_deviation(observation) if bands is None else 0.0, None
-    means, variances, _ = np.array(bands).T
-    slope = None
-    if len(bands) >= 5 and variances.max() > 3 * variances.min() and np.ptp(means) > 0:
-        covariance = np.cov(means, variances)
-        if covariance[0, 1] > 0.95 * math.sqrt(covariance[0, 0]) * math.sqrt(covariance[1, 1]):
-            slope = float(covariance[0, 1] / covariance[0, 0])
-    return math.sqrt(variances.mean()), slope
+    bands = white_bands(observation, may_be_clipped)
+    return level_of(bands), (growth(bands) or [None])[0]
 
 
 def estimate_gain(observation: Observation) -> float:

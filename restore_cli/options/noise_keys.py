@@ -1,12 +1,49 @@
 """The keys that state the noise and the missing samples, and those of a simulation."""
 
+import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
 from restore_cli import values
 from restore_cli.options.keys import key
 
-_noise_model = values.choice("gaussian", "poisson", "impulse")
+_noise_model = values.choice("gaussian", "camera", "poisson", "impulse")
+_finite = values.number(-values.LARGEST_PARAMETER)
+_WIDEST_CORRELATION = 100
+
+
+def _correlation(value: Any) -> str:
+    """'none', 'WIDTH', 'WIDTH,CHANNELS', or a measured table 'COMPONENTSxZxYxX:MIXES:DECIBELS'."""
+    if values.says_none(value):
+        return "none"
+    if isinstance(value, str) and (table := re.fullmatch(r"([1-9]\d?(?:x[1-9]\d?){3}):(.*):(.*)", value.strip())):
+        counts = [int(count) for count in table[1].split("x")]
+        mixes, decibels = ([values.number(-300, 300)(one) for one in values.items(part)] for part in table.groups()[1:])
+        if (len(mixes), len(decibels)) != (counts[0] ** 2, math.prod(counts)):
+            raise ValueError("the table is cut short: copy all of it from a config")
+        return value.strip()
+    if not 1 <= len(parts := values.items(value)) <= 2:
+        raise ValueError("give WIDTH or WIDTH,CHANNELS such as 1.5,0.8, or a table from a config, or none")
+    parsers = (values.number(0, _WIDEST_CORRELATION, closed="low"), values.number(0, 1, closed="low"))
+    numbers = [parse(part) for parse, part in zip(parsers, parts, strict=False)]
+    return ",".join(map(repr, numbers)) if any(numbers) else "none"
+
+
+def _curve(value: Any) -> tuple[float, ...]:
+    numbers = () if values.says_none(value) else tuple(map(_finite, values.items(value)))
+    levels, factors = numbers[::2], numbers[1::2]
+    if len(numbers) % 2 or list(levels) != sorted(set(levels)) or not all(factor > 0 for factor in factors):
+        raise ValueError("give rising intensities, each with a positive factor, such as 0,0.5,0.3,1.2,1,0.8")
+    return numbers
+
+
+def _stripes(value: Any) -> tuple[float, float]:
+    deviations = [] if values.says_none(value) else [values.non_negative(one) for one in values.items(value)]
+    if len(deviations) > 2:
+        raise ValueError("give ROWS or ROWS,COLUMNS, such as 0.02 or 0,0.02, or none")
+    rows, columns, *_ = (*deviations, 0.0, 0.0)
+    return rows, columns
 
 
 # fmt: off
@@ -15,13 +52,27 @@ class NoiseKeys:
     noise: float | None = key("Degradation", "SIGMA", values.non_negative,
         "Standard deviation of the noise, as 0.05 or 25/255. [estimated]")
     noise_model: str | None = key("Degradation", "KIND", _noise_model,
-        "gaussian, poisson (photon counts) or impulse (salt and pepper, hot pixels). [gaussian]")
+        "gaussian (white), camera (any of the keys below), poisson (photon counts) or impulse (salt and pepper). "
+        "[measured; gaussian if the weight is stated]")
     gain: float | None = key("Degradation", "GAIN", values.positive,
         "Intensity of one photon: the growth of the noise variance with intensity. [estimated]")
+    offset: float | None = key("Degradation", "LEVEL", _finite,
+        "The camera's reading in the dark, as 0.01 or 100/65535. [estimated]")
+    read_noise: float | None = key("Degradation", "SIGMA", values.non_negative,
+        "With --gain: the noise in the dark. [--noise, if that and --offset are stated; else estimated]")
+    noise_curve: tuple[float, ...] | None = key("Degradation", "LEVEL,FACTOR,...", _curve,
+        "The factor on --noise at each brightness, as gamma leaves it; or none. [measured]",
+        takes_commas=True, write=list)
+    correlation: str | None = key("Degradation", "WIDTH[,CHANNELS]", _correlation,
+        "Noise smoothed by a Gaussian of WIDTH samples, with a share common to the channels; or none. [measured]",
+        takes_commas=True)
+    stripes: tuple[float, float] | None = key("Degradation", "ROWS[,COLUMNS]", _stripes,
+        "Standard deviations of the rows' and the columns' offsets; or none. [measured]",
+        takes_commas=True, write=list)
     impulses: float | None = key("Degradation", "SHARE", values.number(0, 1, closed="low"),
-        "Share of pixels that --simulate turns to salt and pepper, for impulse. [0.1]")
+        "Share of pixels that --simulate turns to hot pixels, or under impulse to salt and pepper [0.1].")
     reject: float | None = key("Degradation", "SIZE", values.non_negative,
-        "For impulse: drop samples that stand out by more than this; 0 uses the l1 data term instead.")
+        "Drop outliers that stand out by more than this; 0 keeps them, under impulse with an l1 data term.")
     unclip: bool | None = key("Degradation", None, values.switch,
         "Take samples piled up at either extreme for clipped noise. [on when the weight is chosen]",
         is_negatable=True)

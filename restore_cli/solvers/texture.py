@@ -27,7 +27,7 @@ def _unblurred(scaled: ScaledObservation, u: np.ndarray) -> tuple[np.ndarray, np
     blur, damping = scaled.operator(), _DAMPING * max(scaled.noise.level / scaled.scale, 1e-6)
     residual = scaled.data - blur.apply(u)
     if scaled.weights is not None:
-        residual *= scaled.weights
+        residual *= scaled.weights > 0
     residual = blur.adjoint(residual)
     basis = Basis(scaled.shape, scaled.real)
     spectrum = basis.of(residual)
@@ -41,11 +41,10 @@ def _unblurred(scaled: ScaledObservation, u: np.ndarray) -> tuple[np.ndarray, np
 
 
 def _filtered_strip(
-    data: np.ndarray, pilot: np.ndarray, variance: np.ndarray, colouring: np.ndarray
+    data: np.ndarray, pilot: np.ndarray, variance: np.ndarray, colouring: np.ndarray, colours: np.ndarray
 ) -> np.ndarray:
     """For (channel, Y, X) arrays with a margin of SIDE all round, which the result lacks."""
-    # Colour channels are nearly copies of each other; across them too, the DCT gathers the signal.
-    colours = dct_matrix(len(data)).astype(data.dtype)
+    colours = colours.astype(data.dtype)
     data, pilot = (np.ascontiguousarray(np.einsum("kc,cyx->kyx", colours, image)) for image in (data, pilot))
     sums, width = np.zeros_like(data), data.shape[2]
     for channel in range(len(data)):
@@ -56,7 +55,7 @@ def _filtered_strip(
             variance=variance,
             sums=sums[channel],
             basis=dct_matrix(SIDE).astype(data.dtype),
-            colouring=colouring.astype(data.dtype),
+            colouring=colouring[channel].astype(data.dtype),
             scratch=np.zeros((18, width), data.dtype),
         )()
     return np.einsum(
@@ -81,12 +80,15 @@ class Texture(FinishingPass):
         mode: Any = "wrap" if scaled.gradient.periodic else "symmetric"
         rows, columns = (np.pad(np.arange(length), SIDE, mode) for length in u.shape[2:])
         source, colouring = _unblurred(scaled, u)
+        spectrum = scaled.noise.spectrum
+        colouring = colouring * spectrum.block_variances((1, SIDE, SIDE), len(u))[:, 0]
+        colours = spectrum.components(len(u))
         mean, result = float(scaled.data.mean()), np.empty_like(u)
         for z in range(u.shape[1]):
             for top in range(0, u.shape[2], _STRIP):
                 window = rows[top : top + _STRIP + 2 * SIDE]
                 data, pilot = (image[:, z].take(window, 1).take(columns, 2) for image in (source, u))
-                above_mean = (pilot.mean(0) - mean) * np.float64(scaled.scale)
-                variance = (scaled.noise.variance(above_mean) / scaled.scale**2).astype(u.dtype)
-                result[:, z, top : top + _STRIP] = _filtered_strip(data, pilot, variance, colouring)
+                weights = None if scaled.weights is None else scaled.weights[:, z].take(window, 1).take(columns, 2)
+                variance = scaled.variances(pilot, mean, weights)
+                result[:, z, top : top + _STRIP] = _filtered_strip(data, pilot, variance, colouring, colours)
         return np.clip(result, *scaled.box, out=result)

@@ -14,6 +14,7 @@ _HUBER_WEIGHT = 1.15  # over TV's, to make up for its rounded corner
 _GENTLE_KNEE = 4.0  # of ln on photographs: lower keeps more contrast, and makes patches of smooth shading
 # Standard errors of lead that a change needs. More keep the usual setting, also where it is wrong.
 _SLIGHT, _CLEAR, _SURE = 0.5, 1.5, 2.0
+_MANY_MISSING = 0.02  # the share of samples from which gaps decide how borders fare
 # Shares of the spread. With gaps the prior must still be strong enough to fill them.
 _LEAST_NOISE, _LEAST_NOISE_WITH_GAPS = 1e-6, 1e-3
 
@@ -30,7 +31,7 @@ def _sharp(search: Search) -> Candidate:
 def _scout(search: Search) -> Candidate:
     """The cheapest candidate that shows whether flat regions pay."""
     # A missing border pixel is a toss-up, which only refining hedges.
-    has_gaps = search.trial.scaled.weights is not None
+    has_gaps = search.trial.scaled.missing_share > _MANY_MISSING
     return _sharp(search)._replace(refine=search.units.border_cost if has_gaps else 0.0)
 
 
@@ -88,7 +89,7 @@ def _polish_natural(search: Search, leader: Candidate) -> Shares:
 
 
 def _noise_floor(observation: Observation) -> float:
-    share = _LEAST_NOISE if observation.weights is None else _LEAST_NOISE_WITH_GAPS
+    share = _LEAST_NOISE_WITH_GAPS if observation.has_gaps else _LEAST_NOISE
     return share * mean_and_spread(observation.known)[1]
 
 
@@ -100,4 +101,4 @@ FAMILIES = (
         "soft drawing", lambda search: [_tv(search)._replace(texture=True)], _has_soft_edges, _polish_natural
     ),
 )
-DENOISING = Strategy(FAMILIES, Trial, _noise_floor, lambda observation: observation.weights is None)
+DENOISING = Strategy(FAMILIES, Trial, _noise_floor, lambda observation: not observation.has_gaps)

@@ -15,7 +15,7 @@ _HARMLESS = {"stop": "change", "init": "observed"}  # what a solver does that re
 
 
 def _is_on(value: object) -> bool:
-    return hasattr(value, "shape") or bool(value)
+    return hasattr(value, "shape") or value not in (None, 0, (), (0, 0), "none")
 
 
 def unused_options(request: Request, recipe: Recipe, scaled: ScaledObservation) -> Iterator[str]:

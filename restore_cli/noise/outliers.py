@@ -1,0 +1,173 @@
+"""Samples that the scene did not make: hot and dead pixels, cosmic rays, salt and pepper.
+
+Optics spread a star over its neighbours, and a stroke goes on into them. A bad sample does neither.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from restore_cli.model.observation import Observation
+from restore_cli.noise.impulse import without_impulses
+from restore_cli.noise.level import least_step
+
+# In deviations of the surroundings. Sure outliers show that there are any; then likely ones go too.
+_SURE, _LIKELY = 12.0, 5.5
+_FEWEST = 3  # sure outliers: a glint or two are the scene's
+_GLOW = 0.06  # of a peak's height, in its neighbours: a star half a pixel wide has 0.13
+_CONTRAST = 0.1  # of the scene's range, that a sure outlier has
+_FEWEST_STEPS = 8  # of the quantisation, so that single photons on a dark ground are not taken for outliers
+_SALTED = 0.002  # the share of samples at an extreme from which they are tested as salt and pepper
+_LONGEST_TRACK = 16  # pixels in a cosmic ray: longer ones are strokes
+_MOST_SUSPECTS = 200_000
+_MOST_SAMPLES = 1 << 18  # read for statistics
+
+
+class _Suspects(NamedTuple):
+    places: tuple[np.ndarray, ...]  # (plane, row, column)
+    values: np.ndarray
+    heights: np.ndarray  # over the ground, towards the side that they stand out on
+    deviations: np.ndarray  # of the ground
+    neighbours: np.ndarray  # heights of the adjacent samples, sorted
+    glow: np.ndarray  # the mean height of the nearest ones
+
+    @property
+    def is_lone(self) -> np.ndarray:
+        allowance = 2 * self.deviations / math.sqrt(min(4, self.neighbours.shape[1]))
+        return np.asarray(
+            (self.glow < _GLOW * self.heights + allowance) & (self.neighbours[:, -1] < 0.15 * self.heights + 3 * self.deviations)
+        )
+
+
+def _planes(array: np.ndarray) -> np.ndarray:
+    return array.reshape(-1, *array.shape[2:])
+
+
+def _sample(image: np.ndarray) -> np.ndarray:
+    """Whole rows, spread over the image."""
+    rows = image.reshape(-1, image.shape[3])
+    return rows[:: -(-image.size // _MOST_SAMPLES), :_MOST_SAMPLES].astype(np.float64)
+
+
+def _rough_deviation(rows: np.ndarray) -> float:
+    """Never under the quantisation's."""
+    steps = np.abs(np.diff(rows)).ravel()[::3]
+    return float(np.median(steps)) / 0.954 if steps.size else 0.0
+
+
+def _windows(planes: np.ndarray, places: tuple[np.ndarray, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """The samples around each place, mirrored at the border, and their squared distances."""
+    reach = (2, 2) if planes.shape[1] > 4 else (0, 8)
+    offsets = [(y, x) for y in range(-reach[0], reach[0] + 1) for x in range(-reach[1], reach[1] + 1) if y or x]
+    moved = [
+        (length - 1) - np.abs((length - 1) - np.abs(at[:, None] + shifts))
+        for at, shifts, length in zip(places[1:], np.array(offsets).T, planes.shape[1:], strict=True)
+    ]
+    return planes[places[0][:, None], *moved].astype(np.float64), np.square(offsets).sum(1)
+
+
+def _suspects(image: np.ndarray, sign: int, least: float) -> _Suspects:
+    """Samples that stand out by `least` across some axis, upwards or, with a `sign` of −1, downwards."""
+    planes, found = _planes(image), []
+    higher, lower = (np.maximum, np.minimum)[::sign]
+    for index, plane in enumerate(planes):
+        padded = np.pad(plane, [(int(len(plane) > 4),) * 2, (1, 1)], "reflect")
+        ground = higher(padded[:, :-2], padded[:, 2:])
+        if len(plane) > 4:
+            ground = lower(ground[1:-1], higher(padded[:-2, 1:-1], padded[2:, 1:-1]))
+        found.append(index * plane.size + np.flatnonzero(sign * (plane - ground) > least))
+    places = np.unravel_index(np.concatenate(found)[:_MOST_SUSPECTS], planes.shape)
+    around, distances = _windows(planes, places)
+    ground = np.median(around[:, distances > 2], axis=1)
+    around = sign * (around - ground[:, None])
+    deviations = 1.48 * np.median(np.abs(around[:, distances > 2]), axis=1)
+    values = planes[places]
+    return _Suspects(
+        places, values, sign * (values - ground), deviations, np.sort(around[:, distances <= 2]), around[:, distances == 1].mean(1)
+    )
+
+
+def _in_tracks(suspects: _Suspects, shape: tuple[int, ...], is_bright: np.ndarray) -> np.ndarray:
+    """Which suspects lie in short runs that have sharp sides all along."""
+    # On a track, half the adjacent samples are still ground.
+    is_sharp = suspects.neighbours[:, 4] < _GLOW * suspects.heights + 1.5 * suspects.deviations
+    is_thin = is_sharp & (suspects.heights > _LIKELY * suspects.deviations)
+    if not (is_thin & is_bright).any():
+        return is_thin & is_bright
+    flat = np.ravel_multi_index(suspects.places, shape)[is_thin]
+    labels = np.arange(len(flat))
+    links = flat[:, None] + [y * shape[2] + x for y in (-1, 0, 1) for x in (-1, 0, 1)]
+    others = np.minimum(np.searchsorted(flat, links), len(flat) - 1)
+    others = np.where(flat[others] == links, others, labels[:, None])
+    for _ in range(2 * _LONGEST_TRACK):
+        labels = labels[others].min(1)
+    lengths, bright = np.bincount(labels), np.bincount(labels, is_bright[is_thin])
+    # A stroke longer than the labels have spread is cut into pieces, which touch each other.
+    is_open = np.bincount(labels, (labels[others] != labels[:, None]).any(1)) > 0
+    is_track = ((lengths <= _LONGEST_TRACK) & (lengths > 1) & (bright > 0) & ~is_open)[labels]
+    result = np.zeros(len(is_thin), bool)
+    # Where most thin things are long, the short ones are dots and serifs.
+    result[is_thin] = is_track & (is_track.sum() > (lengths[labels] > _LONGEST_TRACK).sum())
+    return result
+
+
+def _is_salted(observation: Observation) -> bool:
+    """Whether many samples at an extreme stand out, with no regard to each other."""
+    planes = _planes(observation.image)
+    plane = planes[len(planes) // 2, :512, : max(512, _MOST_SAMPLES // planes.shape[1] // 8)][None]
+    for extreme in (plane.min(), plane.max()):
+        is_extreme = plane == extreme
+        if not max(_SALTED * plane.size, 8) < np.count_nonzero(is_extreme):
+            continue
+        places = tuple(at[:: len(at) // 4000 + 1] for at in np.nonzero(is_extreme))
+        around, distances = _windows(plane, places)
+        is_alike = around == extreme
+        ground = np.median(around, axis=1)
+        scatter = np.median(np.abs(around - ground[:, None]), axis=1)
+        stands_out = np.abs(extreme - ground) > np.maximum(6 * scatter, 0.2 * np.ptp(plane))
+        if stands_out.sum() > max(8, 0.1 * len(ground)) and stands_out.mean() * is_extreme.mean() > _SALTED / 2:
+            near, far = (is_alike[stands_out][:, ring].mean() for ring in (distances == 1, distances > 2))
+            has_scene = ((plane > plane.min()) & (plane < plane.max())).mean() > 0.2  # a dithered picture has none
+            # The tail of clipped noise comes up to the extreme; salt stands apart from the other samples.
+            is_close = np.abs(around[stands_out] - extreme) < 0.5 * np.abs(ground - extreme)[stands_out, None]
+            is_apart = (is_close & ~is_alike[stands_out]).mean() < 0.02 + far
+            if near < 1.3 * far + 0.03 and has_scene and is_apart:
+                return True
+    return False
+
+
+def _spikes(observation: Observation, reject: float | None) -> tuple[np.ndarray, float]:
+    image, rows = observation.image, _sample(observation.image)
+    rough, is_bad = _rough_deviation(rows), np.zeros(image.shape, bool)
+    least = reject or max(_LIKELY * rough, _FEWEST_STEPS * least_step(observation))
+    # Runs of three, so that outliers are not counted in the scene's range.
+    runs = np.maximum(np.minimum(rows[:, :-2], rows[:, 2:]), np.minimum(np.maximum(rows[:, :-2], rows[:, 2:]), rows[:, 1:-1]))
+    dark, light = np.quantile(runs.ravel()[::3], [0.001, 0.999])
+    sure = 0
+    for sign in (1, -1):
+        suspects = _suspects(image, sign, 0.6 * least)
+        suspects = suspects._replace(deviations=np.maximum(suspects.deviations, rough))
+        is_outlier = suspects.is_lone
+        if sign > 0 and suspects.neighbours.shape[1] == 8:
+            is_outlier = is_outlier | _in_tracks(suspects, _planes(image).shape, suspects.values > light + least)
+        is_outlier &= suspects.heights > np.maximum(least, _LIKELY * suspects.deviations)
+        is_clear = suspects.heights > np.maximum(_SURE * suspects.deviations, _CONTRAST * (light - dark))
+        # Among many sharp details, a few will pass any test.
+        sure += int(np.sum(is_clear & is_outlier)) * bool(np.sum(is_clear & is_outlier) > 0.1 * np.sum(is_clear))
+        _planes(is_bad)[tuple(at[is_outlier] for at in suspects.places)] = True
+    return is_bad, least if reject or (sure >= _FEWEST and rough > 0) else 0.0
+
+
+def without_outliers(observation: Observation, reject: float | None, threads: int) -> tuple[Observation, float]:
+    """Marks as missing the outliers that stand out by `reject`, and returns it. Left out, it is found; 0 is none."""
+    if reject == 0 or observation.image.shape[3] < 10:
+        return observation, reject or 0.0
+    if _is_salted(observation):
+        return without_impulses(observation, reject, threads)
+    is_bad, reject = _spikes(observation, reject)
+    if not (reject and is_bad.any()):
+        return observation, reject
+    weights = (~is_bad).astype(observation.real)
+    return replace(observation, weights=weights if observation.weights is None else weights * observation.weights), reject

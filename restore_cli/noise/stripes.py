@@ -1,0 +1,102 @@
+"""An offset for each row or column, as line scanners and CMOS read-outs leave.
+
+Stripes shift every line, by independent Gaussian amounts, and equally all along it. A barcode has two levels
+and runs of equal lines, a horizon is one step, and either may stop short of the border.
+"""
+
+import math
+from dataclasses import replace
+from statistics import NormalDist
+
+import numpy as np
+
+from restore_cli.model.observation import Observation
+
+_SHORTEST = 32  # lines and samples: with fewer, stripes cannot be told from the scene
+_PARTS, _MOST_SAMPLES = 4, 256  # of a line, that must agree; samples read from it while looking for stripes
+_FAINTEST = 0.2  # of the noise's deviation: fainter stripes are left to the prior
+_MOST_OF_SCENE, _LOUD = 0.6, 2.0  # stripes that are this much of the picture, and this loud, are the picture
+_SCENE_DRIFT = 0.03  # of the stripes' variance, left to the scene in each step: less removes slower stripes, and shading
+_NORMAL = NormalDist()
+
+
+def _deviation(values: np.ndarray, quantile: float = 0.5) -> float:
+    """Of zero-mean Gaussian `values`, from a quantile of their size."""
+    return float(np.quantile(np.abs(values), quantile)) / _NORMAL.inv_cdf((1 + quantile) / 2)
+
+
+def _typical(steps: np.ndarray) -> np.ndarray:
+    """The mean along the last axis, without the scene's edges. Missing samples are NaN."""
+    ordered = np.sort(steps, -1)
+    middles = np.maximum(np.count_nonzero(np.isfinite(steps), axis=-1, keepdims=True) - 1, 0) // 2
+    centres = np.nan_to_num(np.take_along_axis(ordered, middles, -1))
+    offsets = np.abs(steps - centres)
+    sample = offsets.ravel()[:: offsets.size // 20_000 + 1]
+    is_near = offsets <= 3 * _deviation(np.append(sample[np.isfinite(sample)], 0))
+    return np.asarray(np.where(is_near, steps, 0).sum(-1) / np.maximum(is_near.sum(-1), 1))
+
+
+def _planes(observation: Observation) -> np.ndarray:
+    image, weights = observation.image, observation.weights
+    return (image if weights is None else np.where(weights > 0, image, np.nan)).reshape(-1, *image.shape[2:])
+
+
+def _stripes_across(plane: np.ndarray) -> float:
+    """The deviation of the rows' offsets; 0 if there is no clear sign of them."""
+    plane = plane[: 4 * _MOST_SAMPLES, :: -(-plane.shape[1] // _MOST_SAMPLES)].astype(np.float64)
+    steps = np.diff(plane[:, : plane.shape[1] // _PARTS * _PARTS], axis=0)
+    parts = _typical(steps.reshape(len(steps), _PARTS, -1))
+    bends = np.diff(parts, axis=0) / math.sqrt(6)  # each has the offsets' variance, and none of a ramp
+    shared = bends.mean(1)
+    deviation, disagreement = _deviation(shared), max(_deviation(one - shared) for one in bends.T)
+    if not deviation > disagreement:
+        return 0.0
+    whole = np.clip(parts.mean(1) - np.median(parts), -5 * deviation, 5 * deviation)
+    turning = float(whole[1:] @ whole[:-1]) / float(whole @ whole)  # −0.5 for independent offsets
+    low, high = _deviation(shared, 0.3), _deviation(shared, 0.85)
+    residuals = steps - parts.mean(1, keepdims=True)
+    noise = _deviation(residuals[np.isfinite(residuals)]) / math.sqrt(2)
+    is_gaussian = 0.55 * high < low < 1.8 * high and -0.72 < turning < -0.28
+    is_scene = deviation > _LOUD * noise and deviation > _MOST_OF_SCENE * np.nanstd(plane)
+    return deviation if is_gaussian and not is_scene and deviation > _FAINTEST * noise else 0.0
+
+
+def find_stripes(observation: Observation) -> tuple[float, float]:
+    """The deviations of the rows' and the columns' offsets."""
+    if min(observation.image.shape[2:]) < _SHORTEST:
+        return 0.0, 0.0
+    middle = observation.image.shape[1] // 2
+    section = np.s_[len(observation.image) // 2, middle]
+    plane = observation.image[section]
+    if observation.weights is not None:
+        plane = np.where(observation.weights[section] > 0, plane, np.nan)
+    return _stripes_across(plane), _stripes_across(plane.T)
+
+
+def _offsets(plane: np.ndarray, deviation: float) -> np.ndarray:
+    """The rows' most likely offsets, given the steps between them."""
+    steps = np.concatenate([_typical(np.diff(plane[top : top + 257], axis=0)) for top in range(0, len(plane) - 1, 256)])
+    steps -= np.median(steps)
+    # Past this a step is an edge of the scene, and says nothing of the offsets.
+    trust = (np.abs(steps) < 4 * math.sqrt(2) * deviation) / _SCENE_DRIFT
+    # The normal equations are tridiagonal: eliminate downwards, then substitute upwards.
+    diagonal = 1 + np.append(trust, 0) + np.append(0, trust)
+    offsets = np.append(0, trust * steps) - np.append(trust * steps, 0)
+    for row, link in enumerate(trust, 1):
+        diagonal[row] -= link * link / diagonal[row - 1]
+        offsets[row] += link * offsets[row - 1] / diagonal[row - 1]
+    offsets[-1] /= diagonal[-1]
+    for row in range(len(trust) - 1, -1, -1):
+        offsets[row] = (offsets[row] + trust[row] * offsets[row + 1]) / diagonal[row]
+    return offsets
+
+
+def destriped(observation: Observation, stripes: tuple[float, float]) -> Observation:
+    if not any(stripes):
+        return observation
+    image = observation.image.copy()
+    for source, target in zip(_planes(observation), image.reshape(-1, *image.shape[2:]), strict=True):
+        for deviation, plane, out in zip(stripes, (source, source.T), (target, target.T), strict=True):
+            if deviation and len(plane) > 1:
+                out -= _offsets(plane, deviation)[:, None].astype(out.dtype)
+    return replace(observation, image=image)
