@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from restore_cli.errors import InputError
 from restore_cli.options import JOB_KEYS, parse_keys, split
+from restore_cli.options.input_keys import FILE_KEYS
 from restore_cli.pipeline.checks import checked_request
 from restore_cli.pipeline.inputs import Input
 from restore_cli.pipeline.result import Result
@@ -23,7 +24,7 @@ def _own(value: Any) -> Any:
 
 def _restore(array: ArrayLike, stated: dict[str, Any], is_blurred: bool, history: bool) -> Result:
     parsed = parse_keys(stated)
-    for key in parsed.keys() & JOB_KEYS:
+    for key in parsed.keys() & {*JOB_KEYS, *FILE_KEYS}:
         raise InputError(f"{key} is an option of the command line only: use the Result that is returned")
     request = checked_request(split({key: _own(value) for key, value in parsed.items()})[0], is_blurred)
     return restore(Input(_own(array), request), record=history)

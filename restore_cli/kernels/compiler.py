@@ -1,8 +1,9 @@
 """Compiles a kernel with numba, and turns it into object code that stands alone."""
 
+import contextlib
 import importlib
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -41,6 +42,17 @@ def _object_code(function: Any) -> bytes | None:
     return machine.emit_object(module) if all(map(_C_LIBRARY.fullmatch, needed)) else None
 
 
+@contextlib.contextmanager
+def _compiling_regardless() -> Iterator[None]:
+    """NUMBA_DISABLE_JIT is for debugging other code: a kernel made of intrinsics has no form in Python."""
+    stated, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, 0
+    try:
+        yield
+    finally:
+        numba.config.DISABLE_JIT = stated
+
+
+@_compiling_regardless()
 def build(name: str, variant: Any, kinds: Sequence[str]) -> tuple[Any, bytes | None]:
     """The cfunc and object code of the kernel that `module.builder`, given `variant`, returns."""
     module, builder = name.split(".")

@@ -14,8 +14,6 @@ from restore_cli.kernels.lanes import Function, Lanes, Pointer, inline, load, sp
 _TINY = 1e-30
 _LEAST_PIVOT = 1e-7  # of the eigenvalue: about its rounding error
 
-# fmt: off
-
 
 class Routines(NamedTuple):
     get: Function
@@ -40,6 +38,10 @@ def routines(w: int, halvings: int) -> Routines:
         store(array, index * w, w, value)
 
     @inline
+    def get_four(array: Pointer, at: int, gap: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+        return get(array, at), get(array, at + gap), get(array, at + 2 * gap), get(array, at + 3 * gap)
+
+    @inline
     def put_four(array: Pointer, index: int, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> None:
         put(array, index, a)
         put(array, index + 1, b)
@@ -48,17 +50,27 @@ def routines(w: int, halvings: int) -> Routines:
 
     @inline
     def multiply(
-        out: Pointer, pitch: int, rows: int, columns: int, terms: int,
-        left: Pointer, li: int, lk: int, right: Pointer, rj: int, rk: int, lower: bool,
+        out: Pointer,
+        pitch: int,
+        rows: int,
+        columns: int,
+        terms: int,
+        left: Pointer,
+        li: int,
+        lk: int,
+        right: Pointer,
+        rj: int,
+        rk: int,
+        lower: bool,
     ) -> None:
-        """out[i, j] = Σ left[i·li + k·lk] · right[j·rj + k·rk], in blocks of 4 by 4 that stay in registers."""
+        """out[i, j] = Σ left[i·li + k·lk] · right[j·rj + k·rk], in 4×4 blocks that stay in registers."""
         for i in range(0, rows, 4):
             for j in range(0, i + 1 if lower else columns, 4):
                 a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = d0 = d1 = d2 = d3 = spread(out, 0)
                 for k in range(terms):
                     at, to = i * li + k * lk, j * rj + k * rk
-                    r0, r1, r2, r3 = get(right, to), get(right, to + rj), get(right, to + 2 * rj), get(right, to + 3 * rj)
-                    a, b, c, d = get(left, at), get(left, at + li), get(left, at + 2 * li), get(left, at + 3 * li)
+                    r0, r1, r2, r3 = get_four(right, to, rj)
+                    a, b, c, d = get_four(left, at, li)
                     a0, a1, a2, a3 = a0 + a * r0, a1 + a * r1, a2 + a * r2, a3 + a * r3
                     b0, b1, b2, b3 = b0 + b * r0, b1 + b * r1, b2 + b * r2, b3 + b * r3
                     c0, c1, c2, c3 = c0 + c * r0, c1 + c * r1, c2 + c * r2, c3 + c * r3
@@ -98,9 +110,16 @@ def routines(w: int, halvings: int) -> Routines:
                 put(matrix, row + j, get(matrix, row + j) * unit)
             bend = zero
             for r in range(i):
-                v_r, q_r, u_r, product = get(matrix, before + r), get(bands, old + r), get(matrix, row + r), zero
+                v_r, q_r, u_r, product = (
+                    get(matrix, before + r),
+                    get(bands, old + r),
+                    get(matrix, row + r),
+                    zero,
+                )
                 for j in range(r):
-                    entry = get(matrix, r * pitch + j) - v_r * get(bands, old + j) - q_r * get(matrix, before + j)
+                    entry = (
+                        get(matrix, r * pitch + j) - v_r * get(bands, old + j) - q_r * get(matrix, before + j)
+                    )
                     put(matrix, r * pitch + j, entry)
                     product += entry * get(matrix, row + j)
                     put(bands, new + j, get(bands, new + j) + entry * u_r)
@@ -158,7 +177,7 @@ def routines(w: int, halvings: int) -> Routines:
 
     @inline
     def vector_of(bands: Pointer, n: int, pitch: int, value: Lanes, vectors: Pointer, index: int) -> None:
-        """Row `index` of `vectors` becomes the tridiagonal's unit eigenvector, orthogonal to the rows before."""
+        """Row `index` of `vectors` becomes the tridiagonal's unit eigenvector for `value`."""
         zero, row, inverses = spread(bands, 0), index * pitch, 3 * pitch
         inverse = zero
         for i in range(n):
@@ -175,14 +194,13 @@ def routines(w: int, halvings: int) -> Routines:
             for i in range(n - 2, -1, -1):
                 x = get(vectors, row + i) - get(bands, pitch + i + 1) * get(bands, inverses + i) * x
                 put(vectors, row + i, x)
-            for other in range(index if sweep else 0):
-                # Only vectors of nearly the same eigenvalue can have come out alike.
-                if other >= index - 3:
-                    overlap = zero
-                    for i in range(n):
-                        overlap += get(vectors, row + i) * get(vectors, other * pitch + i)
-                    for i in range(n):
-                        put(vectors, row + i, get(vectors, row + i) - overlap * get(vectors, other * pitch + i))
+            # Vectors of nearly the same eigenvalue can have come out alike.
+            for other in range(0, row if sweep else 0, pitch):
+                overlap = zero
+                for i in range(n):
+                    overlap += get(vectors, row + i) * get(vectors, other + i)
+                for i in range(n):
+                    put(vectors, row + i, get(vectors, row + i) - overlap * get(vectors, other + i))
             norm = zero + _TINY
             for i in range(n):
                 norm += get(vectors, row + i) * get(vectors, row + i)

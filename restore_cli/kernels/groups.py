@@ -4,8 +4,6 @@ from restore_cli.kernels import eigen, lanes
 from restore_cli.kernels.calling import Variant
 from restore_cli.kernels.lanes import Function, Pointer, spread
 
-# fmt: off
-
 
 def shrink(variant: Variant) -> Function:
     """Adds each group's patches, shrunk about their mean, to `sums`, and their weights to `tallies`.
@@ -18,13 +16,36 @@ def shrink(variant: Variant) -> Function:
     w, only_measures = variant.width, "sizes" in variant.given
     is_single = variant.real == "float32"
     resolution = 1e-6 if is_single else 1e-13  # of the trace: smaller eigenvalues are rounding
-    get, put, multiply, tridiagonalise, leading_values, vector_of, reflect_back = eigen.routines(w, 15 if is_single else 32)
+    get, put, multiply, tridiagonalise, leading_values, vector_of, reflect_back = eigen.routines(
+        w, 15 if is_single else 32
+    )
 
     def kernel(
-        image: Pointer, offsets: Pointer, groups: Pointer, floors: Pointer, gains: Pointer,
-        sums: Pointer, tallies: Pointer, sizes: Pointer, patches: Pointer, parts: Pointer, means: Pointer,
-        matrix: Pointer, vectors: Pointer, bands: Pointer, values: Pointer, weights: Pointer, caution: float,
-        samples: int, size: int, count: int, members: int, entries: int, pitch: int, long: int, lane_count: int,
+        image: Pointer,
+        offsets: Pointer,
+        groups: Pointer,
+        floors: Pointer,
+        gains: Pointer,
+        sums: Pointer,
+        tallies: Pointer,
+        sizes: Pointer,
+        patches: Pointer,
+        parts: Pointer,
+        means: Pointer,
+        matrix: Pointer,
+        vectors: Pointer,
+        bands: Pointer,
+        values: Pointer,
+        weights: Pointer,
+        caution: float,
+        samples: int,
+        size: int,
+        count: int,
+        members: int,
+        entries: int,
+        pitch: int,
+        long: int,
+        lane_count: int,
     ) -> float:
         mode = lanes.flush_denormals()
         # The Gram matrix is taken on the shorter side, whether that is a patch's samples or the members.
@@ -35,7 +56,10 @@ def shrink(variant: Variant) -> Function:
             used = min(w, count - first)
             for member in range(members):
                 for lane in range(w):
-                    source, target = groups[(first + min(lane, used - 1)) * members + member], member * by_member * w + lane
+                    source, target = (
+                        groups[(first + min(lane, used - 1)) * members + member],
+                        member * by_member * w + lane,
+                    )
                     for k in range(size):
                         patches[target + k * by_sample * w] = image[source + offsets[k]]
             trace = zero + 1e-20

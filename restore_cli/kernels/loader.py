@@ -24,6 +24,10 @@ _lock = threading.Lock()
 _addresses: dict[str, int] = {}
 _code_owners: list[Any] = []  # machine code lives only as long as these do
 
+if hasattr(os, "register_at_fork"):
+    # A fork waits for another thread's compilation, or the child would find this lock and numba's held.
+    os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
+
 
 def cache_folder() -> Path:
     stated = os.environ.get("RESTORE_CACHE_DIR")

@@ -10,8 +10,6 @@ _FAR = 1e30
 _ROWS = 4  # of candidates at a time, which hides the latency of each sum
 _SPARE = 1  # candidates too many at which narrowing a threshold costs more than dropping them one by one
 
-# fmt: off
-
 
 def search(variant: Variant) -> Function:
     """Fills each row of `groups` with the flat positions of the patches nearest its row of `corners`.
@@ -24,8 +22,10 @@ def search(variant: Variant) -> Function:
     w = variant.width
 
     @inline
-    def narrow(costs: Pointer, places: Pointer, kept: Pointer, found: Pointer, length: int, wanted: int, guess: float) -> tuple[int, float]:
-        """Packs at least `wanted` of the least costs, and few more, into `kept`, and their places into `found`.
+    def narrow(
+        costs: Pointer, places: Pointer, kept: Pointer, found: Pointer, length: int, wanted: int, guess: float
+    ) -> tuple[int, float]:
+        """Packs the `wanted` least costs, or few more, into `kept`, and their places into `found`.
 
         Returns their number, and the threshold. Each threshold that proves high enough shortens the list.
         """
@@ -54,9 +54,24 @@ def search(variant: Variant) -> Function:
         return x * x
 
     def kernel(
-        guide: Pointer, offsets: Pointer, corners: Pointer, groups: Pointer, window: Pointer, room: Pointer,
-        strides: Pointer, places: Pointer, shifts: Pointer, costs: Pointer, kept: Pointer, found: Pointer, nearness: float,
-        samples: int, size: int, count: int, members: int, capacity: int,
+        guide: Pointer,
+        offsets: Pointer,
+        corners: Pointer,
+        groups: Pointer,
+        window: Pointer,
+        room: Pointer,
+        strides: Pointer,
+        places: Pointer,
+        shifts: Pointer,
+        costs: Pointer,
+        kept: Pointer,
+        found: Pointer,
+        nearness: float,
+        samples: int,
+        size: int,
+        count: int,
+        members: int,
+        capacity: int,
     ) -> float:
         mode = lanes.flush_denormals()
         depth, height, width, plane, line = window[0], window[1], window[2], strides[0], strides[1]
@@ -70,12 +85,22 @@ def search(variant: Variant) -> Function:
             own, origin = z * plane + y * line + x, z0 * plane + y0 * line + x0
             for dz in range(depth):
                 for top in range(0, height, _ROWS):
-                    one, two, three = min(top + 1, height - 1), min(top + 2, height - 1), min(top + 3, height - 1)
+                    one, two, three = (
+                        min(top + 1, height - 1),
+                        min(top + 2, height - 1),
+                        min(top + 3, height - 1),
+                    )
                     for dx in range(0, width, w):
                         at, left = origin + dz * plane + dx, width - dx
                         base = squared(load(places, 0, w) + (x0 + dx - x)) + (z0 + dz - z) ** 2
-                        a, b = (base + (y0 + top - y) ** 2) * nearness, (base + (y0 + one - y) ** 2) * nearness
-                        c, d = (base + (y0 + two - y) ** 2) * nearness, (base + (y0 + three - y) ** 2) * nearness
+                        a, b = (
+                            (base + (y0 + top - y) ** 2) * nearness,
+                            (base + (y0 + one - y) ** 2) * nearness,
+                        )
+                        c, d = (
+                            (base + (y0 + two - y) ** 2) * nearness,
+                            (base + (y0 + three - y) ** 2) * nearness,
+                        )
                         for k in range(size):
                             value, there = guide[own + offsets[k]], at + offsets[k]
                             a += squared(load(guide, there + top * line, left) - value)
@@ -87,7 +112,9 @@ def search(variant: Variant) -> Function:
                             store(costs, cell, w, cost)
                             store(costs, cell, w, load_over(costs, cell, 0, left, far))
             costs[((z - z0) * height + y - y0) * pitch + x - x0] = -1
-            left, limit = narrow(costs, places, kept, found, length, members, min(max(limit * 1.2, 1e-9), 1e9))
+            left, limit = narrow(
+                costs, places, kept, found, length, members, min(max(limit * 1.2, 1e-9), 1e9)
+            )
             while left > members:
                 worst = 0
                 for other in range(left):
@@ -95,7 +122,9 @@ def search(variant: Variant) -> Function:
                 left -= 1
                 kept[worst], found[worst] = kept[left], found[left]
             for member in range(members):
-                groups[index * members + member] = origin + shifts[int(found[member])] if member < left else own
+                groups[index * members + member] = (
+                    origin + shifts[int(found[member])] if member < left else own
+                )
         lanes.restore_float_mode(mode)
         return 0.0
 

@@ -19,6 +19,7 @@ class Noise:
     gain: float = 0.0  # the growth of the variance with intensity
     dark: float = 0.0  # the intensity that stands for no light
     spectrum: Spectrum = WHITE
+    copies: int = 1  # how many of the input's channels the observation's one stands for
 
     @property
     def data_term(self) -> DataTerm:
@@ -39,7 +40,9 @@ class Noise:
 
     def probe(self, above_mean: np.ndarray, rng: "np.random.Generator") -> np.ndarray:
         """Gaussian noise with this one's variance and spectrum, for an image that lies `above_mean`."""
-        return np.sqrt(self.variance(above_mean)) * self.spectrum.coloured(rng.standard_normal(above_mean.shape))
+        return np.sqrt(self.variance(above_mean)) * self.spectrum.coloured(
+            rng.standard_normal(above_mean.shape)
+        )
 
     def pull(self, mean: float, sharpness: float) -> float:
         """The typical slope of the data term at the truth, which a prior has to match."""

@@ -34,6 +34,7 @@ class Observation:
     box: tuple[float, float] = UNBOUNDED
     scales: tuple[float, float, float] = (1.0, 1.0, 1.0)
     real: str = "float32"
+    saturation: float = math.inf  # a sample of weight 0 at this level or above is a lower bound
 
     @property
     def known(self) -> np.ndarray:
@@ -93,6 +94,11 @@ class ScaledObservation:
         if weights is not None or self.blur.is_padded:
             self.weights = buffer(self.shape, self.real)
             self.weights[self.frame] = 1 if weights is None else weights
+        self.saturated = np.zeros(0, np.intp)  # flat indices of the samples whose `data` is a lower bound
+        if weights is not None and observation.saturation < math.inf:
+            is_saturated = (observation.image >= observation.saturation) & (weights == 0)
+            self.saturated = np.flatnonzero(np.pad(is_saturated, margins(self.shape, self.frame)))
+            self.data.flat[self.saturated] = (observation.saturation - self.offset) / self.scale
 
     def place(self, image: np.ndarray) -> np.ndarray:
         """The user's `image` on this grid, with its border continued outwards."""
@@ -115,7 +121,8 @@ class ScaledObservation:
         outside = (ends < np.array(self._user_box), ends > np.array(self._user_box))
         low = np.nextafter(ends[0], ends[1]) if outside[0][0] else ends[0]
         high = np.nextafter(ends[1], ends[0]) if outside[1][1] else ends[1]
-        return np.clip(image, low, high, out=image)
+        np.clip(image, low, high, out=image)
+        return image if self.noise.copies == 1 else np.repeat(image, self.noise.copies, 0)
 
     def levels(self, low: float, high: float) -> tuple[float, float]:
         """Two of the user's intensities in the solver's units, inside the box and not far from the data."""
@@ -136,7 +143,7 @@ class ScaledObservation:
         return 0.0 if self.weights is None else float(np.mean(self.weights[self.frame] == 0))
 
     def variances(self, u: np.ndarray, mean: float, weights: np.ndarray | None) -> np.ndarray:
-        """The noise's, over the channels, where the scene is `u`. `weights` go with `u`, and `mean` is the data's."""
+        """The noise's, where the scene is `u` and has those `weights`. `mean` is the data's."""
         variances = self.noise.variance((u.mean(0) - mean) * np.float64(self.scale)) / self.scale**2
         if weights is not None:
             variances *= (1 / np.where(weights > 0, weights, 1)).mean(0)

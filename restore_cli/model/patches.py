@@ -100,16 +100,29 @@ class PatchGroups:
             **dict.fromkeys(("matrix", "vectors"), (short, short)),
             **{"means": (self.size,), "bands": (4, short), "values": (short,), "weights": ()},
         }
-        scratch = {name: buffer((*one, self._variant.width), self._variant.real) for name, one in shapes.items()}
+        scratch = {
+            name: buffer((*one, self._variant.width), self._variant.real) for name, one in shapes.items()
+        }
         catalog.SHRINK_GROUPS.bind(
-            self._variant, image=image.reshape(-1), offsets=self._offsets, groups=groups, **scratch, **arguments
+            self._variant,
+            image=image.reshape(-1),
+            offsets=self._offsets,
+            groups=groups,
+            **scratch,
+            **arguments,
         )()
 
     def shrink(
-        self, image: np.ndarray, guide: np.ndarray, floor: np.ndarray | float, gains: np.ndarray, phase: int = 0,
-        caution: float = 0.0, nearness: float = 1e-9,
+        self,
+        image: np.ndarray,
+        guide: np.ndarray,
+        floor: np.ndarray | float,
+        gains: np.ndarray,
+        phase: int = 0,
+        caution: float = 0.0,
+        nearness: float = 1e-9,
     ) -> np.ndarray:
-        """The mean of all shrunk patches at each sample. The kernel explains `floor` (Z, Y, X) and `gains`."""
+        """The mean of the shrunk patches. The kernel explains `floor` (Z, Y, X) and `gains`."""
         real = self._variant.real
         sums, tallies = np.zeros(self.shape, real), np.zeros(self.shape, real)
         floors = np.broadcast_to(np.asarray(floor, real), self.shape[1:])

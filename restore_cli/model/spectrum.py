@@ -14,7 +14,7 @@ _DEEPEST = 1e-3  # of the mean power: whitening further would blow up what leaks
 
 
 def knots(count: int, dimensions: int) -> np.ndarray:
-    """The frequencies of a table's entries along one axis, over Nyquist's. A signal's noise may be very slow."""
+    """The frequencies of a table's entries along one axis, over Nyquist's. A signal's go far lower."""
     return np.linspace(0, 1, count) ** (3 if dimensions == 1 else 1)
 
 
@@ -80,7 +80,9 @@ class ColouredSpectrum(Spectrum):
 
     def _raw_power(self, frequencies: list[np.ndarray]) -> np.ndarray:
         counts = self.decibels.shape[1:]
-        matrices = [interpolation(f, knots(n, self._dimensions)) for f, n in zip(frequencies, counts, strict=True)]
+        matrices = [
+            interpolation(f, knots(n, self._dimensions)) for f, n in zip(frequencies, counts, strict=True)
+        ]
         return np.asarray(10 ** (along_axes(matrices, self.decibels) / 10))
 
     @cached_property
@@ -116,7 +118,12 @@ class ColouredSpectrum(Spectrum):
         shares = []
         for side, fine in zip(shape, self._power.shape[1:], strict=True):
             # Each block frequency's share of each fine frequency.
-            response = np.abs(dct_matrix(side) @ np.exp(2j * np.pi * np.outer(np.arange(side), np.arange(fine)) / fine)) ** 2
+            response = (
+                np.abs(
+                    dct_matrix(side) @ np.exp(2j * np.pi * np.outer(np.arange(side), np.arange(fine)) / fine)
+                )
+                ** 2
+            )
             shares.append(response / fine if fine > 1 else np.ones((side, 1)))
         return self._each(along_axes(shares, self._power), channels)
 
@@ -127,7 +134,9 @@ class ColouredSpectrum(Spectrum):
             power = power + _DEEPEST * power.mean((1, 2, 3), keepdims=True)
         for source, target, one in zip(image, result, self._each(power, len(image)), strict=True):
             taps = np.fft.fftshift(np.fft.ifftn(one**exponent).real)
-            target[...] = Convolution(taps, (1, *source.shape), image.dtype.name, periodic, 1).apply(source[None])[0]
+            target[...] = Convolution(taps, (1, *source.shape), image.dtype.name, periodic, 1).apply(
+                source[None]
+            )[0]
         return result
 
     def coloured(self, white: np.ndarray) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-
 from functools import reduce
 
 import numpy as np
@@ -13,7 +12,9 @@ from restore_cli.noise.level import Band
 
 Curve = tuple[float, ...]  # intensity, deviation, intensity, deviation, ...
 _CLEAR_CURVE = 2.5  # between bands' variances. Texture alone makes those of white noise differ by up to 2
-_MOST_WEIGHT = 30  # of a dark sample over a typical one: more follow the model further, and trust the pilot more
+_MOST_WEIGHT = (
+    30  # of a dark sample over a typical one: more follow the model further, and trust the pilot more
+)
 
 
 @dataclass(frozen=True)
@@ -38,14 +39,16 @@ class Brightness:
 def curve_through(bands: list[Band], level: float, must_be_clear: bool) -> Curve:
     """Deviations over `level`; empty if they hardly vary."""
     variances = [band.variance for band in bands]
-    if len(bands) < (4 if must_be_clear else 2) or max(variances) <= (_CLEAR_CURVE if must_be_clear else 1.3) * min(variances):
+    if len(bands) < (4 if must_be_clear else 2) or max(variances) <= (
+        _CLEAR_CURVE if must_be_clear else 1.3
+    ) * min(variances):
         return ()
     points = {float(f"{band.mean:.6g}"): round(math.sqrt(band.variance) / level, 3) or 1e-3 for band in bands}
     return tuple(number for point in sorted(points.items()) for number in point) if len(points) > 1 else ()
 
 
 def surroundings(image: np.ndarray, rounds: int = 2) -> np.ndarray:
-    """The mean around each sample, without that sample: a weight that followed its own noise would bias it."""
+    """The mean around each sample, without it: a weight that followed its own noise would bias it."""
     smooth, own = image.copy(), 1.0
     for axis in (axis for axis in (1, 2, 3) if image.shape[axis] > 2):
         lines = smooth.swapaxes(axis, 0)
@@ -69,4 +72,6 @@ def variance_map(observation: Observation, brightness: Brightness, is_shared: bo
 def weighted(observation: Observation, relative_variance: np.ndarray) -> Observation:
     weights = np.empty(observation.image.shape, observation.real)
     weights[...] = 1 / np.maximum(relative_variance, 1 / _MOST_WEIGHT)
-    return replace(observation, weights=weights if observation.weights is None else weights * observation.weights)
+    return replace(
+        observation, weights=weights if observation.weights is None else weights * observation.weights
+    )

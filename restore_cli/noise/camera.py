@@ -44,7 +44,11 @@ def _measured(observation: Observation, request: Request) -> Request:
     elif line := growth(bands) if request.noise_curve is None and request.noise is None else None:
         gain, dark = line
         offset = dark - observation.noise.dark if request.offset is None else request.offset
-        found |= {"gain": gain, "offset": offset, "read_noise": math.sqrt(gain * max(offset + observation.noise.dark - dark, 0))}
+        found |= {
+            "gain": gain,
+            "offset": offset,
+            "read_noise": math.sqrt(gain * max(offset + observation.noise.dark - dark, 0)),
+        }
     else:
         level = level_of(bands)
         found |= {"noise": level, "noise_curve": curve_through(bands, level, must_be_clear=not finding)}
@@ -69,7 +73,6 @@ class CameraNoise(NoiseKind):
     reject: float = 0.0
     unclip: bool = False
     share: float = 0.0  # of the samples that are outliers
-    has_copies: bool = False
 
     name = "camera"
 
@@ -103,7 +106,7 @@ class CameraNoise(NoiseKind):
     @classmethod
     def fit(cls, observation: Observation, request: Request) -> Observation:
         plain, threads = observation, request.threads or 1
-        if has_copies := _has_copies(observation.image, request.correlation):
+        if _has_copies(observation.image, request.correlation):
             weights = None if observation.weights is None else observation.weights.min(0, keepdims=True)
             observation = replace(observation, image=observation.image[:1], weights=weights)
         known = observation.known.size
@@ -112,7 +115,9 @@ class CameraNoise(NoiseKind):
         stripes = request.stripes or find_stripes(observation)
         observation = destriped(observation, stripes)
         if request.gain and request.offset is not None and request.read_noise is None:
-            request = replace(request, read_noise=request.noise)  # beside those two, it is the noise in the dark
+            request = replace(
+                request, read_noise=request.noise
+            )  # beside those two, it is the noise in the dark
         full = _measured(observation, request)
         noise = replace(
             cls.stated(full, observation.noise.dark),
@@ -120,7 +125,7 @@ class CameraNoise(NoiseKind):
             stripes=stripes,
             reject=reject,
             share=share,
-            has_copies=has_copies,
+            copies=len(plain.image) // len(observation.image),
         )
         if request.noise_model is None and not noise.findings():
             return GaussianNoise.fit(plain, replace(request, noise=noise.level))
@@ -146,10 +151,16 @@ class CameraNoise(NoiseKind):
             light = photons(clean - brightness.dark, brightness.gain, rng)
             image = np.minimum(clean, brightness.dark) + light + brightness.read * noise
         else:
-            variance = brightness.variance(clean.mean(0) if spectrum.ties_channels else clean) if brightness.varies else 1
+            variance = (
+                brightness.variance(clean.mean(0) if spectrum.ties_channels else clean)
+                if brightness.varies
+                else 1
+            )
             image = clean + noise * np.sqrt(variance) * (1 if brightness.gain else self.level)
         for deviation, axis in zip(self.stripes, (3, 2), strict=True):
-            image += deviation * rng.standard_normal([1 if one == axis else n for one, n in enumerate(clean.shape)])
+            image += deviation * rng.standard_normal(
+                [1 if one == axis else n for one, n in enumerate(clean.shape)]
+            )
         hot = clean.max() + (np.ptp(clean) or 1.0) * rng.uniform(0.2, 1, clean.shape)
         return np.where(rng.random(clean.shape) < self.share, hot, image)
 
@@ -171,11 +182,12 @@ class CameraNoise(NoiseKind):
     def findings(self) -> list[str]:
         """All that sets it apart from white noise."""
         brightness, grain = self.brightness, self.spectrum.grain
+        line = f"gain {brightness.gain:.3g}, offset {brightness.dark - self.dark:.3g}"
         words = {
-            "the same in every channel": self.has_copies,
+            "the same in every channel": self.copies > 1,
             f"correlated over {grain:.2g} samples": not self.spectrum.is_white and grain > 1.001,
             "correlated between channels": self.spectrum.ties_channels,
-            f"growing with brightness (gain {brightness.gain:.3g}, offset {brightness.dark - self.dark:.3g})": brightness.gain,
+            f"growing with brightness ({line})": brightness.gain,
             "varying with brightness": brightness.curve,
             f"row stripes of {self.stripes[0]:.3g}": self.stripes[0],
             f"column stripes of {self.stripes[1]:.3g}": self.stripes[1],

@@ -27,7 +27,7 @@ _MOST_SKEW = 0.4  # of a pure band. Print is Gaussian once whitened, but has mor
 _ENVELOPE = 16  # how far a fair band's variance may lie over the lowest seen: cameras need about this
 _WEAK, _STRONG = 0.3, 0.5  # the noise over the picture's deviation: it must be pure, then also level off
 _LEVELLED = 1.8  # the second ring's power over the next two, for a spectrum that has levelled off
-# Middle over highest frequencies. Below the first it is white; below the second, texture could account for it.
+# Middle over highest frequencies. Below the first it is white; below the second, texture could cause it.
 _WHITE, _MILD = 1.6, 6.0
 _STEEP = 300.0  # no texture falls this far, so pure noise that does need not be seen to level off
 _UNEQUAL = 1.5  # between colour components' variances, past which the channels are correlated
@@ -156,7 +156,9 @@ def _finding(blocks: _Blocks, deviation: float, must_be_pure: bool) -> Finding |
     floors = [blocks.floor(band) for band in np.array_split(np.argsort(blocks.means), count)]
     ceiling = _ENVELOPE * min(floor.lowest for floor in floors)
     is_mostly_pure = sum(floor.is_pure for floor in floors) > len(floors) / 2
-    trusted = [one for one in floors if (one.is_pure and is_mostly_pure) or (one.is_fair and one.energy < ceiling)]
+    trusted = [
+        one for one in floors if (one.is_pure and is_mostly_pure) or (one.is_fair and one.energy < ceiling)
+    ]
     if not trusted:
         return None
     picked = np.concatenate([blocks.coefficients[one.blocks] / math.sqrt(one.energy) for one in trusted])
@@ -164,7 +166,10 @@ def _finding(blocks: _Blocks, deviation: float, must_be_pure: bool) -> Finding |
     mixes = np.linalg.eigh(np.einsum("bck,bdk->cd", fine, fine))[1].T[::-1]
     power = np.square(np.einsum("kc,bcf->bkf", mixes, picked)).mean(0)
     power = _without_scene(blocks, power + 1e-7 * power[:, 1:].mean())
-    bands = [Band(float(blocks.means[one.blocks].mean()), one.energy * float(power.mean()), one.is_pure) for one in trusted]
+    bands = [
+        Band(float(blocks.means[one.blocks].mean()), one.energy * float(power.mean()), one.is_pure)
+        for one in trusted
+    ]
 
     profiles = blocks.profile(power)
     share = math.sqrt(np.mean([band.variance for band in bands])) / deviation
@@ -181,7 +186,10 @@ def _finding(blocks: _Blocks, deviation: float, must_be_pure: bool) -> Finding |
     if fall < _MILD and is_pure and highest.max() > _UNEQUAL * highest.min():
         ratio = float(highest.mean() / power.mean())
         decibels = 10 * np.log10(highest / highest.max()).reshape(-1, 1, 1, 1)
-        return Finding(ColouredSpectrum(mixes, decibels), [band._replace(variance=band.variance * ratio) for band in bands])
+        return Finding(
+            ColouredSpectrum(mixes, decibels),
+            [band._replace(variance=band.variance * ratio) for band in bands],
+        )
     return None
 
 

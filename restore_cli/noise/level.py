@@ -21,7 +21,7 @@ _FLAT_SHARE = 0.2  # of a band's blocks: more are steadier, and let in texture
 _DRAWN_SHARE = 0.65  # of a block's steps that must be nil for it to count as drawn; quantised noise has fewer
 _FLAT_RATIO = 2.5  # low-frequency power over high, above which a band holds structure and not just noise
 _REPEATS = 0.2  # the share of equal neighbours that marks a drawing; JPEG leaves nearly as many in noise
-# For noise to count as growing: so many bands, that far apart, and that near a line. Texture passes looser tests.
+# For noise to count as growing: so many bands, that far apart, and that near a line. Texture passes less.
 _BANDS_A_LINE, _CLEAR_GROWTH, _STRAIGHT = 4, 2.5, 0.95
 _NORMAL = NormalDist()
 _MAD = _NORMAL.inv_cdf(0.75)
@@ -144,9 +144,15 @@ def growth(bands: list[Band]) -> tuple[float, float] | None:
     if np.corrcoef(means, variances / variances.max())[0, 1] <= _STRAIGHT:
         return None
     # A variance's error is in proportion to it.
-    slope, lowest = np.polyfit(means, variances / variances.max(), 1, w=1 / (variances / variances.max() + 0.01))
+    slope, lowest = np.polyfit(
+        means, variances / variances.max(), 1, w=1 / (variances / variances.max() + 0.01)
+    )
     least = min(band.mean for band in bands)
-    return (float(slope * variances.max() / span), float(least - max(lowest, 0) / slope * span)) if slope > 0 else None
+    return (
+        (float(slope * variances.max() / span), float(least - max(lowest, 0) / slope * span))
+        if slope > 0
+        else None
+    )
 
 
 def estimate_noise(observation: Observation, may_be_clipped: bool = True) -> tuple[float, float | None]:

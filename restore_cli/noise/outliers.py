@@ -37,7 +37,8 @@ class _Suspects(NamedTuple):
     def is_lone(self) -> np.ndarray:
         allowance = 2 * self.deviations / math.sqrt(min(4, self.neighbours.shape[1]))
         return np.asarray(
-            (self.glow < _GLOW * self.heights + allowance) & (self.neighbours[:, -1] < 0.15 * self.heights + 3 * self.deviations)
+            (self.glow < _GLOW * self.heights + allowance)
+            & (self.neighbours[:, -1] < 0.15 * self.heights + 3 * self.deviations)
         )
 
 
@@ -60,7 +61,9 @@ def _rough_deviation(rows: np.ndarray) -> float:
 def _windows(planes: np.ndarray, places: tuple[np.ndarray, ...]) -> tuple[np.ndarray, np.ndarray]:
     """The samples around each place, mirrored at the border, and their squared distances."""
     reach = (2, 2) if planes.shape[1] > 4 else (0, 8)
-    offsets = [(y, x) for y in range(-reach[0], reach[0] + 1) for x in range(-reach[1], reach[1] + 1) if y or x]
+    offsets = [
+        (y, x) for y in range(-reach[0], reach[0] + 1) for x in range(-reach[1], reach[1] + 1) if y or x
+    ]
     moved = [
         (length - 1) - np.abs((length - 1) - np.abs(at[:, None] + shifts))
         for at, shifts, length in zip(places[1:], np.array(offsets).T, planes.shape[1:], strict=True)
@@ -85,7 +88,12 @@ def _suspects(image: np.ndarray, sign: int, least: float) -> _Suspects:
     deviations = 1.48 * np.median(np.abs(around[:, distances > 2]), axis=1)
     values = planes[places]
     return _Suspects(
-        places, values, sign * (values - ground), deviations, np.sort(around[:, distances <= 2]), around[:, distances == 1].mean(1)
+        places,
+        values,
+        sign * (values - ground),
+        deviations,
+        np.sort(around[:, distances <= 2]),
+        around[:, distances == 1].mean(1),
     )
 
 
@@ -127,9 +135,14 @@ def _is_salted(observation: Observation) -> bool:
         ground = np.median(around, axis=1)
         scatter = np.median(np.abs(around - ground[:, None]), axis=1)
         stands_out = np.abs(extreme - ground) > np.maximum(6 * scatter, 0.2 * np.ptp(plane))
-        if stands_out.sum() > max(8, 0.1 * len(ground)) and stands_out.mean() * is_extreme.mean() > _SALTED / 2:
+        if (
+            stands_out.sum() > max(8, 0.1 * len(ground))
+            and stands_out.mean() * is_extreme.mean() > _SALTED / 2
+        ):
             near, far = (is_alike[stands_out][:, ring].mean() for ring in (distances == 1, distances > 2))
-            has_scene = ((plane > plane.min()) & (plane < plane.max())).mean() > 0.2  # a dithered picture has none
+            has_scene = (
+                (plane > plane.min()) & (plane < plane.max())
+            ).mean() > 0.2  # a dithered picture has none
             # The tail of clipped noise comes up to the extreme; salt stands apart from the other samples.
             is_close = np.abs(around[stands_out] - extreme) < 0.5 * np.abs(ground - extreme)[stands_out, None]
             is_apart = (is_close & ~is_alike[stands_out]).mean() < 0.02 + far
@@ -143,7 +156,10 @@ def _spikes(observation: Observation, reject: float | None) -> tuple[np.ndarray,
     rough, is_bad = _rough_deviation(rows), np.zeros(image.shape, bool)
     least = reject or max(_LIKELY * rough, _FEWEST_STEPS * least_step(observation))
     # Runs of three, so that outliers are not counted in the scene's range.
-    runs = np.maximum(np.minimum(rows[:, :-2], rows[:, 2:]), np.minimum(np.maximum(rows[:, :-2], rows[:, 2:]), rows[:, 1:-1]))
+    runs = np.maximum(
+        np.minimum(rows[:, :-2], rows[:, 2:]),
+        np.minimum(np.maximum(rows[:, :-2], rows[:, 2:]), rows[:, 1:-1]),
+    )
     dark, light = np.quantile(runs.ravel()[::3], [0.001, 0.999])
     sure = 0
     for sign in (1, -1):
@@ -151,17 +167,23 @@ def _spikes(observation: Observation, reject: float | None) -> tuple[np.ndarray,
         suspects = suspects._replace(deviations=np.maximum(suspects.deviations, rough))
         is_outlier = suspects.is_lone
         if sign > 0 and suspects.neighbours.shape[1] == 8:
-            is_outlier = is_outlier | _in_tracks(suspects, _planes(image).shape, suspects.values > light + least)
+            is_outlier = is_outlier | _in_tracks(
+                suspects, _planes(image).shape, suspects.values > light + least
+            )
         is_outlier &= suspects.heights > np.maximum(least, _LIKELY * suspects.deviations)
         is_clear = suspects.heights > np.maximum(_SURE * suspects.deviations, _CONTRAST * (light - dark))
         # Among many sharp details, a few will pass any test.
-        sure += int(np.sum(is_clear & is_outlier)) * bool(np.sum(is_clear & is_outlier) > 0.1 * np.sum(is_clear))
+        sure += int(np.sum(is_clear & is_outlier)) * bool(
+            np.sum(is_clear & is_outlier) > 0.1 * np.sum(is_clear)
+        )
         _planes(is_bad)[tuple(at[is_outlier] for at in suspects.places)] = True
     return is_bad, least if reject or (sure >= _FEWEST and rough > 0) else 0.0
 
 
-def without_outliers(observation: Observation, reject: float | None, threads: int) -> tuple[Observation, float]:
-    """Marks as missing the outliers that stand out by `reject`, and returns it. Left out, it is found; 0 is none."""
+def without_outliers(
+    observation: Observation, reject: float | None, threads: int
+) -> tuple[Observation, float]:
+    """Drops the outliers that stand out by `reject`, and returns it. Left out, it is found; 0 is none."""
     if reject == 0 or observation.image.shape[3] < 10:
         return observation, reject or 0.0
     if _is_salted(observation):
@@ -170,4 +192,6 @@ def without_outliers(observation: Observation, reject: float | None, threads: in
     if not (reject and is_bad.any()):
         return observation, reject
     weights = (~is_bad).astype(observation.real)
-    return replace(observation, weights=weights if observation.weights is None else weights * observation.weights), reject
+    return replace(
+        observation, weights=weights if observation.weights is None else weights * observation.weights
+    ), reject

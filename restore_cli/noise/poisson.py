@@ -28,7 +28,9 @@ def _found_line(observation: Observation, gain: float | None) -> tuple[float | N
     """The gain if the data shows it, and the camera's offset."""
     bands, zero = white_bands(observation, may_be_clipped=False), observation.noise.dark
     gain, dark = (gain, offset_for(bands, gain)) if gain else growth(bands) or (None, zero)
-    is_clear = bands[0].variance > 0 and dark - zero > _LEAST_OFFSET * (min(band.mean for band in bands) - zero)
+    is_clear = bands[0].variance > 0 and dark - zero > _LEAST_OFFSET * (
+        min(band.mean for band in bands) - zero
+    )
     return (gain, dark - zero) if is_clear else (None, 0.0)
 
 
@@ -97,4 +99,6 @@ class PoissonNoise(NoiseKind):
         return np.sqrt(self.gain * np.maximum(intensities - self.dark, 0))
 
     def describe(self) -> str:
-        return f"photon noise {self.level:.4g}, gain {self.gain:.4g}" + f", offset {self.offset:.4g}" * bool(self.offset)
+        return f"photon noise {self.level:.4g}, gain {self.gain:.4g}" + f", offset {self.offset:.4g}" * bool(
+            self.offset
+        )

@@ -29,7 +29,8 @@ def read_spectrum(text: str, shape: tuple[int, ...]) -> Spectrum:
     size, mixes, decibels = text.split(":")
     counts = tuple(map(int, size.split("x")))
     return ColouredSpectrum(
-        np.array(mixes.split(","), float).reshape(counts[0], -1), np.array(decibels.split(","), float).reshape(counts)
+        np.array(mixes.split(","), float).reshape(counts[0], -1),
+        np.array(decibels.split(","), float).reshape(counts),
     )
 
 
@@ -37,5 +38,7 @@ def spell_spectrum(spectrum: ColouredSpectrum) -> str:
     """COMPONENTSxZxYxX:MIXES:DECIBELS, rounded to what a measurement can tell."""
     size = "x".join(map(str, spectrum.decibels.shape))
     mixes = ",".join(f"{value + 0:g}" for value in spectrum.mixes.ravel().round(3))
-    decibels = ",".join(f"{value + 0:g}" for value in np.round(2 * np.maximum(spectrum.decibels, _LOWEST)).ravel() / 2)
+    decibels = ",".join(
+        f"{value + 0:g}" for value in np.round(2 * np.maximum(spectrum.decibels, _LOWEST)).ravel() / 2
+    )
     return f"{size}:{mixes}:{decibels}"

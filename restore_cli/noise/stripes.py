@@ -16,7 +16,9 @@ _SHORTEST = 32  # lines and samples: with fewer, stripes cannot be told from the
 _PARTS, _MOST_SAMPLES = 4, 256  # of a line, that must agree; samples read from it while looking for stripes
 _FAINTEST = 0.2  # of the noise's deviation: fainter stripes are left to the prior
 _MOST_OF_SCENE, _LOUD = 0.6, 2.0  # stripes that are this much of the picture, and this loud, are the picture
-_SCENE_DRIFT = 0.03  # of the stripes' variance, left to the scene in each step: less removes slower stripes, and shading
+_SCENE_DRIFT = (
+    0.03  # of the stripes' variance, left to the scene in each step: less removes slower stripes, and shading
+)
 _NORMAL = NormalDist()
 
 
@@ -75,7 +77,9 @@ def find_stripes(observation: Observation) -> tuple[float, float]:
 
 def _offsets(plane: np.ndarray, deviation: float) -> np.ndarray:
     """The rows' most likely offsets, given the steps between them."""
-    steps = np.concatenate([_typical(np.diff(plane[top : top + 257], axis=0)) for top in range(0, len(plane) - 1, 256)])
+    steps = np.concatenate(
+        [_typical(np.diff(plane[top : top + 257], axis=0)) for top in range(0, len(plane) - 1, 256)]
+    )
     steps -= np.median(steps)
     # Past this a step is an edge of the scene, and says nothing of the offsets.
     trust = (np.abs(steps) < 4 * math.sqrt(2) * deviation) / _SCENE_DRIFT

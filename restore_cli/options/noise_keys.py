@@ -17,9 +17,13 @@ def _correlation(value: Any) -> str:
     """'none', 'WIDTH', 'WIDTH,CHANNELS', or a measured table 'COMPONENTSxZxYxX:MIXES:DECIBELS'."""
     if values.says_none(value):
         return "none"
-    if isinstance(value, str) and (table := re.fullmatch(r"([1-9]\d?(?:x[1-9]\d?){3}):(.*):(.*)", value.strip())):
+    if isinstance(value, str) and (
+        table := re.fullmatch(r"([1-9]\d?(?:x[1-9]\d?){3}):(.*):(.*)", value.strip())
+    ):
         counts = [int(count) for count in table[1].split("x")]
-        mixes, decibels = ([values.number(-300, 300)(one) for one in values.items(part)] for part in table.groups()[1:])
+        mixes, decibels = (
+            [values.number(-300, 300)(one) for one in values.items(part)] for part in table.groups()[1:]
+        )
         if (len(mixes), len(decibels)) != (counts[0] ** 2, math.prod(counts)):
             raise ValueError("the table is cut short: copy all of it from a config")
         return value.strip()
@@ -52,8 +56,8 @@ class NoiseKeys:
     noise: float | None = key("Degradation", "SIGMA", values.non_negative,
         "Standard deviation of the noise, as 0.05 or 25/255. [estimated]")
     noise_model: str | None = key("Degradation", "KIND", _noise_model,
-        "gaussian (white), camera (any of the keys below), poisson (photon counts) or impulse (salt and pepper). "
-        "[measured; gaussian if the weight is stated]")
+        "gaussian (white), camera (any of the keys below), poisson (photon counts) or impulse (salt and "
+        "pepper). [measured; gaussian if the weight is stated]")
     gain: float | None = key("Degradation", "GAIN", values.positive,
         "Intensity of one photon: the growth of the noise variance with intensity. [estimated]")
     offset: float | None = key("Degradation", "LEVEL", _finite,
@@ -64,7 +68,7 @@ class NoiseKeys:
         "The factor on --noise at each brightness, as gamma leaves it; or none. [measured]",
         takes_commas=True, write=list)
     correlation: str | None = key("Degradation", "WIDTH[,CHANNELS]", _correlation,
-        "Noise smoothed by a Gaussian of WIDTH samples, with a share common to the channels; or none. [measured]",
+        "Noise smoothed by a Gaussian of WIDTH samples, with a share common to the channels. [measured]",
         takes_commas=True)
     stripes: tuple[float, float] | None = key("Degradation", "ROWS[,COLUMNS]", _stripes,
         "Standard deviations of the rows' and the columns' offsets; or none. [measured]",

@@ -80,7 +80,7 @@ def check_samples(image: np.ndarray, request: Request, scaled: bool) -> None:
     for key in ("gain", "offset") if scaled and request.alpha is None and not request.simulate else ():
         if (value := getattr(request, key) or 0) > size:
             raise InputError(
-                f"{key} {value:g} is more than the whole signal, which as integers are scaled reaches {size:.3g}: "
+                f"{key} {value:g} is more than the whole signal, which once scaled reaches {size:.3g}: "
                 f"for 16-bit counts write {value:g}/65535, and for 8-bit ones {value:g}/255"
             )
     for key in ("noise", "gain"):

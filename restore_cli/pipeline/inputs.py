@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from restore_cli.errors import InputError
+from restore_cli.model.blur import Blur
 from restore_cli.model.gaps import fill_gaps
 from restore_cli.model.noise import Noise
 from restore_cli.model.observation import Observation
@@ -14,19 +15,21 @@ from restore_cli.model.units import is_scaled, to_intensity, zero_level
 from restore_cli.noise.kinds import kind_for
 from restore_cli.options import STARTS, Request
 from restore_cli.pipeline import checks, companions
-from restore_cli.pipeline.blurs import stated_blur
+from restore_cli.pipeline.blurs import for_input, stated_blur
 from restore_cli.pipeline.layout import Layout, Place
 
 
 class Input:
     def __init__(self, array: Any, request: Request) -> None:
         samples = companions.as_array(array, "the input")
+        request = for_input(request, samples)
         self.layout = layout = Layout.of(samples.shape, request.axes)
         if math.prod(layout.plane_shape) > checks.MAX_PLANE_SAMPLES:
             raise InputError("the image has too many samples for one solve: give --max-memory, to use tiles")
         self.sample_type = samples.dtype.newbyteorder("=")
         self.request = request = checks.with_fixed_defaults(request, layout, samples.dtype)
-        self.blur = stated_blur(request, layout)
+        self.blurs = [stated_blur(request, layout, layer) for layer in range(layout.length("L"))]
+        self.blur = self.blurs[0]
         self.reference = companions.load_like_input("reference", request.reference, layout)
         is_named_start = isinstance(request.init, str) and request.init in STARTS
         self.start = companions.load_like_input("init", None if is_named_start else request.init, layout)
@@ -62,17 +65,22 @@ class Input:
         self.reference, self.observed = self.observed, np.empty_like(self.observed)
         request, rng = self.request, np.random.default_rng(self.request.seed)
         noise = kind_for(request).stated(request, self._zero)
-        blur = self.blur if self.blur.is_periodic else replace(self.blur, boundary="reflect")
-        operator = blur.operator(
-            self.layout.plane_shape, request.precision or "float32", request.threads or 1
-        )
         for place in self.places:
+            blur = self.blur_at(place)
+            operator = (blur if blur.is_periodic else replace(blur, boundary="reflect")).operator(
+                self.layout.plane_shape, request.precision or "float32", request.threads or 1
+            )
             clean = self.plane(self.reference, place)
             missing = np.isnan(clean)
             image = fill_gaps(clean, ~missing) if missing.any() else clean
             size = 2.0 ** math.frexp(np.abs(image).max())[1]  # scaled, so that float32 holds any range
             image = size * operator.apply(image / size).astype(clean.dtype)
             self.plane(self.observed, place)[...] = np.where(missing, np.nan, noise.draw(image, rng))
+
+    def blur_at(self, place: Place) -> Blur:
+        layer = place[self.layout.axes.index("L")] if "L" in self.layout.axes else 0
+        assert isinstance(layer, int)
+        return self.blurs[layer]
 
     def observation(self, place: Place) -> Observation:
         """Its noise is still to be measured."""
@@ -83,4 +91,6 @@ class Input:
             image, weights = np.where(gaps, np.nanmedian(image), image), (~gaps).astype(real)
         steps = (*(request.spacing or (1.0,))[::-1], None, None)[:3]
         x, y, z = (min(request.spacing or (1.0,)) / step if step else 1.0 for step in steps)
-        return Observation(image, weights, self.blur, Noise(dark=self._zero), self._box, (x, y, z), real)
+        return Observation(
+            image, weights, self.blur_at(place), Noise(dark=self._zero), self._box, (x, y, z), real
+        )

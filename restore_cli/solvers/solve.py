@@ -18,6 +18,7 @@ from restore_cli.solvers.lift import Lifting
 from restore_cli.solvers.loop import Monitor, Solution
 from restore_cli.solvers.pd import PrimalDual
 from restore_cli.solvers.qs import QuadraticSplitting
+from restore_cli.solvers.rl import RichardsonLucy
 from restore_cli.solvers.solver import Solver
 from restore_cli.solvers.spg import SmoothingGradient
 
@@ -29,6 +30,7 @@ _KINDS: tuple[type[Solver], ...] = (
     ReweightedL1,
     GraduatedNonconvexity,
     Lifting,
+    RichardsonLucy,
 )
 SOLVERS = {kind.name: kind for kind in _KINDS}
 # Differences that count as flat, tried in turn: the first levels more, but may merge faint regions.
@@ -61,6 +63,8 @@ def _start(problem: Problem, init: Any) -> np.ndarray:
         return scaled.place(init)
     if init == "zeros":
         return scaled.place(np.zeros(scaled.shape, scaled.real))
+    if init == "flat":
+        return np.full_like(scaled.data, scaled.data[scaled.frame].mean())
     if init == "random":
         rng = np.random.default_rng([problem.seed, 1])
         return rng.uniform(scaled.data.min(), scaled.data.max(), scaled.shape).astype(scaled.real)

@@ -88,7 +88,9 @@ class Texture(FinishingPass):
             for top in range(0, u.shape[2], _STRIP):
                 window = rows[top : top + _STRIP + 2 * SIDE]
                 data, pilot = (image[:, z].take(window, 1).take(columns, 2) for image in (source, u))
-                weights = None if scaled.weights is None else scaled.weights[:, z].take(window, 1).take(columns, 2)
+                weights = (
+                    None if scaled.weights is None else scaled.weights[:, z].take(window, 1).take(columns, 2)
+                )
                 variance = scaled.variances(pilot, mean, weights)
                 result[:, z, top : top + _STRIP] = _filtered_strip(data, pilot, variance, colouring, colours)
         return np.clip(result, *scaled.box, out=result)

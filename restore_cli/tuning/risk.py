@@ -18,7 +18,9 @@ ADDED = 0.4  # a: more makes the estimate steadier, and the trial less like the 
 NOISE_GROWTH = math.sqrt(1 + ADDED**2)
 ROUGHLY: dict[str, Any] = {"tol": 5e-5, "max_iter": 250}  # enough to rank settings
 _HELD_OUT = 0.1  # of the known samples: more score the filling better, and make the trial emptier
-_FEW_MISSING = 0.02  # up to this share the filling hardly counts, and hiding samples would only blunt the trial
+_FEW_MISSING = (
+    0.02  # up to this share the filling hardly counts, and hiding samples would only blunt the trial
+)
 TRIAL_SAMPLES = 70_000  # pixels in a trial: more steady the choice, and slow it
 
 
@@ -46,6 +48,8 @@ def lead(challenger: np.ndarray, holder: np.ndarray) -> Lead:
 class Trial:
     """A noisier copy of an observation, or of an excerpt, on which settings can be compared."""
 
+    stopping = ROUGHLY
+
     def __init__(self, observation: Observation, seed: int) -> None:
         part, rng = self.excerpt(observation), np.random.default_rng([seed, 4])
         image, weights = part.image.astype(np.float64), part.weights
@@ -57,7 +61,9 @@ class Trial:
             if (missing := 1 - float(is_known.mean())) > _FEW_MISSING:
                 # Missing samples cannot be scored, so some known ones are hidden to stand for them.
                 hidden = (rng.random(image.shape) < _HELD_OUT) & (is_known.sum() > 100)
-                self._emphasis = is_known * np.sqrt(np.where(hidden, missing / _HELD_OUT / max(1 - missing, 0.05), 1))
+                self._emphasis = is_known * np.sqrt(
+                    np.where(hidden, missing / _HELD_OUT / max(1 - missing, 0.05), 1)
+                )
                 weights = weights * ~hidden
         noisier = replace(
             part, image=image + ADDED * fresh, weights=weights, noise=part.noise.times(NOISE_GROWTH)

@@ -11,7 +11,7 @@ from restore_cli.options import BLEND_KEYS, Request
 from restore_cli.solvers.estimators import Estimator
 from restore_cli.solvers.solve import solve, solver_for
 from restore_cli.tuning.candidates import Candidate, NoiseUnits, Shares
-from restore_cli.tuning.risk import ROUGHLY, Trial, lead, risk
+from restore_cli.tuning.risk import Trial, lead, risk
 
 _MOST_STEPS = 6  # from the usual value: more reach odd images, and let a wrong model run further
 _SHARE_SPREAD = 0.2  # how far the best share strays from the usual one, between images
@@ -33,7 +33,7 @@ class Search:
         bare = candidate._replace(refine=0.0, texture=False)
         if bare not in self._minimisers:
             problem = estimator.problem(scaled, seed=seed)
-            self._minimisers[bare] = solve(problem, solver_for(problem, ROUGHLY), finish=False).u
+            self._minimisers[bare] = solve(problem, solver_for(problem, self.trial.stopping), finish=False).u
         self.images[candidate] = estimator.finish(scaled, self._minimisers[bare], seed)
         return self.trial.residual(self.images[candidate])
 

@@ -159,7 +159,7 @@ def test_real_blur_does_not_ring_at_the_border():
 )
 def test_the_right_noise_model_beats_gaussian(options, lead):
     result = denoise(CARTOON, simulate=True, **options)
-    assert result.psnr > psnr(denoise(result.observed).image, CARTOON) + lead
+    assert result.psnr > psnr(denoise(result.observed, noise_model="gaussian").image, CARTOON) + lead
 
 
 def test_a_volume_beats_its_planes():
