@@ -8,7 +8,7 @@ from restore_cli.options.keys import fraction, key
 
 ALGORITHMS = ("admm", "pd", "spg", "qs", "irl1", "gnc", "lift")
 BASELINES = ("rl",)  # these have no prior, and minimise no energy of ours
-STARTS = ("observed", "zeros", "random", "tv")
+STARTS = ("observed", "zeros", "flat", "random", "tv")
 _precision = values.choice("float32", "float64")
 
 
@@ -20,9 +20,9 @@ def _start(value: Any) -> Any:
 # fmt: off
 @dataclass(frozen=True, eq=False)
 class SolverKeys:
-    algorithm: str | None = key("Solver", "NAME", values.choice(*ALGORITHMS),
-        "admm, pd, spg, qs, irl1, gnc or lift. [the best for the problem]")
-    init: Any = key("Solver", "START", _start, "observed, zeros, random, tv or a file.", is_path=True)
+    algorithm: str | None = key("Solver", "NAME", values.choice(*ALGORITHMS, *BASELINES),
+        "admm, pd, spg, qs, irl1, gnc or lift; or rl, for plain Richardson-Lucy. [the best for the problem]")
+    init: Any = key("Solver", "START", _start, "observed, zeros, flat, random, tv or a file.", is_path=True)
     tol: float | None = key("Solver", "TOL", values.non_negative,
         "Stopping tolerance; 0 runs all of --max-iter.")
     max_iter: int | None = key("Solver", "N", values.whole(1, 10**9), "Limit on iterations.")

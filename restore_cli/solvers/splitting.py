@@ -54,7 +54,7 @@ class SplitStepper(DualStepper):
 
     def _pointwise_dual(self, dual: np.ndarray, at: np.ndarray, with_data: bool, with_box: bool) -> Step:
         scaled = self.problem.scaled
-        weights, bounds = scaled.weights, np.zeros(0, np.intp)
+        weights, bounds = scaled.weights, scaled.saturated
         if with_data and weights is not None and bounds.size:
             weights = self._new_image(weights)
             weights.flat[bounds] = weights[weights > 0].min()

@@ -145,4 +145,4 @@ def without_saturated(observation: Observation, level: float) -> Observation:
     rest = without(observation, saturated_samples(observation.image, level))
     if rest is observation:
         return observation
-    return replace(rest, box=(observation.box[0], math.inf))
+    return replace(rest, box=(observation.box[0], math.inf), saturation=_just_below(level))
