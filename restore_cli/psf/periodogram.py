@@ -76,9 +76,9 @@ class Periodogram:
         correlation = self._inverse(np.square(np.abs(np.fft.rfftn(wrapped(psf, self.shape)))))
         return np.maximum(np.fft.rfftn(correlation * self._overlap).real.ravel()[self._bins], 0)
 
-    def fit(self, psf: np.ndarray, curved: bool) -> Fit:
+    def fit(self, psf: np.ndarray, curved: bool, leaky: bool = False) -> Fit:
         """With a power law for S, the fit tests the PSF's width. A `curved` S can make up for any width,
-        so that only the dips tell: it shows how much power the image has where H passes none."""
+        so that only the dips tell: a `leaky` fit shows how much power the image has where H passes none."""
         passed, power, slope = self._transfer(psf), self.power, self._slope
         terms = [np.ones_like(slope), slope, *self._directions]
         if curved:
@@ -86,7 +86,7 @@ class Periodogram:
         design = np.stack(terms, 1)
         # An error in H is about as large as H is at that radius, and vanishes with the frequency.
         ring = (np.bincount(self._rings, passed) / np.maximum(np.bincount(self._rings), 1))[self._rings]
-        leak = ring * np.square(1 - np.sqrt(np.minimum(ring, 1))) * curved
+        leak = ring * np.square(1 - np.sqrt(np.minimum(ring, 1))) * leaky
         floor = float(np.median(power[passed <= np.quantile(passed, 0.2)]))
         trust = np.maximum(1 - 3 * floor / power, 1e-3)
         start = np.linalg.lstsq(design * trust[:, None], trust * np.log(power / (passed + 1e-4)))[0]

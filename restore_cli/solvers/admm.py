@@ -13,7 +13,8 @@ from restore_cli.solvers.splitting import SplitStepper
 from restore_cli.solvers.stepper import Plan, norm
 
 _WU_TOLERANCE = 5e-5  # the paper's
-_VOLUME_TOLERANCE = 2e-4  # deconvolved, a volume has many times its input's spread, which is the unit
+# The unit is the input's spread. A deconvolved volume has many times that, and so has a saturated spot.
+_BRIGHT_TOLERANCE = 2e-4
 
 
 class _WuStepper(SplitStepper):
@@ -64,7 +65,8 @@ class ADMM(PenaltySolver):
         is_wu = stated.get("stop") == "wu" or stated.get("average")
         if is_wu:
             return {"stop": "wu", "tol": _WU_TOLERANCE}
-        return {"tol": _VOLUME_TOLERANCE} if problem.scaled.blur.has_short_margin else {}
+        is_bright = problem.scaled.blur.has_short_margin or problem.scaled.saturated.size
+        return {"tol": _BRIGHT_TOLERANCE} if is_bright else {}
 
     def plan(self, problem: Problem, start: np.ndarray) -> Plan:
         kind = _AveragingStepper if self.average else _WuStepper if self.stop == "wu" else SplitStepper

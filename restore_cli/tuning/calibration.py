@@ -18,7 +18,7 @@ from restore_cli.model.convolution import Convolution
 from restore_cli.model.observation import Observation, ScaledObservation
 from restore_cli.model.psf import trimmed
 from restore_cli.options import Request
-from restore_cli.psf.periodogram import Periodogram
+from restore_cli.psf.periodogram import Fit, Periodogram
 from restore_cli.psf.resampling import centre_of_mass, mirrored, normalised, resampled, scaled
 from restore_cli.psf.spots import centre_of, is_spot
 from restore_cli.solvers.estimators import Estimator
@@ -39,10 +39,13 @@ _OFF_CENTRE = 0.2  # samples: a smaller shift is not worth a test
 _LOPSIDED = 0.2  # of a PSF's light: if less lacks a mirror, mirroring is not worth a test
 _CLEAR_SAVING = 0.05  # of that energy, by centring or mirroring. Centring a well-sampled PSF saves none
 _POINT = 0.35  # of the light on one pixel: a PSF narrowed to this is no more than the pixel's own blur
-_HOPELESS = 1.0  # the error over the blur's whole effect, from which deblurring does more harm than good
+# The error over the blur's whole effect: that of a well-measured PSF; the most that is worth allowing for;
+# and that from which deblurring does more harm than good.
+_USUAL_ERROR, _MOST_ERROR, _HOPELESS = 0.1, 0.5, 1.0
 _CAUTION = 3.0  # on the misfit of a PSF that may not be narrowed: it lies along edges, where it harms most
 _NOTABLE = 0.9  # a PSF that had to be narrowed more than this is worth a warning
 _CHANCE_LEAK = 0.3  # an exact PSF shows up to this, where the scene's spectrum is not smooth
+_LEAK_EVIDENCE = 0.02  # log-likelihood a frequency. Under a PSF with no dips, any leak fits as well as none
 _CHANCE_FLOOR = 1.15  # over the measured noise: the two estimates differ by this much when both are right
 _ROUGHLY = {"tol": 1e-4, "max_iter": 120}
 
@@ -165,10 +168,12 @@ def _can_check(observation: Observation) -> bool:
     return is_large and observation.noise.has_variance and np.ptp(observation.known) > 0
 
 
-def _error(evidence: _Evidence, psf: np.ndarray, request: Request) -> float:
-    fit = evidence.spectrum.fit(psf, curved=True)
+def _stray(evidence: _Evidence, psf: np.ndarray, fit: Fit) -> float:
+    """What the power in the PSF's dips is worth as noise, as far as it is more than chance."""
     stray = fit.stray * max(0.0, 1 - _CHANCE_LEAK / fit.leak)
-    return math.hypot(stray, evidence.excess(fit.noise) if request.noise is None else 0.0)
+    if stray and evidence.spectrum.fit(psf, curved=True).cost - fit.cost < _LEAK_EVIDENCE * fit.lit:
+        return min(stray, _USUAL_ERROR * evidence.effect(psf))
+    return stray
 
 
 def measured_keys(observation: Observation, request: Request) -> dict[str, Any]:
@@ -188,9 +193,13 @@ def measured_keys(observation: Observation, request: Request) -> dict[str, Any]:
     psf = scaled(psf, keys.get("psf_scale", 1.0))
     if "psf_error" in keys or psf.size == 1:
         return keys
-    error = _error(evidence, psf, request)
-    if may_scale and error > _HOPELESS * math.hypot(evidence.effect(psf), observation.noise.level):
-        return {**keys, "psf_scale": 0.0}
+    fit = evidence.spectrum.fit(psf, curved=True, leaky=True)
+    if stray := _stray(evidence, psf, fit):
+        effect = evidence.effect(psf)
+        if may_scale and stray > _HOPELESS * math.hypot(effect, observation.noise.level):
+            return {**keys, "psf_scale": 0.0}
+        stray = min(stray, _MOST_ERROR * effect)
+    error = math.hypot(stray, evidence.excess(fit.noise) if request.noise is None else 0.0)
     if is_doubted and not may_scale and (width := _width(evidence, psf)) < 1:
         error = math.hypot(error, _CAUTION * evidence.difference(psf, scaled(psf, width)))
     return {**keys, "psf_error": max(error, blur.error)}

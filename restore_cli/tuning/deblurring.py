@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from restore_cli.model.bases import Basis
+from restore_cli.model.convolution import bulk_of
 from restore_cli.model.gaps import fill_gaps
 from restore_cli.model.observation import Observation, mean_and_spread
 from restore_cli.noise.level import least_step
@@ -15,14 +16,20 @@ from restore_cli.tuning.excerpts import typical_windows
 from restore_cli.tuning.families import Family, Strategy
 from restore_cli.tuning.risk import NOISE_GROWTH, TRIAL_SAMPLES, Trial
 from restore_cli.tuning.search import Search
+from restore_cli.tuning.unmeasured import grown, without
 
 # The part that settings are tried on: a larger one steadies the choice, and slows it.
 _EXCERPT_SIDE, _EXCERPT_DEPTH, _EXCERPT_VOXELS = 160, 32, 60_000
+_MOST_GLOW = 0.5  # of an image: if more lies beside saturated samples, that is what the image is like
 _WEIGHT_STEP = 2.0  # between the weights tried: a smaller one lands nearer the best, in more steps
 _HAZY_SIZE = 20_000  # voxels of a PSF, from which only TV is tried
 _HAZY_WEIGHTS = (2.0, 8.0, 0.4, 0.08)  # the usual one first; the error is flat in between
 _HAZY_STOPPING = {"tol": 3e-4, "max_iter": 120}
 _SURE = 2.0  # standard errors of lead: more keep the usual setting, also where it is wrong
+_TRAILING = (
+    2.0  # the same, that ℓp may trail TV by and still be tuned: more finds thin print, and takes longer
+)
+_HEDGE = 0.3
 _WIENER_WEIGHT, _WIENER_SHARE = 0.7, 0.35  # where ℓ2 starts, from TV's weight; its usual share of a mix
 _MOST_BETWEEN = 0.15  # of the pixels, for two tones: more admits blurrier print, and some photographs
 _COMMONER = 0.7  # the share of the pixels from which one tone is the ground
@@ -39,8 +46,21 @@ def _excerpt_shape(observation: Observation) -> tuple[int, ...]:
     return (depth, *[math.isqrt(_EXCERPT_VOXELS // depth)] * 2)
 
 
+def _away_from_saturation(observation: Observation) -> Observation:
+    """Without the glow around saturated samples. It is far brighter than the rest, and would decide for it."""
+    if observation.weights is None or observation.saturation == math.inf:
+        return observation
+    glow = grown(
+        observation.image >= observation.saturation, [2 * reach for reach in bulk_of(observation.blur.psf)]
+    )
+    if glow.mean() > _MOST_GLOW:
+        return observation
+    return replace(without(observation, glow), saturation=math.inf)
+
+
 def excerpt_of(observation: Observation) -> Observation:
     """A typical part: just one, since blurred pieces cannot be laid side by side."""
+    observation = _away_from_saturation(observation)
     image, weights, grid = observation.image, observation.weights, observation.image.shape[1:]
     shape = tuple(map(min, _excerpt_shape(observation), grid))
     # Cutting a periodic volume saves nothing unless the cut outweighs the margin that it then needs.
@@ -101,8 +121,19 @@ def _sharp(search: Search) -> Candidate:
     return usual("lp", search.request)._replace(weight=math.sqrt(_tv(search).weight))
 
 
+def _is_clearly_flat(search: Search) -> bool:
+    return search.units.dimensions == 1 or search.beats(_flat(search), _tv(search), _SURE)
+
+
 def _has_hard_edges(search: Search) -> bool:
-    return not _is_hazy(search) and search.beats(_sharp(search), _tv(search), deviations=-1)
+    """Under blur, a soft edge and a hard one fit the data about equally, and the wrong one costs dearly.
+
+    What tells them apart is refining, which only suits regions that are truly flat.
+    """
+    trailing = _TRAILING if search.units.dimensions > 1 else _TRAILING / 2
+    if _is_hazy(search) or not search.beats(_sharp(search), _tv(search), -trailing):
+        return False
+    return _is_clearly_flat(search) or bool(_flat(search).refine)
 
 
 def _tones_of(search: Search, candidate: Candidate) -> tuple[float, float] | None:
@@ -140,6 +171,13 @@ def _blend(search: Search, leader: Candidate) -> Shares:
     return search.blend(leader, most=1, deviations=_SURE)
 
 
+def _hedge(search: Search, leader: Candidate) -> Shares:
+    """Where it is a close call, a share of TV loses little on a flat scene and saves much on another."""
+    if _is_clearly_flat(search):
+        return _blend(search, leader)
+    return {leader: 1 - _HEDGE, _tv(search): _HEDGE}
+
+
 def _has_soft_edges(search: Search) -> bool:
     if Texture.objection(search.trial.scaled) or not _has_hard_edges(search):
         return False
@@ -163,7 +201,7 @@ def noise_floor(observation: Observation) -> float:
 
 FAMILIES = (
     Family("hazy volume", _through_haze, _is_hazy),
-    Family("flat regions", lambda search: [_flat(search)], _has_hard_edges, _blend),
+    Family("flat regions", lambda search: [_flat(search)], _has_hard_edges, _hedge),
     Family("natural", lambda search: [_tv(search)], lambda search: not _is_hazy(search), _mix_with_wiener),
     Family("shaded drawing", lambda search: [_sharp(search)._replace(texture=True)], _has_soft_edges, _blend),
     Family(

@@ -4,6 +4,7 @@ Both end in an edge that is sharper than the blur allows, which deblurring would
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -102,13 +103,17 @@ def blank_of(observation: Observation) -> float:
     return level if votes > 0 else math.inf
 
 
-def _grown(region: np.ndarray) -> np.ndarray:
-    grown = region.copy()
+def grown(region: np.ndarray, reach: Sequence[int]) -> np.ndarray:
+    """With all that is within `reach` of it along Z, Y and X."""
+    region = region.copy()
     for axis in _spatial(region):
-        source, target = np.moveaxis(region, axis, 0), np.moveaxis(grown, axis, 0)
-        target[1:] |= source[:-1]
-        target[:-1] |= source[1:]
-    return grown
+        lines, done = np.moveaxis(region, axis, 0), 0
+        while done < reach[axis - 1]:
+            step, before = min(done + 1, reach[axis - 1] - done), lines.copy()
+            lines[step:] |= before[:-step]
+            lines[:-step] |= before[step:]
+            done += step
+    return region
 
 
 def without(observation: Observation, unmeasured: np.ndarray) -> Observation:
@@ -126,7 +131,7 @@ def without_blank(observation: Observation, level: float) -> Observation:
     """The samples beside a blank go too, since interpolation may have mixed it into them."""
     if not math.isfinite(level):
         return observation
-    return without(observation, _grown(blank_samples(observation.image, level)))
+    return without(observation, grown(blank_samples(observation.image, level), (1, 1, 1)))
 
 
 def _just_below(level: float) -> float:
