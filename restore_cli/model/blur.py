@@ -9,6 +9,8 @@ import numpy as np
 from restore_cli.model.bases import Basis
 from restore_cli.model.convolution import Convolution, Frame, Identity, Operator, is_symmetric, padded_grid
 
+_HAZY_SIZE = 20_000  # voxels of a PSF: a larger one makes every solve dear, and no scene comes back flat
+
 
 @dataclass(frozen=True, eq=False)
 class Blur:
@@ -35,6 +37,11 @@ class Blur:
     def sharpness(self) -> float:
         """What is left of white noise, or of a point, after the blur."""
         return math.sqrt(np.square(self.psf).sum())
+
+    @property
+    def is_hazy(self) -> bool:
+        """Whether it is a volume's, and spreads light far and wide, as the cone of a widefield does."""
+        return len(self.psf) > 1 and self.psf.size > _HAZY_SIZE
 
     @property
     def is_periodic(self) -> bool:
@@ -79,6 +86,16 @@ class Blur:
     def finish(self, observed: np.ndarray, restored: np.ndarray) -> np.ndarray:
         """The last word on a restored image. Both are (channel, Z, Y, X), in the user's intensities."""
         return restored
+
+
+@dataclass(frozen=True, eq=False)
+class OutreachingBlur(Blur):
+    """One that sends only `share` of a voxel's light into the stack. The result keeps to the stack's light."""
+
+    share: float = 1.0
+
+    def finish(self, observed: np.ndarray, restored: np.ndarray) -> np.ndarray:
+        return restored * restored.dtype.type(self.share)
 
 
 @dataclass(frozen=True, eq=False)

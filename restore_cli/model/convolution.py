@@ -35,7 +35,7 @@ def padded_grid(
     bulks = bulk_of(psf) if is_short else psf.shape
     for length, size, bulk in zip(shape[1:], psf.shape, bulks, strict=True):
         if is_short:
-            size = min(size, max(min(bulk, length // 2), min(2 * bulk + 2, _NEAR)) + 1)
+            size = min(size, max(min(bulk, length), min(2 * bulk + 2, _NEAR)) + 1)
         grid.append(fast_length(length + size - 1))
         before = size - 1 - size // 2 + (grid[-1] - (length + size - 1)) // 2
         frame.append(slice(before, before + length))

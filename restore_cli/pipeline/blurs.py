@@ -9,7 +9,7 @@ import numpy as np
 
 from restore_cli.errors import InputError
 from restore_cli.files.picture import Picture
-from restore_cli.model.blur import Blur, NoBlur
+from restore_cli.model.blur import Blur, NoBlur, OutreachingBlur
 from restore_cli.model.psf import named_psf, trimmed
 from restore_cli.options import Request, filled
 from restore_cli.options.blur_keys import OPTICS_KEYS, UNSTATED, BlurKeys
@@ -49,8 +49,11 @@ def _optical(request: Request, layout: Layout) -> Blur:
         caution = "a channel that is not fluorescence has no PSF from the optics, and was only denoised"
         return NoBlur(cautions=(caution,))
     scope = microscopes.microscope_of(request, layout)
-    psf = trimmed(microscopes.psf_of(scope, request, layout))
-    return Blur(psf, boundary_for(request), words=(microscopes.described(scope),))
+    boundary, half = boundary_for(request), layout.length("Z") // 2
+    psf = trimmed(microscopes.psf_of(scope, request, layout, boundary == "periodic"))
+    within = float(psf[max(0, len(psf) // 2 - half) : len(psf) // 2 + half + 1].sum())
+    share = within if boundary == "unknown" and not request.simulate else 1.0
+    return OutreachingBlur(psf, boundary, words=(microscopes.described(scope),), share=share)
 
 
 def _states_optics(request: Request) -> bool:
@@ -135,8 +138,11 @@ def for_input(request: Request, samples: Any) -> Request:
             axes = axes.replace("C" if "C" in axes else "I", "L")
     if axes != layout.axes:
         request, layout = replace(request, axes=axes), Layout.of(samples.shape, axes)
-    if samples.dtype.kind != "f" or request.alpha is not None or request.simulate:
+    if request.alpha is not None or request.simulate:
         return request
+    if samples.dtype.kind != "f":  # a volume's light, once gathered, may pass the type's range
+        is_open = samples.dtype.kind == "u" and layout.dimensions == 3
+        return filled(request, {"box": (0.0, math.inf)}) if is_open else request
     is_light = _is_light(samples, layout) if isinstance(samples, np.ndarray) else _states_optics(request)
     return filled(request, {"box": (0.0, math.inf)}) if is_light else request
 

@@ -152,8 +152,6 @@ def settle_layer(source: Input, index: int, places: list[Place]) -> Layer:
     middle, request = places[len(places) // 2], blurs.for_layer(source.request, source.layout, index)
     observation, choose = source.observation(middle), _settled
     if blurs.has_blur(request):
-        if index:
-            observation = replace(observation, blur=blurs.stated_blur(source.request, source.layout, index))
         is_open = request.alpha is None and request.psf_error is None and request.algorithm not in BASELINES
         observation, request = _under_blur(observation, request)
         choose = _safely if is_open and not observation.blur.is_pointwise else _settled

@@ -85,7 +85,8 @@ def microscope_of(request: Request, layout: Layout) -> Microscope:
     )
 
 
-def psf_of(scope: Microscope, request: Request, layout: Layout) -> np.ndarray:
+def psf_of(scope: Microscope, request: Request, layout: Layout, is_periodic: bool) -> np.ndarray:
+    """Every plane lights every other. A PSF cut off sooner would leave a bright sheet in the stack's middle."""
     assert request.spacing is not None
     spacing = (request.spacing[0],) * (3 - len(request.spacing)) + request.spacing
     if not _PIXELS[0] < spacing[2] / scope.airy_radius < _PIXELS[1]:
@@ -93,7 +94,8 @@ def psf_of(scope: Microscope, request: Request, layout: Layout) -> np.ndarray:
             f"pixels of {spacing[2]:g} µm do not go with optics that resolve {scope.airy_radius:.2g} µm: "
             "give --spacing in micrometres"
         )
-    psf = diffraction_psf(scope, spacing, layout.plane_shape[1:])
+    _, depth, *sides = layout.plane_shape
+    psf = diffraction_psf(scope, spacing, (depth if is_periodic else 2 * depth - 1, *sides))
     return psf[::-1].copy() if (request.depth or 0) < 0 else psf
 
 

@@ -187,7 +187,9 @@ def measured_keys(observation: Observation, request: Request) -> dict[str, Any]:
     if may_change and "centre_psf" not in keys:
         keys["centre_psf"] = _is_better_centred(evidence, psf)
     psf = centred(psf) if keys.get("centre_psf") else psf
-    if may_scale := may_change and "psf_scale" not in keys:
+    # A cone hides so much of the scene that any PSF would seem too wide. Too wide a one does little harm.
+    is_doubted &= not blur.is_hazy
+    if may_scale := is_doubted and may_change and "psf_scale" not in keys:
         sign = -1 if _is_better_mirrored(evidence, psf) else 1
         keys["psf_scale"] = sign * _width(evidence, scaled(psf, sign)) or 0.0
     psf = scaled(psf, keys.get("psf_scale", 1.0))

@@ -22,9 +22,8 @@ from restore_cli.tuning.unmeasured import grown, without
 _EXCERPT_SIDE, _EXCERPT_DEPTH, _EXCERPT_VOXELS = 160, 32, 60_000
 _MOST_GLOW = 0.5  # of an image: if more lies beside saturated samples, that is what the image is like
 _WEIGHT_STEP = 2.0  # between the weights tried: a smaller one lands nearer the best, in more steps
-_HAZY_SIZE = 20_000  # voxels of a PSF, from which only TV is tried
 _HAZY_WEIGHTS = (2.0, 8.0, 0.4, 0.08)  # the usual one first; the error is flat in between
-_HAZY_STOPPING = {"tol": 3e-4, "max_iter": 120}
+_VOLUME_STOPPING = {"tol": 3e-4, "max_iter": 120}  # enough to rank settings, each of which is dear
 _SURE = 2.0  # standard errors of lead: more keep the usual setting, also where it is wrong
 _TRAILING = (
     2.0  # the same, that ℓp may trail TV by and still be tuned: more finds thin print, and takes longer
@@ -88,7 +87,7 @@ class BlurredTrial(Trial):
         super().__init__(observation, seed)
         scaled = self.scaled
         if observation.dimensions == 3:
-            self.stopping = _HAZY_STOPPING
+            self.stopping = _VOLUME_STOPPING
         self._basis = Basis(scaled.shape, scaled.real)
         power = np.square(self._basis.blur_symbol(scaled.blur.psf)).sum(1, keepdims=True)
         self._sharpening = 1 / np.sqrt(power + max(scaled.noise.level / NOISE_GROWTH / scaled.scale, 1e-6))
@@ -105,8 +104,7 @@ class BlurredTrial(Trial):
 
 
 def _is_hazy(search: Search) -> bool:
-    """Whether it is a volume under a PSF with a cone. No scene comes back flat, and every trial is dear."""
-    return search.units.dimensions == 3 and search.trial.scaled.blur.psf.size > _HAZY_SIZE
+    return search.trial.scaled.blur.is_hazy
 
 
 def _through_haze(search: Search) -> list[Candidate]:
