@@ -7,7 +7,7 @@ from typing import Any
 from restore_cli import values
 from restore_cli.options.keys import key
 
-UNSTATED = "auto"  # the blur of a `deblur` that was given none, until its input has been opened
+UNSTATED = "auto"  # to be found from the input, as is the blur of a `deblur` that was given none
 MEDIA = {"air": 1.0, "water": 1.333, "silicone": 1.406, "glycerol": 1.47, "oil": 1.515}
 
 
@@ -38,12 +38,14 @@ def _pinholes(value: Any) -> tuple[float, ...]:
     return tuple(math.inf if values.says_none(part) else size(part) for part in parts)
 
 
-def _level(value: Any) -> float:
+def _level(value: Any) -> float | str:
+    if str(value).strip().lower() == UNSTATED:
+        return UNSTATED
     return math.inf if values.says_none(value) else values.real(value)
 
 
-def _or_none(value: float) -> Any:
-    return value if math.isfinite(value) else "none"
+def _or_none(value: float | str) -> Any:
+    return "none" if value == math.inf else value
 
 
 def _lengths(lengths: tuple[float, ...]) -> list[Any]:
@@ -78,11 +80,11 @@ class BlurKeys:
         "The misfit that the PSF leaves, which counts as further noise. [measured]")
     margin: str | None = key("Blur", "full|short", values.choice("full", "short"),
         "How far outside the frame the scene is solved for. [short for a volume, if the weight is chosen]")
-    saturation: float | None = key("Blur", "LEVEL", _level,
-        "Samples at this level, as 4095/65535, are lower bounds; or none. [found, if the weight is chosen]",
+    saturation: float | str | None = key("Blur", "LEVEL", _level,
+        "Samples at this level, as 4095/65535, are lower bounds; or none. [auto, if the weight is chosen]",
         write=_or_none)
-    blank: float | None = key("Blur", "LEVEL", _level,
-        "Borders at this intensity are missing, and stay blank; or none. [found, if the weight is chosen]",
+    blank: float | str | None = key("Blur", "LEVEL", _level,
+        "Borders at this intensity are missing, and stay blank; or none. [auto, if the weight is chosen]",
         write=_or_none)
 
     na: float | None = key("Optics", "NA", values.number(0.01, 2, closed="low"),

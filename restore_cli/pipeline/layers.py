@@ -10,6 +10,7 @@ from restore_cli.model.blur import Blur
 from restore_cli.model.observation import Observation, ScaledObservation
 from restore_cli.noise.kind import NoiseKind
 from restore_cli.options import Request, filled
+from restore_cli.options.blur_keys import UNSTATED
 from restore_cli.options.solver_keys import BASELINES
 from restore_cli.pipeline import blurs
 from restore_cli.pipeline.inputs import Input
@@ -30,7 +31,8 @@ _AS_GIVEN = {
     "blank": math.inf,
 }
 _RETREAT, _MOST_RETREATS = 2.0, 4  # on the noise: a larger step gets to safety sooner, and overshoots
-_NOTABLE_ERROR = 0.1  # of the image's deviation: a measured shake kernel leaves a third of this
+# An error worth a warning, over the noise and over the image's deviation. A measured kernel leaves less.
+_NOTABLE_OVER_NOISE, _NOTABLE_ERROR = 3.0, 0.1
 _FITS_POORLY = "the PSF fits the image poorly, so it was sharpened with caution. Check the PSF"
 _RAN_AWAY = (
     "the PSF and the noise do not explain the image, and a sharper result would have been mostly noise: "
@@ -38,11 +40,14 @@ _RAN_AWAY = (
 )
 
 
-def _measured_only(observation: Observation, request: Request) -> Observation:
-    observation = unmeasured.without_blank(observation, math.inf if request.blank is None else request.blank)
-    return unmeasured.without_saturated(
-        observation, math.inf if request.saturation is None else request.saturation
-    )
+def _levels(observation: Observation, request: Request) -> unmeasured.Levels:
+    """Where one was found in the middle frame, it holds for all. Otherwise each frame is looked at."""
+    blank, saturation = (math.inf if one is None else one for one in (request.blank, request.saturation))
+    if isinstance(blank, str):
+        blank = unmeasured.blank_of(observation)
+    if isinstance(saturation, str):
+        saturation = unmeasured.saturation_of(unmeasured.without_blank(observation, blank))
+    return unmeasured.Levels(blank, saturation)
 
 
 def _allowing_for(observation: Observation, blur: Blur) -> Observation:
@@ -66,66 +71,46 @@ class Layer:
         if place is self.middle:
             return self.scaled
         blur = self.recipe.blur
-        observation = _measured_only(replace(self.source.observation(place), blur=blur), self.request)
+        observation = self.source.observation(place)
+        observation = replace(_levels(observation, self.request).applied(observation), blur=blur)
         return ScaledObservation(_allowing_for(with_noise(observation, self.request), blur))
 
     def finished(self, place: Place, restored: np.ndarray) -> np.ndarray:
         if not blurs.has_blur(self.request):
             return restored
-        observation, blank = self.source.observation(place), self.request.blank
-        if self.request.saturation not in (None, math.inf):  # the solve had no upper bound
-            restored = np.minimum(restored, observation.box[1])
-        if blank is not None and blank != math.inf:
-            np.copyto(restored, blank, where=unmeasured.blank_samples(observation.image, blank))
-        return self.recipe.blur.finish(observation.image, restored)
-
-
-def _with_unmeasured(observation: Observation, request: Request) -> Request:
-    if request.blank is None:
-        request = replace(request, blank=unmeasured.blank_of(observation))
-    if request.saturation is None:
-        request = replace(request, saturation=unmeasured.saturation_of(_measured_only(observation, request)))
-    return request
-
-
-def _on_samples(observation: Observation, request: Request) -> tuple[str, ...]:
-    words = []
-    if request.blank is not None and request.blank != math.inf:
-        words.append(f"{unmeasured.blank_samples(observation.image, request.blank).mean():.0%} blank")
-    if request.saturation is not None and request.saturation != math.inf:
-        words.append(
-            f"{unmeasured.saturated_samples(observation.image, request.saturation).sum()} samples saturated"
-        )
-    return tuple(words)
+        observation = self.source.observation(place)
+        restored = self.recipe.blur.finish(observation.image, restored)
+        return _levels(observation, self.request).put_back(observation, restored)
 
 
 def _under_blur(observation: Observation, request: Request) -> tuple[Observation, Request]:
     """With its noise measured, and the blur's keys settled."""
     is_automatic = request.alpha is None and not request.simulate
     if is_automatic:
-        request = _with_unmeasured(observation, request)
+        request = filled(request, {"blank": UNSTATED, "saturation": UNSTATED})
         request = filled(request, {"margin": "short"} if observation.dimensions == 3 else {})
-    observation = _measured_only(observation, request)
+    levels = _levels(observation, request)
+    request = replace(
+        request, **{name: level for name, level in levels._asdict().items() if level < math.inf}
+    )
+    observation = levels.applied(observation)
     if request.blind:
         from restore_cli.blind.estimate import estimate_blur
 
         observation = replace(observation, blur=estimate_blur(observation, request.psf_size))
         if request.alpha is None:  # it was fitted to the spectrum, which then shows nothing of its error
             request = filled(request, {"psf_error": observation.blur.error})
-    words = (*observation.blur.words, *_on_samples(observation, request))
+    words = (*observation.blur.words, *levels.describe(observation.image))
     blur = replace(observation.blur, has_short_margin=request.margin == "short", words=words)
     observation = with_noise(replace(observation, blur=blur), request)
     measured: dict[str, Any] = {}
     if is_automatic and not blur.is_pointwise and request.algorithm not in BASELINES:
         measured = calibration.measured_keys(observation, request)
-    if request.psf_scale is None:
-        blur = replace(
-            blur, cautions=(*blur.cautions, *calibration.cautions_on(measured.get("psf_scale", 1)))
-        )
-    if measured.get("psf_error", 0) > max(
-        3 * observation.noise.level, _NOTABLE_ERROR * observation.known.std()
-    ):
-        blur = replace(blur, cautions=(*blur.cautions, _FITS_POORLY))
+    cautions = calibration.cautions_on(measured.get("psf_scale", 1)) if request.psf_scale is None else ()
+    error = measured.get("psf_error", 0) if request.psf_error is None else 0
+    if error > max(_NOTABLE_OVER_NOISE * observation.noise.level, _NOTABLE_ERROR * observation.known.std()):
+        cautions += (_FITS_POORLY,)
+    blur = replace(blur, cautions=(*blur.cautions, *cautions))
     request = filled(request, _AS_GIVEN | measured)
     return replace(observation, blur=calibration.adjusted(blur, request)), request
 

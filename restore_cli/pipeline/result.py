@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from restore_cli.model.units import to_samples
+from restore_cli.noise.kind import NoiseKind
 from restore_cli.options import Request, as_config
 from restore_cli.solvers.loop import Row
 
@@ -32,6 +33,7 @@ class Summary:
     choices: list[str] = field(default_factory=list, repr=False)  # each layer's recipe, in words
     cautions: list[str] = field(default_factory=list, repr=False)  # those of the notes that are on recipes
     psfs: list[np.ndarray] = field(default_factory=list, repr=False)  # each layer's (Z, Y, X), as it was used
+    noises: list[NoiseKind] = field(default_factory=list, repr=False)  # each layer's, as it was measured
 
     def set_configs(self, layers: list[Request], shared: Request) -> None:
         self.layers = [as_config(layer) for layer in layers]

@@ -8,6 +8,7 @@ import numpy as np
 
 from restore_cli.errors import RunError
 from restore_cli.model.observation import ScaledObservation
+from restore_cli.model.units import is_scaled
 from restore_cli.options import Request
 from restore_cli.pipeline import scores
 from restore_cli.pipeline.inputs import Input
@@ -39,6 +40,8 @@ def _restore_plane(layer: Layer, place: Place, monitor: Monitor, result: Result)
     restored = layer.finished(place, scaled.intensities(solution.u, source.observed.dtype))
     if not np.isfinite(restored).all():
         raise RunError("the result overflows the input's type: scale the input down, or save it as float64")
+    if recipe.blur.is_hazy and is_scaled(result.dtype) and restored.max() > 1:
+        result.cautions.append(f"the gathered light is too bright for {result.dtype}: give --dtype float32")
     if not result.intensities.size:  # made only now, when the solver's arrays are gone
         result.intensities = np.empty_like(source.observed)
     source.plane(result.intensities, place)[...] = restored
@@ -95,6 +98,7 @@ def restore(
             plane += 1
         layers.append(layer.request)
         result.psfs.append(recipe.blur.psf)
+        result.noises.append(recipe.noise)
         result.choices.append(recipe.describe())
         result.cautions += recipe.cautions
         if (

@@ -22,7 +22,7 @@ from restore_cli.tuning.unmeasured import grown, without
 _EXCERPT_SIDE, _EXCERPT_DEPTH, _EXCERPT_VOXELS = 160, 32, 60_000
 _MOST_GLOW = 0.5  # of an image: if more lies beside saturated samples, that is what the image is like
 _WEIGHT_STEP = 2.0  # between the weights tried: a smaller one lands nearer the best, in more steps
-_HAZY_WEIGHTS = (2.0, 8.0, 0.4, 0.08)  # the usual one first; the error is flat in between
+_HAZY_WEIGHTS = (2.5, 8.0)  # lighter ones gain nothing with an exact cone, and fit the errors of a real one
 _VOLUME_STOPPING = {"tol": 3e-4, "max_iter": 120}  # enough to rank settings, each of which is dear
 _SURE = 2.0  # standard errors of lead: more keep the usual setting, also where it is wrong
 _TRAILING = (

@@ -6,6 +6,7 @@ Both end in an edge that is sharper than the blur allows, which deblurring would
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -91,11 +92,13 @@ def blank_of(observation: Observation) -> float:
             lines = np.moveaxis(heights, axis, -1)[..., ::step]
             ends = _runs(is_level, axis, step).sum(axis)
             crosses = (ends > 0) & (ends + _SETTLED < lines.shape[-1])
+            for across in np.flatnonzero(np.array(ends.shape) > 1):  # at a glancing angle, any edge is slow
+                crosses &= np.abs(np.gradient(ends, axis=across)) <= 1
             if np.count_nonzero(crosses) < _FEWEST_LINES or rises[0] > 0.8:
                 continue
             after = np.take_along_axis(lines[crosses], ends[crosses][:, None] + np.arange(_SETTLED + 1), 1)
             first, second, *_, settled = np.median(after, axis=0).tolist()
-            jitter = float(np.abs(after[:, 2] - after[:, 1]).mean())
+            jitter = float(np.quantile(np.abs(after[:, 3] - after[:, 2]), 0.6))
             # Interpolation may have left the first sample part blank.
             is_abrupt = first > (0.4 + rises[0] / 2) * settled or second > (0.5 + rises[1] / 2) * settled
             is_clear = second > 2.5 * jitter and second > 0.01 * float(heights.max())
@@ -151,3 +154,27 @@ def without_saturated(observation: Observation, level: float) -> Observation:
     if rest is observation:
         return observation
     return replace(rest, box=(observation.box[0], math.inf), saturation=_just_below(level))
+
+
+class Levels(NamedTuple):
+    """The intensities that mark unmeasured samples; infinite where there are none."""
+
+    blank: float
+    saturation: float
+
+    def applied(self, observation: Observation) -> Observation:
+        return without_saturated(without_blank(observation, self.blank), self.saturation)
+
+    def put_back(self, observation: Observation, restored: np.ndarray) -> np.ndarray:
+        """`restored` inside the box, and blank where the input is."""
+        if self.saturation < math.inf:
+            restored = np.minimum(restored, observation.box[1])
+        if self.blank < math.inf:
+            np.copyto(restored, self.blank, where=blank_samples(observation.image, self.blank))
+        return restored
+
+    def describe(self, image: np.ndarray) -> list[str]:
+        words = [f"{blank_samples(image, self.blank).mean():.1%} blank"] if self.blank < math.inf else []
+        if self.saturation < math.inf:
+            words.append(f"{saturated_samples(image, self.saturation).sum()} samples saturated")
+        return words

@@ -37,16 +37,16 @@ def test_a_raw_bead_is_prepared_and_the_saved_psf_repeats_the_run(restore):
     f = counted(blurred(cells(5), PSF), 5)
     np.save("in.npy", f)
     np.save("bead.npy", bead(PSF, 5, shift=(4.4, -6.3)))
-    done = restore("deblur in.npy --psf bead.npy -o out.npy --save-psf used.tif --json")
+    done = restore("deblur in.npy --psf bead.npy -o out.npy --save-psf used.tif")
     assert "removed a background of 100" in done.err
     assert gain(np.load("out.npy"), f, cells(5) + OFFSET) > 3
-    again = deblur(f, **{**done.report["config"], "psf": "used.tif", "psf_scale": 1}).image
-    assert np.abs(again - np.load("out.npy").astype(int)).max() <= 2
+    saved, raw = (deblur(f, psf=name, **QUICK).image for name in ("used.tif", "bead.npy"))
+    assert np.abs(saved - raw.astype(int)).max() <= 1
     assert "--raw-psf" in deblur(f, psf="bead.npy", raw_psf=True, **QUICK).notes[0]
 
 
 def test_a_stack_with_a_bead_stack_is_a_volume(restore):
-    scene, psf = cells(6, (20, 48, 48)), gaussian(2, 1.5, 1.5)
+    scene, psf = cells(6, (24, 56, 56)), gaussian(2, 1.5, 1.5)
     f = counted(blurred(scene, psf), 6)
     tifffile.imwrite("in.tif", f)
     tifffile.imwrite("bead.tif", bead(psf, 6, 25, (1, -2.5, 2)))
@@ -105,11 +105,11 @@ def test_a_file_gives_its_own_optics_for_each_channel_and_to_tiles(restore):
     sizes = {"PhysicalSizeX": 0.08, "PhysicalSizeY": 0.08}
     f = counted(np.stack([blurred(cells(1, (300, 300)), gaussian(1, 1))] * 2), 1)
     tifffile.imwrite("in.ome.tif", f, metadata={"axes": "CYX", "Channel": channels, **sizes})
-    line = "deblur in.ome.tif --na 1.3 --potential tv --model iso --alpha 20000"
+    line = "deblur in.ome.tif --na 1.3 --potential tv --model iso --alpha 20000 --max-iter 100"
     assert "650 nm" in restore(f"{line} -o whole.npy --save-psf psf.npy").err
     blue, red = np.load("psf.npy")
     assert red.sum() / blue.sum() == pytest.approx((650 / 450) ** 2, rel=0.1)
-    assert "tiles" in restore(f"{line} -o tiled.npy --max-memory 24M").err
+    assert "tiles" in restore(f"{line} -o tiled.npy --max-memory 8M").err
     assert np.abs(np.load("tiled.npy").astype(int) - np.load("whole.npy")).mean() < 1
 
 

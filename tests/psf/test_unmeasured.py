@@ -72,3 +72,12 @@ def test_a_black_background_and_white_paper_are_measurements(seed):
         assert blank_of(seen(image)) == np.inf
     for image in (*dark, np.rint(rng.normal(255 - light / 4, 3)).clip(0, 255)):
         assert saturation_of(seen(image)) == np.inf
+
+
+def test_each_frame_of_a_series_is_looked_at():
+    f = np.stack([counted(blurred(cells(0), PSF), seed) for seed in range(3)])
+    f[0, WEDGES] = 0
+    result = deblur(f, psf=PSF, axes="TYX", potential="tv")
+    assert not result.image[0, WEDGES].any()
+    assert gain(result.image[0], f[0], cells(0) + OFFSET, ~WEDGES) > 3
+    assert np.array_equal(deblur(f, **result.config).image, result.image)
