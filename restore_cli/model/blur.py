@@ -7,7 +7,15 @@ from typing import Any, ClassVar
 import numpy as np
 
 from restore_cli.model.bases import Basis
-from restore_cli.model.convolution import Convolution, Frame, Identity, Operator, is_symmetric, padded_grid
+from restore_cli.model.convolution import (
+    Convolution,
+    Frame,
+    Identity,
+    Operator,
+    bulk_of,
+    is_symmetric,
+    padded_grid,
+)
 
 _HAZY_SIZE = 20_000  # voxels of a PSF: a larger one makes every solve dear, and no scene comes back flat
 
@@ -30,8 +38,8 @@ class Blur:
 
     @property
     def reach(self) -> tuple[int, ...]:
-        """How many pixels along Z, Y and X send light to one sample."""
-        return self.psf.shape
+        """How many pixels along Z, Y and X send light to one sample, leaving out the faintest haze."""
+        return tuple(half + 1 for half in bulk_of(self.psf)) if self.is_hazy else self.psf.shape
 
     @property
     def sharpness(self) -> float:
@@ -90,7 +98,7 @@ class Blur:
 
 @dataclass(frozen=True, eq=False)
 class OutreachingBlur(Blur):
-    """One that sends only `share` of a voxel's light into the stack. The result keeps to the stack's light."""
+    """Only `share` of a voxel's light falls in the stack. The result keeps to the stack's total."""
 
     share: float = 1.0
 

@@ -86,7 +86,7 @@ def microscope_of(request: Request, layout: Layout) -> Microscope:
 
 
 def psf_of(scope: Microscope, request: Request, layout: Layout, is_periodic: bool) -> np.ndarray:
-    """Every plane lights every other. A PSF cut off sooner would leave a bright sheet in the stack's middle."""
+    """Every plane lights every other. A PSF cut off sooner would leave a bright sheet in the middle."""
     assert request.spacing is not None
     spacing = (request.spacing[0],) * (3 - len(request.spacing)) + request.spacing
     if not _PIXELS[0] < spacing[2] / scope.airy_radius < _PIXELS[1]:

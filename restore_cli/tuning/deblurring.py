@@ -28,7 +28,7 @@ _SURE = 2.0  # standard errors of lead: more keep the usual setting, also where 
 _TRAILING = (
     2.0  # the same, that ℓp may trail TV by and still be tuned: more finds thin print, and takes longer
 )
-_HEDGE = 0.3
+_HEDGE = 0.3  # TV's share in a close call: more is safer on soft scenes, and blunter on flat ones
 _WIENER_WEIGHT, _WIENER_SHARE = 0.7, 0.35  # where ℓ2 starts, from TV's weight; its usual share of a mix
 _MOST_BETWEEN = 0.15  # of the pixels, for two tones: more admits blurrier print, and some photographs
 _COMMONER = 0.7  # the share of the pixels from which one tone is the ground
@@ -46,7 +46,7 @@ def _excerpt_shape(observation: Observation) -> tuple[int, ...]:
 
 
 def _away_from_saturation(observation: Observation) -> Observation:
-    """Without the glow around saturated samples. It is far brighter than the rest, and would decide for it."""
+    """Without the glow around saturated samples. It is so bright that it would decide for the rest."""
     if observation.weights is None or observation.saturation == math.inf:
         return observation
     glow = grown(

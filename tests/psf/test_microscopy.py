@@ -103,7 +103,7 @@ def test_a_widefield_stack_is_deconvolved_from_its_optics(restore):
 def test_a_file_gives_its_own_optics_for_each_channel_and_to_tiles(restore):
     channels = {"EmissionWavelength": [450.0, 650.0], "AcquisitionMode": ["WideField"] * 2}
     sizes = {"PhysicalSizeX": 0.08, "PhysicalSizeY": 0.08}
-    f = counted(np.stack([blurred(cells(1, (300, 300)), gaussian(1, 1))] * 2), 1)
+    f = counted(np.stack([blurred(cells(1, (110, 660)), gaussian(1, 1))] * 2), 1)
     tifffile.imwrite("in.ome.tif", f, metadata={"axes": "CYX", "Channel": channels, **sizes})
     line = "deblur in.ome.tif --na 1.3 --potential tv --model iso --alpha 20000 --max-iter 100"
     assert "650 nm" in restore(f"{line} -o whole.npy --save-psf psf.npy").err
