@@ -39,5 +39,8 @@ def denoise(array: ArrayLike, *, history: bool = False, **options: Any) -> Resul
 
 
 def deblur(array: ArrayLike, *, history: bool = False, **options: Any) -> Result:
-    """As `denoise`, and undoes a known blur too: give `blur="G,9,5"` or `psf=` an array or a file."""
+    """As `denoise`, and undoes a blur too: `blur="G,9,5"`, or `psf=` an array or a file.
+
+    With no blur stated, it is estimated.
+    """
     return _restore(array, options, True, history)

@@ -26,7 +26,11 @@ def working_room(memory: int) -> int:
 def is_long_stack(subject: Subject, export: Export | None) -> bool:
     """Whether frames can go from disk to disk one at a time, and are enough for that to be worth it."""
     samples, request = subject.picture.samples, subject.request
-    is_plain = not request.simulate and request.reference is None and request.init in (None, *STARTS)
+    is_plain = (
+        not (request.simulate or request.frames)
+        and request.reference is None
+        and request.init in (None, *STARTS)
+    )
     return (
         isinstance(samples, Raster)
         and is_plain

@@ -94,6 +94,9 @@ class ScaledObservation:
         if weights is not None or self.blur.is_padded:
             self.weights = buffer(self.shape, self.real)
             self.weights[self.frame] = 1 if weights is None else weights
+        # Neighbouring frames of a series, in order, for a prior that draws on them.
+        self.before: list[ScaledObservation] = []
+        self.after: list[ScaledObservation] = []
         self.saturated = np.zeros(0, np.intp)  # flat indices of the samples whose `data` is a lower bound
         if weights is not None and observation.saturation < math.inf:
             is_saturated = (observation.image >= observation.saturation) & (weights == 0)
@@ -130,6 +133,13 @@ class ScaledObservation:
             np.clip((np.array([low, high]) - self.offset) / self.scale, -_REACH, _REACH), *self.box
         )
         return float(ends[0]), float(ends[1])
+
+    def alongside(self, other: Observation) -> "ScaledObservation":
+        """Another frame of the same series, in these units."""
+        frame = ScaledObservation(other)
+        frame.data = self.place(frame.data * np.float64(frame.scale) + frame.offset)
+        frame.scale, frame.offset, frame.box = self.scale, self.offset, self.box
+        return frame
 
     def within(self, low: float, high: float) -> "ScaledObservation":
         """The same, with its box narrowed towards [low, high] in the user's units."""

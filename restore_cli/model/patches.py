@@ -1,7 +1,8 @@
 """Groups of similar patches in an image (channel, Z, Y, X), and the shrinking of their singular values."""
 
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,6 +13,11 @@ from restore_cli.kernels.calling import Variant, buffer
 from restore_cli.kernels.threads import run_all
 
 Triple = tuple[int, int, int]  # along Z, Y and X
+_CAUTION = 0.3  # how much each kept component lowers a group's weight: more trusts smooth groups more
+_TIE_BREAK = (
+    1e-3  # the cost of a squared pixel of distance, in squared floors: just enough to prefer near patches
+)
+_CELL_SPANS = (1, 1, 1024)  # the least that a thread takes at once, along Z, Y and X
 _GROUPS_A_CALL = 2048  # few enough that a signal is heard within a moment, and the positions stay small
 
 
@@ -28,7 +34,11 @@ def _padded(count: int) -> int:
 
 
 class PatchGroups:
-    """For images of one shape. All sizes shrink to fit a small one."""
+    """For images of one shape. All sizes shrink to fit a small one.
+
+    Channels share their groups, and each has its own singular values. One matrix for all of them would have
+    to learn from each noisy group that colour varies less than brightness, which costs 0.4 dB.
+    """
 
     def __init__(self, shape: tuple[int, ...], real: str, wanted: PatchShape, threads: int = 1) -> None:
         self.shape, self._variant, self._threads = shape, Variant(real), threads
@@ -39,7 +49,7 @@ class PatchGroups:
         self._step = np.minimum(wanted.step, self.sides)
         self.members = min(wanted.members, int(self._window.prod()))
         self._strides = np.array([math.prod(shape[axis + 1 :]) for axis in range(4)])
-        self._offsets = self._strides @ np.indices((shape[0], *self.sides)).reshape(4, -1)
+        self._offsets = self._strides[1:] @ np.indices(tuple(self.sides)).reshape(3, -1)
 
     @property
     def size(self) -> int:
@@ -55,14 +65,13 @@ class PatchGroups:
 
     def _cells(self, references: list[np.ndarray]) -> Iterator[list[list[np.ndarray]]]:
         """Rounds of blocks of references. The blocks of a round write to no common sample."""
-        axis = int(np.argmax(self._room / (self._window + self.sides)))
-        along = references[axis]
-        slabs = along // (self._window[axis] + self.sides[axis])
-        for turn in range(2):
-            yield [
-                [*references[:axis], along[slabs == slab], *references[axis + 1 :]]
-                for slab in range(turn, slabs[-1] + 1, 2)
-            ]
+        cuts = []
+        for along, reach, span in zip(references, self._window + self.sides, _CELL_SPANS, strict=True):
+            slabs = along // max(reach, span)
+            cuts.append([along[slabs == slab] for slab in range(slabs[-1] + 1)])
+        for turns in itertools.product(range(2), repeat=3):
+            blocks = itertools.product(*(cut[turn::2] for cut, turn in zip(cuts, turns, strict=True)))
+            yield [list(block) for block in blocks if all(map(len, block))]
 
     def _corners(self, references: list[np.ndarray]) -> Iterator[np.ndarray]:
         """In runs of squares of 4 by 4: lanes that are neighbours have like ranks, and share the cache."""
@@ -72,7 +81,7 @@ class PatchGroups:
         return (corners[first : first + _GROUPS_A_CALL] for first in range(0, len(corners), _GROUPS_A_CALL))
 
     def match(self, guide: np.ndarray, corners: np.ndarray, nearness: float) -> np.ndarray:
-        """Flat positions (group, member). `guide` may have fewer channels than the image."""
+        """Flat positions (group, member), in one channel."""
         real, lanes = self._variant.real, self._variant.width
         groups = np.empty((len(corners), self.members), np.int64)
         cells = np.indices((*self._window[:2], -(-self._window[2] // lanes) * lanes)).reshape(3, -1)
@@ -80,7 +89,7 @@ class PatchGroups:
         catalog.MATCH_PATCHES.bind(
             self._variant,
             guide=guide.reshape(-1),
-            offsets=self._offsets[: self.size // self.shape[0] * len(guide)],
+            offsets=self._offsets,
             corners=corners,
             groups=groups,
             window=self._window,
@@ -112,37 +121,54 @@ class PatchGroups:
             **arguments,
         )()
 
+    def sizes(self, image: np.ndarray, floor: float) -> tuple[np.ndarray, float]:
+        """The components' sizes above `floor` in a sample of groups, and how many patches each stands for."""
+        references = self._references(self.sides * np.where(self._room > 8 * self.sides, 2, 1), 0)
+        found, real = [], self._variant.real
+        for corners in self._corners(references):
+            floors, groups = (
+                np.full(len(corners), floor, real),
+                self.match(image[0], corners, _TIE_BREAK * floor**2),
+            )
+            for channel in image:
+                found.append(np.zeros((len(corners), _padded(min(self.size, self.members))), real))
+                self._decompose(
+                    channel, groups, floors=floors, gains=np.zeros(2, real), sizes=found[-1], caution=0
+                )
+        sizes = np.concatenate(found)
+        return sizes, image.size / self.size / len(sizes)
+
     def shrink(
         self,
         image: np.ndarray,
         guide: np.ndarray,
-        floor: np.ndarray | float,
+        floor: np.ndarray,
         gains: np.ndarray,
-        phase: int = 0,
-        caution: float = 0.0,
-        nearness: float = 1e-9,
+        phase: int,
+        progress: Callable[[float], None] = lambda share: None,
     ) -> np.ndarray:
         """The mean of the shrunk patches. The kernel explains `floor` (Z, Y, X) and `gains`."""
         real = self._variant.real
         sums, tallies = np.zeros(self.shape, real), np.zeros(self.shape, real)
+        totals = list(zip(sums.reshape(len(sums), -1), tallies.reshape(len(sums), -1), strict=True))
         floors = np.broadcast_to(np.asarray(floor, real), self.shape[1:])
 
-        def work(references: list[np.ndarray]) -> None:
-            for corners in self._corners(references):
-                self._decompose(
-                    image,
-                    self.match(guide, corners, nearness),
-                    floors=floors[tuple((corners + self.sides // 2).T)],
-                    gains=gains.astype(real),
-                    sums=sums.reshape(-1),
-                    tallies=tallies.reshape(-1),
-                    caution=caution,
-                )
+        nearness, references = _TIE_BREAK * float(np.mean(floor)) ** 2, self._references(self._step, phase)
+        total, done = math.prod(map(len, references)), []
 
-        for cells in self._cells(self._references(self._step, phase)):
+        def work(cell: list[np.ndarray]) -> None:
+            for corners in self._corners(cell):
+                groups, at = self.match(guide, corners, nearness), tuple((corners + self.sides // 2).T)
+                settings = {"floors": floors[at], "gains": gains.astype(real), "caution": _CAUTION}
+                for channel, (patches, weights) in zip(image, totals, strict=True):
+                    self._decompose(channel, groups, sums=patches, tallies=weights, **settings)
+                done.append(len(corners))
+                progress(sum(done) / total)
+
+        for cells in self._cells(references):
             run_all([partial(work, cell) for cell in cells], self._threads)
-        cover = tallies[0]
-        for axis, side in enumerate(self.sides):
+        cover = tallies
+        for axis, side in enumerate(self.sides, 1):
             lines, cover = cover.swapaxes(axis, 0), cover.copy()
             for shift in range(1, side):
                 cover.swapaxes(axis, 0)[shift:] += lines[:-shift]

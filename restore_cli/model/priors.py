@@ -1,13 +1,30 @@
 """What makes a scene likely: a potential, and what it is applied to."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from restore_cli.model.gradient import Gradient, sizes
+from restore_cli.model.noise import Noise
 from restore_cli.model.observation import CHUNK
 from restore_cli.model.potentials import Potential
+
+# TV's weight over the noise, by dimensions: more is smoother, and dimmer. More neighbours each hold less.
+_NOISE_STRENGTH = {1: 2.0, 2: 0.8, 3: 0.55}
+SHARP = 0.99  # a PSF sharper than this blurs nothing worth allowing for
+_RELIEF = 6.25  # on the weight under blur: more rings less, and sharpens less
+
+
+def tv_strength(noise: Noise, sharpness: float, mean: float, spread: float, dimensions: int) -> float:
+    """The weight of a TV that just removes the noise, against the data term."""
+    pull = noise.pull(mean, sharpness)
+    if not noise.has_variance:
+        return pull
+    # Under blur the data says less at each pixel, and less weight is needed the cleaner it is.
+    relief = _RELIEF * sharpness * math.sqrt(noise.level / spread)
+    return pull * _NOISE_STRENGTH[dimensions] * (min(1, relief) if sharpness < SHARP else 1)
 
 
 @dataclass(frozen=True)
@@ -21,7 +38,7 @@ class Prior:
         return replace(self, potential=self.potential.rescaled(weight, stretch))
 
     def keys(self) -> dict[str, Any]:
-        return {**self.potential.keys(), "model": "iso" if self.iso else "ani"}
+        return {"prior": self.name, **self.potential.keys(), "model": "iso" if self.iso else "ani"}
 
     def cost(self, u: np.ndarray, gradient: Gradient) -> float:
         """The regulariser at `u`. `gradient` gives the grid's spacing and border."""

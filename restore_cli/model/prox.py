@@ -98,6 +98,22 @@ def zero_threshold(potential: Potential, step: float) -> float:
     return min(leaving, step * slope, identity_threshold(potential, step))
 
 
+def shrunk(potential: Potential, t: np.ndarray) -> np.ndarray:
+    """The prox with step 1, in NumPy, for a table's worth of `t`."""
+    candidates = t[:, None] * np.linspace(0, 1, 257)
+    costs = potential.value(candidates) + np.square(candidates - t[:, None]) / 2
+    sizes = coarse = candidates[np.arange(len(t)), costs.argmin(1)]
+    for _ in range(3):  # the grid is too coarse for large t, where this converges at once
+        sizes = np.clip(t - potential.slope(sizes), coarse - t / 256, coarse + t / 256)
+    return np.where(coarse > 0, sizes, 0)
+
+
+def step_for_threshold(potential: Potential, threshold: float) -> float:
+    """The step at which the prox leaves zero at `threshold`, or for a smooth potential all but does."""
+    sizes = threshold * np.linspace(0.05, 1.95, 191)
+    return float(((threshold - sizes / 2) * sizes / potential.value(sizes)).max())
+
+
 @lru_cache(maxsize=512)
 def shrinkage(potential: Potential, sigma: float) -> Shrinkage:
     cut = min(sigma * identity_threshold(potential, 1 / sigma), HUGE)

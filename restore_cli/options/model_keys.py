@@ -9,7 +9,19 @@ from restore_cli import values
 from restore_cli.options.keys import fraction, key, keys_of
 
 POTENTIALS = ("tv", "lp", "ln", "frac", "l0", "ln-lp", "frac-lp", "scad", "l2", "huber")
-BLEND_KEYS = ("potential", "p", "theta", "scad_a", "tau", "model", "alpha", "refine", "texture", "tones")
+BLEND_KEYS = (
+    "prior",
+    "potential",
+    "p",
+    "theta",
+    "scad_a",
+    "tau",
+    "model",
+    "alpha",
+    "refine",
+    "texture",
+    "tones",
+)
 
 
 def _tau(value: Any) -> float:
@@ -77,6 +89,12 @@ _boundary = values.choice("periodic", "reflect", "unknown")
 # fmt: off
 @dataclass(frozen=True, eq=False)
 class ModelKeys:
+    effort: str | None = key("Model", "LEVEL", values.choice("fast", "normal", "best"),
+        "How long an automatic run may take: fast (gradient prior only), normal or best. [normal]")
+    prior: str | None = key("Model", "NAME", values.choice("gradient", "nonlocal"),
+        "Apply the potential to differences, or to the singular values of groups of similar patches.")
+    frames: int | None = key("Model", "N", values.whole(0, 16),
+        "In a time series, let the nonlocal prior draw patches from N frames on either side. [0]")
     potential: str | None = key("Model", "NAME", _potential,
         "tv, lp, ln, frac, l0 (or potts), ln-lp, frac-lp, scad, l2 or huber; tr-NAME is the truncated form.")
     p: float | None = key("Model", "P", values.number(0, 1, closed="high"),

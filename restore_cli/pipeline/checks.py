@@ -43,6 +43,8 @@ def with_fixed_defaults(request: Request, layout: Layout, dtype: np.dtype) -> Re
             f"spacing has {len(request.spacing)} steps and the input has {layout.dimensions} spatial axes: "
             "give one for each, or say with --axes ZYX that it is a volume"
         )
+    if request.frames and (layout.dimensions != 2 or layout.plane_count == layout.length("L")):
+        raise InputError("frames is for a series of 2-D images, held whole: give --axes TYX, or leave it out")
     return filled(request, defaults)
 
 
@@ -98,5 +100,14 @@ def working_bytes(request: Request) -> int:
         and kind_for(request).stated(request, 0.0).data_term.is_quadratic
         and not (request.refine or request.texture)
     )
-    words = (28 if is_split else 10) + (0 if is_plain and request.mask is None else 14)
+    is_grouped = (
+        request.prior == "nonlocal"
+        or bool(request.blend)
+        or (request.alpha is None and request.effort != "fast")
+    )
+    words = (
+        is_grouped * 10 * (1 + 2 * (request.frames or 0))
+        + (28 if is_split else 10)
+        + (0 if is_plain and request.mask is None else 14)
+    )
     return words * (8 if request.precision == "float64" else 4)

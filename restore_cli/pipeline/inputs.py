@@ -77,6 +77,19 @@ class Input:
             image = size * operator.apply(image / size).astype(clean.dtype)
             self.plane(self.observed, place)[...] = np.where(missing, np.nan, noise.draw(image, rng))
 
+    def neighbours(self, place: Place) -> tuple[list[Place], list[Place]]:
+        """The `frames` before and after `place`, along T, or else the last axis that counts frames."""
+        axes = self.layout.axes
+        counting = [letter for letter in axes if letter not in "CZYXL" and self.layout.length(letter) > 1]
+        if not (counting and self.request.frames):
+            return [], []
+        axis = axes.index("T" if "T" in counting else counting[-1])
+        own, reach = place[axis], self.request.frames
+        assert isinstance(own, int)
+        near = range(max(own - reach, 0), min(own + reach + 1, self.layout.shape[axis]))
+        places = [(*place[:axis], index, *place[axis + 1 :]) for index in near]
+        return places[: own - near.start], places[own - near.start + 1 :]
+
     def blur_at(self, place: Place) -> Blur:
         layer = place[self.layout.axes.index("L")] if "L" in self.layout.axes else 0
         assert isinstance(layer, int)

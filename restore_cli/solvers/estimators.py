@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from restore_cli.model.nonlocal_prior import NonlocalPrior
 from restore_cli.model.observation import UNBOUNDED, ScaledObservation
 from restore_cli.model.potentials import Potential
 from restore_cli.model.priors import GradientPrior, Prior
@@ -14,7 +15,7 @@ from restore_cli.solvers.finishing import FinishingPass
 from restore_cli.solvers.refine import Refinement
 from restore_cli.solvers.texture import Texture
 
-PRIORS: dict[str, type[Prior]] = {kind.name: kind for kind in (GradientPrior,)}
+PRIORS: dict[str, type[Prior]] = {kind.name: kind for kind in (GradientPrior, NonlocalPrior)}
 PASSES: tuple[type[FinishingPass], ...] = (Refinement, Texture)  # in the order that they run
 
 

@@ -51,6 +51,7 @@ def run(problem: Problem, plan: Plan, max_iter: int, monitor: Monitor) -> Soluti
         if iterations == max_iter:
             converged = False
             break
+        stepper.report = monitor.progress or stepper.report
         allowed = min(count, max_iter - iterations)
         for size in [allowed] if monitor.log is None else [1] * allowed:
             stepper.advance(size)

@@ -13,6 +13,7 @@ from restore_cli.model.regions import flatten
 from restore_cli.solvers import loop
 from restore_cli.solvers.admm import ADMM
 from restore_cli.solvers.gnc import GraduatedNonconvexity
+from restore_cli.solvers.hqs import GroupSplitting
 from restore_cli.solvers.irl1 import ReweightedL1
 from restore_cli.solvers.lift import Lifting
 from restore_cli.solvers.loop import Monitor, Solution
@@ -31,24 +32,34 @@ _KINDS: tuple[type[Solver], ...] = (
     GraduatedNonconvexity,
     Lifting,
     RichardsonLucy,
+    GroupSplitting,
 )
 SOLVERS = {kind.name: kind for kind in _KINDS}
 # Differences that count as flat, tried in turn: the first levels more, but may merge faint regions.
 _FLAT_THRESHOLDS = (3e-3, 2e-4)
 
 
+def _objection(kind: type[Solver], problem: Problem) -> str | None:
+    return (
+        kind.objection(problem)
+        if isinstance(problem.prior, kind.prior)
+        else f"it is for --prior {kind.prior.name}"
+    )
+
+
 def _best_algorithm(problem: Problem, stated: Mapping[str, Any]) -> str:
     """As measured in docs/algorithms.md. ADMM's own controls select it."""
     is_image = dimensions_of(problem.scaled.shape) > 1
     names_admm = "beta" in stated or stated.get("stop") == "wu"
-    return "pd" if problem.scaled.blur.is_pointwise and is_image and not names_admm else "admm"
+    preferred = "pd" if problem.scaled.blur.is_pointwise and is_image and not names_admm else "admm"
+    return next(name for name in (preferred, *SOLVERS) if isinstance(problem.prior, SOLVERS[name].prior))
 
 
 def solver_for(problem: Problem, stated: Mapping[str, Any]) -> Solver:
     """With the `stated` keys that it reads, and defaults for the rest. Refuses a senseless pairing."""
     name, stop = stated.get("algorithm") or _best_algorithm(problem, stated), stated.get("stop")
-    if objection := SOLVERS[name].objection(problem):
-        working = [other for other, kind in SOLVERS.items() if not kind.objection(problem)]
+    if objection := _objection(SOLVERS[name], problem):
+        working = [other for other, kind in SOLVERS.items() if not _objection(kind, problem)]
         raise InputError(f"algorithm {name} cannot solve this: {objection}. Use {', '.join(working)}")
     if stop == "wu" and name != "admm":
         raise InputError(f"stop: wu is a rule for admm, not {name}: use --stop change or --algorithm admm")

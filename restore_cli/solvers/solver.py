@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from restore_cli.model.priors import GradientPrior, Prior
 from restore_cli.model.problem import Problem
 from restore_cli.solvers.stepper import Plan, Stepper
 
@@ -19,6 +20,7 @@ class Solver:
     max_iter: int = 5000
 
     name: ClassVar[str]
+    prior: ClassVar[type[Prior]] = GradientPrior  # the one that it has a step for
 
     @classmethod
     def of(cls, problem: Problem, stated: Mapping[str, Any]) -> Self:

@@ -1,7 +1,7 @@
 """What the loop advances, and the state that the primal-dual family shares."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -33,6 +33,7 @@ class Stepper:
         self.u = buffer(start.shape, start.dtype, start)
         self.change = math.inf
         self.findings: dict[str, float] = {}  # reported beside the energy
+        self.report: Callable[[str], None] = lambda words: None  # takes progress within a long iteration
 
     def advance(self, count: int) -> None:
         raise NotImplementedError

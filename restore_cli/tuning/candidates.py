@@ -6,20 +6,20 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from restore_cli.model.noise import Noise
+from restore_cli.model.nonlocal_prior import NonlocalPrior
 from restore_cli.model.observation import UNBOUNDED, Observation, mean_and_spread
 from restore_cli.model.potentials import FORMULAS, Potential
+from restore_cli.model.priors import SHARP, tv_strength
+from restore_cli.model.prox import step_for_threshold
 from restore_cli.options import Request
 
-# By the number of dimensions: a sample with more neighbours is held by each of them less.
-_NOISE_STRENGTH = {1: 2.0, 2: 0.8, 3: 0.55}  # TV's weight over the noise: more is smoother, and dimmer
 _BORDER_COST = {1: 3.0, 2: 2.3, 3: 1.05}  # of refining: more straightens borders, and rounds corners
 _BLURRED_BORDER = 1.6  # on that cost: under blur the data holds a border less, and it frays
-_SHARP = 0.99  # a PSF sharper than this blurs nothing worth allowing for
-_RELIEF = 6.25  # on the weight under blur: more rings less, and sharpens less
 _FAINTEST_EDGE = 0.03  # of the spread, where the noise is no guide
 _TYPICAL_EDGE = 3  # in faint edges: where every potential is given the slope that TV would have
 # τ in faint edges, for a convex and a nonconvex potential: lower keeps contrast, and noise as edges.
 _CONVEX_CUTOFF, _NONCONVEX_CUTOFF = 2.0, 5.0
+_GROUP_KNEE = 0.3  # of θ in a group, in thresholds: lower keeps weak components at nearer their full size
 _HUBER_KNEE = 0.3  # higher is softer
 
 
@@ -32,6 +32,7 @@ class Candidate(NamedTuple):
     refine: float = 0.0
     texture: bool = False
     tones: tuple[float, float] = UNBOUNDED
+    prior: str = "gradient"
 
 
 Shares = dict[Candidate, float]  # of a blend, the leader first
@@ -68,31 +69,37 @@ class NoiseUnits:
 
     @property
     def border_cost(self) -> float:
-        return _BORDER_COST[self.dimensions] * (_BLURRED_BORDER if self.sharpness < _SHARP else 1)
+        return _BORDER_COST[self.dimensions] * (_BLURRED_BORDER if self.sharpness < SHARP else 1)
 
     @property
     def usual_strength(self) -> float:
         """The weight of a TV that just removes the noise, against the data term."""
-        pull = self.noise.pull(self.mean, self.sharpness)
-        if not self.noise.has_variance:
-            return pull
-        # Under blur the data says less at each pixel, and less weight is needed the cleaner it is.
-        relief = _RELIEF * self.sharpness * math.sqrt(self.noise.level / self.spread)
-        return pull * _NOISE_STRENGTH[self.dimensions] * (min(1, relief) if self.sharpness < _SHARP else 1)
+        return tv_strength(self.noise, self.sharpness, self.mean, self.spread, self.dimensions)
 
     def keys(self, candidate: Candidate, stated: Mapping[str, Any]) -> dict[str, Any]:
         """The model's keys: the `stated` ones, and the rest from `candidate`."""
         faint_edge = min(self.noise.level / self.sharpness, self.spread / 2)
         if "alpha" in stated or not self.noise.has_variance:
             faint_edge = max(faint_edge, _FAINTEST_EDGE * self.spread)
+        # In a group, sizes are in the threshold that noise alone reaches, which is twice its deviation.
+        threshold = 2 * candidate.weight * (self.noise.level if self.noise.has_variance else faint_edge)
+        is_grouped = candidate.prior == NonlocalPrior.name
+        faint_edge = threshold if is_grouped else faint_edge
         name, p = candidate.potential, stated.get("p", Potential.p)
-        knee = candidate.knee * faint_edge
+        knee = candidate.knee * faint_edge * (_GROUP_KNEE if is_grouped else 1)
         keys = {
             "theta": knee if name in ("scad", "huber") else knee ** (-p if name.endswith("-lp") else -1),
-            **{key: getattr(candidate, key) for key in ("potential", "model", "refine", "texture", "tones")},
+            **{
+                key: getattr(candidate, key)
+                for key in ("prior", "potential", "model", "refine", "texture", "tones")
+            },
             "tau": candidate.cutoff * faint_edge,
             **stated,
         }
+        if is_grouped:
+            # Solvers scale every data term to squares of the spread, so the step is in those.
+            unit = self.spread ** (self.noise.data_term.degree - 2)
+            return {"alpha": 1 / (unit * step_for_threshold(Potential.of(keys), threshold)), **keys}
         edge = _TYPICAL_EDGE * faint_edge
         slope = float(Potential.of(keys).value(edge)) / edge
         return {"alpha": slope / (candidate.weight * self.usual_strength), **keys}

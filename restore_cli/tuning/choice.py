@@ -7,7 +7,7 @@ from typing import Any
 from restore_cli.model.observation import Observation
 from restore_cli.options import BLEND_KEYS, Request
 from restore_cli.solvers.loop import Monitor
-from restore_cli.tuning import stated
+from restore_cli.tuning import grouping, stated
 from restore_cli.tuning.candidates import NoiseUnits, Shares
 from restore_cli.tuning.deblurring import DEBLURRING
 from restore_cli.tuning.denoising import DENOISING
@@ -43,9 +43,12 @@ def choose_model(observation: Observation, request: Request) -> list[tuple[float
     strategy, floored = _strategy(observation), _with_noise_floor(observation)
     units = NoiseUnits.of(floored)
     shares: Shares = {stated.allowed_starts(request)[0]: 1.0}
-    if _is_worth_a_search(observation, units, request):
+    if grouping.insists_on_groups(request):
+        shares = {grouping.grouped(request): 1.0}
+    elif _is_worth_a_search(observation, units, request):
         search = Search(strategy.trial(floored, request.seed or 0), units, request)
         shares = search_families(search, strategy.families if stated.leaves_all(request) else stated.STATED)
+        shares = grouping.with_groups(search, shares)
     members = [(share, units.keys(one, request.stated(*BLEND_KEYS))) for one, share in shares.items()]
     if request.blend is not None:
         members[1:] = [(one["share"], {"model": members[0][1]["model"], **one}) for one in request.blend]

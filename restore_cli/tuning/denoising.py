@@ -1,5 +1,7 @@
 """What to try when nothing blurs the image."""
 
+import numpy as np
+
 from restore_cli.model.observation import Observation, mean_and_spread
 from restore_cli.solvers.texture import Texture
 from restore_cli.tuning.candidates import Candidate, Shares, both_models, usual
@@ -10,11 +12,15 @@ from restore_cli.tuning.search import Search
 # Ratios between the values tried: smaller ones land nearer the best, in more steps.
 _WEIGHT_STEP, _COST_STEP, _KNEE_STEP = 1.5, 1.6, 2.5
 _LIGHTER = 0.75  # refining can merge regions but not split them, so it may do better from a lighter weight
+_BRIEF_EVENTS = 0.5  # a weight for rounded steps: less keeps briefer events, and cuts ramps into stairs
 _HUBER_WEIGHT = 1.15  # over TV's, to make up for its rounded corner
 _GENTLE_KNEE = 4.0  # of ln on photographs: lower keeps more contrast, and makes patches of smooth shading
 # Standard errors of lead that a change needs. More keep the usual setting, also where it is wrong.
 _SLIGHT, _CLEAR, _SURE = 0.5, 1.5, 2.0
 _MANY_MISSING = 0.02  # the share of samples from which gaps decide how borders fare
+# For a signal to be steps: so many jumps of half the noise or more, at most this share of them onward, and an
+# error within this many noise variances of TV's. Looser limits cut smooth signals into stairs.
+_FEWEST_JUMPS, _LEAST_JUMP, _MOST_ONWARD, _MOST_EXCESS = 8, 0.5, 0.6, 0.6
 # Shares of the spread. With gaps the prior must still be strong enough to fill them.
 _LEAST_NOISE, _LEAST_NOISE_WITH_GAPS = 1e-6, 1e-3
 
@@ -60,6 +66,33 @@ def _flat(search: Search) -> Candidate:
     return {1: _flat_signal, 2: _flat_image, 3: _flat_volume}[search.units.dimensions](search, _sharp(search))
 
 
+def _steps(search: Search) -> Candidate:
+    # The risk would follow a filter's ramps with ever lighter weights, so only two are tried.
+    return search.best([_sharp(search), _sharp(search)._replace(weight=_BRIEF_EVENTS)])
+
+
+def _has_rounded_steps(search: Search) -> bool:
+    """Whether it is a signal of steps that a filter has rounded, or that come too fast for the risk to see.
+
+    A smooth signal becomes steps too, but most of those go the same way as the one before.
+    """
+    if search.units.dimensions > 1 or (
+        _has_hard_edges(search) and search.beats(_flat(search), _tv(search), 0)
+    ):
+        return False
+    noise, candidate = search.units.noise, _steps(search)
+    level = noise.level / search.trial.scaled.scale
+    moves = np.diff(search.images[candidate].mean(0).ravel())
+    jumps = np.flatnonzero(np.abs(moves) > _LEAST_JUMP * level)
+    # The jumps of one ramp count as one.
+    starts = np.flatnonzero(np.diff(jumps, prepend=-len(moves)) > noise.spectrum.grain + 1)
+    if len(starts) < _FEWEST_JUMPS:
+        return False
+    signs = np.sign(np.add.reduceat(moves[jumps], starts))
+    excess = (search.risk(candidate) - search.risk(_tv(search))) / level**2
+    return bool(np.mean(signs[1:] == signs[:-1]) < _MOST_ONWARD and excess < _MOST_EXCESS)
+
+
 def _blend(search: Search, leader: Candidate) -> Shares:
     # A flat scene can come back almost exactly, and there a wrong member would do real harm.
     return search.blend(leader, most=2, deviations=_SURE)
@@ -94,6 +127,7 @@ def _noise_floor(observation: Observation) -> float:
 
 
 FAMILIES = (
+    Family("rounded steps", lambda search: [_steps(search)], _has_rounded_steps, is_final=True),
     Family("flat regions", lambda search: [_flat(search)], _has_hard_edges, _blend),
     Family("natural", lambda search: [_tv(search)], polish=_polish_natural),
     Family("shaded drawing", lambda search: [_sharp(search)._replace(texture=True)], _has_soft_edges, _blend),

@@ -21,6 +21,7 @@ class Family:
     contenders: Callable[[Search], list[Candidate]]
     applies: Callable[[Search], bool] = lambda search: True
     polish: Callable[[Search, Candidate], Shares] = _alone  # further work, for the winner only
+    is_final: bool = False  # where it applies, later rows are not tried
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,10 @@ class Strategy:
 def search_families(search: Search, families: Sequence[Family]) -> Shares:
     entered: dict[Candidate, Family] = {}
     for family in families:
-        for contender in family.contenders(search) if family.applies(search) else ():
-            entered.setdefault(contender, family)
+        if family.applies(search):
+            for contender in family.contenders(search):
+                entered.setdefault(contender, family)
+            if family.is_final:
+                break
     leader = search.best(entered)
     return entered[leader].polish(search, leader)

@@ -60,8 +60,12 @@ class Recipe:
         members = [Member(1 - sum(share for share, _ in others), main, solver_for(problem, stated))]
         for share, estimator in others:
             own = estimator.problem(scaled)
+            # A solver of another prior has nothing to pass on but its limit.
+            is_kin = type(estimator.prior) is type(main.prior)
+            passed_on = _inherited(problem, members[0].solver)
+            passed_on = {key: value for key, value in passed_on.items() if is_kin or key == "max_iter"}
             try:
-                solver = solver_for(own, _inherited(problem, members[0].solver))
+                solver = solver_for(own, {"effort": stated.get("effort", "normal"), **passed_on})
             except InputError as error:
                 solver = solver_for(own, {"max_iter": members[0].solver.max_iter})
                 cautions.append(
@@ -84,7 +88,7 @@ class Recipe:
 
     def keys(self) -> dict[str, Any]:
         """Its flat form. Stating these gives this recipe again."""
-        unsaid = (0, math.inf, UNBOUNDED)
+        unsaid = ("gradient", 0, math.inf, UNBOUNDED)
         blend = tuple(
             {"share": one.share, **{k: v for k, v in one.estimator.keys().items() if v not in unsaid}}
             for one in self.members[1:]
@@ -124,4 +128,6 @@ class Recipe:
 def describe_model(keys: Mapping[str, Any]) -> str:
     numbers = [(key, keys.get(key)) for key in ("p", "theta", "tau", "alpha")]
     shown = [f"{key} {value:.4g}" for key, value in numbers if value not in (None, math.inf)]
-    return ", ".join([keys["potential"], *shown, keys["model"]])
+    return ", ".join(
+        [keys["potential"], *shown, "nonlocal" if keys.get("prior") == "nonlocal" else keys["model"]]
+    )

@@ -27,20 +27,21 @@ class Search:
         self.images: dict[Candidate, np.ndarray] = {}
         self.residuals: dict[Candidate, np.ndarray] = {}
 
-    def _evaluate(self, candidate: Candidate) -> np.ndarray:
+    def _evaluate(self, candidate: Candidate, threads: int) -> np.ndarray:
         scaled, seed = self.trial.scaled, self.request.seed or 0
         estimator = Estimator.of(self.units.keys(candidate, self.request.stated(*BLEND_KEYS)), scaled)
         bare = candidate._replace(refine=0.0, texture=False)
         if bare not in self._minimisers:
-            problem = estimator.problem(scaled, seed=seed)
+            problem = estimator.problem(scaled, threads, seed)
             self._minimisers[bare] = solve(problem, solver_for(problem, self.trial.stopping), finish=False).u
         self.images[candidate] = estimator.finish(scaled, self._minimisers[bare], seed)
         return self.trial.residual(self.images[candidate])
 
     def evaluate(self, candidates: Iterable[Candidate]) -> None:
         new = [candidate for candidate in dict.fromkeys(candidates) if candidate not in self.residuals]
+        threads = self.request.threads or 1
         results = run_all(
-            [partial(self._evaluate, candidate) for candidate in new], self.request.threads or 1
+            [partial(self._evaluate, one, threads if len(new) == 1 else 1) for one in new], threads
         )
         self.residuals.update(zip(new, results, strict=True))
 
@@ -77,14 +78,21 @@ class Search:
                 return at(steps + (low - high) / (2 * bend))
         return at(steps)
 
-    def mix(self, leader: Candidate, other: Candidate, usual: float) -> Shares:
-        """Shares for two that mostly gain from mixing: `usual` for `other`, moved by the evidence."""
-        self.evaluate([leader, other])
-        away = self.residuals[other] - self.residuals[leader]
-        pulls = -self.residuals[leader] * away / (risk(away) or 1.0)
+    def share_of(self, held: np.ndarray, offered: np.ndarray, usual: float) -> float:
+        """The share of the residual `offered` in a mix with `held`: `usual`, moved by the evidence."""
+        away = offered - held
+        pulls = -held * away / (risk(away) or 1.0)
         # The residuals are correlated, which about doubles the estimate's deviation.
-        trust = _SHARE_SPREAD**2 / (_SHARE_SPREAD**2 + 4 * float(pulls.var(dtype=np.float64)) / pulls.size)
-        share = min(usual + trust * (float(pulls.mean(dtype=np.float64)) - usual), _MOST_MIXED)
+        inflation = 4 * self.units.noise.spectrum.grain**self.units.dimensions
+        trust = _SHARE_SPREAD**2 / (
+            _SHARE_SPREAD**2 + inflation * float(pulls.var(dtype=np.float64)) / pulls.size
+        )
+        return min(max(usual + trust * (float(pulls.mean(dtype=np.float64)) - usual), 0.0), 1.0)
+
+    def mix(self, leader: Candidate, other: Candidate, usual: float) -> Shares:
+        """Shares for two that mostly gain from mixing."""
+        self.evaluate([leader, other])
+        share = min(self.share_of(self.residuals[leader], self.residuals[other], usual), _MOST_MIXED)
         return {leader: 1 - share, other: share} if share > _LEAST_SHARE else {leader: 1.0}
 
     def blend(self, leader: Candidate, most: int, deviations: float) -> Shares:

@@ -1,0 +1,30 @@
+"""The potential of each singular value, in groups of similar patches."""
+
+import numpy as np
+
+from restore_cli.model.gradient import Gradient, dimensions_of
+from restore_cli.model.patches import PatchGroups, PatchShape
+from restore_cli.model.priors import Prior
+from restore_cli.model.prox import zero_threshold
+from restore_cli.model.spectrum import WHITE
+
+# The groups that the energy is defined on, by dimensions.
+_GROUPS = {
+    1: PatchShape((1, 1, 16), 16, (1, 1, 16), (1, 1, 128)),
+    2: PatchShape((1, 6, 6), 24, (1, 6, 6), (1, 16, 16)),
+    3: PatchShape((3, 3, 3), 24, (3, 3, 3), (3, 5, 16)),
+}
+_NEGLIGIBLE = 0.05  # of the prox's threshold: a component this small is what averaging the patches left
+
+
+class NonlocalPrior(Prior):
+    """A component's size is its singular value over the root of the number of patches, about their mean."""
+
+    name = "nonlocal"
+
+    def cost(self, u: np.ndarray, gradient: Gradient) -> float:
+        groups = PatchGroups(u.shape, u.dtype.name, _GROUPS[max(1, dimensions_of(u.shape))])
+        sizes, patches_each = groups.sizes(
+            np.ascontiguousarray(WHITE.whitened(u)), _NEGLIGIBLE * zero_threshold(self.potential, 1)
+        )
+        return patches_each * float(self.potential.value(sizes).sum())

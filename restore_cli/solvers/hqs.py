@@ -1,0 +1,184 @@
+"""Half-quadratic splitting for the nonlocal prior: a data step, then the prox of each group of patches.
+
+The groups are matched afresh in every pass, and the prox weakens as the noise goes, so the result is not a
+minimiser of one fixed energy. It is the scheme of weighted nuclear norm minimisation, with any potential.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from restore_cli.model.gradient import dimensions_of
+from restore_cli.model.nonlocal_prior import NonlocalPrior
+from restore_cli.model.observation import ScaledObservation
+from restore_cli.model.patches import PatchGroups
+from restore_cli.model.potentials import Potential
+from restore_cli.model.priors import GradientPrior, tv_strength
+from restore_cli.model.problem import Problem
+from restore_cli.model.prox import shrunk, zero_threshold
+from restore_cli.model.spectrum import WHITE
+from restore_cli.solvers import loop, passes
+from restore_cli.solvers.admm import ADMM
+from restore_cli.solvers.linear import DampedInverse
+from restore_cli.solvers.passes import Pass
+from restore_cli.solvers.pd import PrimalDual
+from restore_cli.solvers.solver import Solver
+from restore_cli.solvers.stepper import Plan, Stepper, norm
+
+_PILOT_WEIGHT = (
+    0.75  # of TV's usual one: the pilot only guides the matching, which needs detail more than calm
+)
+_LEAST_NOISE = 1e-5  # in the solver's units
+_LOWEST_FLOOR = 0.2  # in noise deviations, for a potential whose prox drops nothing
+# Where the residual holds more than this share of the noise's variance, it holds texture, and the next pass
+# is gentler there, by this rate.
+_USUAL_RESIDUAL, _ADAPTATION = 0.85, 0.5
+_NEIGHBOURHOOD = 9  # pixels a side over which a variance is averaged: about a patch
+_IMPULSE_REACH = 3  # in noise deviations: the most that a sample can pull under an ℓ1 data term
+_MANY_MISSING = 0.02  # the share from which gaps get passes of their own
+
+
+def _local_means(image: np.ndarray) -> np.ndarray:
+    """Of a (Z, Y, X) image, in each plane."""
+    for axis in (1, 2):
+        lines = image.swapaxes(axis, 0)
+        padded = np.pad(lines, [(_NEIGHBOURHOOD // 2,) * 2, (0, 0), (0, 0)], "symmetric")
+        total = sum(padded[shift : shift + len(lines)] for shift in range(_NEIGHBOURHOOD))
+        image = np.swapaxes(total, axis, 0) / _NEIGHBOURHOOD
+    return image
+
+
+def _pilot(problem: Problem, scaled: ScaledObservation, noise: float) -> np.ndarray:
+    """A rough TV solution."""
+    mean, dimensions = (
+        float(scaled.data.mean()) * scaled.scale + scaled.offset,
+        max(1, dimensions_of(scaled.shape)),
+    )
+    as_assumed = replace(scaled.noise, level=noise * scaled.scale)
+    strength = tv_strength(as_assumed, scaled.blur.sharpness, mean, scaled.scale, dimensions)
+    tv = Problem.of(
+        scaled, GradientPrior(Potential("tv"), iso=True), 1 / (_PILOT_WEIGHT * strength), problem.threads
+    )
+    solver = (PrimalDual if scaled.blur.is_pointwise else ADMM)(init="observed", tol=2e-4, max_iter=60)
+    return loop.run(tv, solver.plan(tv, scaled.data), solver.max_iter, loop.Monitor()).u
+
+
+class _GroupStepper(Stepper):
+    """Neighbouring frames are restored along with the image, stacked with it along Z."""
+
+    def __init__(self, problem: Problem, start: np.ndarray | None, frames: list[ScaledObservation]) -> None:
+        scaled, potential = problem.scaled, problem.potential
+        threshold = zero_threshold(potential, 1)
+        # Noise reaches twice its deviation in a square group. So a potential implies a noise level.
+        self.noise = max(threshold / 2 or scaled.noise.level / scaled.scale, _LEAST_NOISE)
+        self._floor = max(threshold, _LOWEST_FLOOR * self.noise)
+        sizes = self._floor / np.maximum(np.linspace(0, 1, 257), 1e-4)
+        self._gains = shrunk(potential, sizes * 1.001) / (sizes * 1.001)
+        self._frames = frames
+        self._images = [
+            _pilot(problem, one, self.noise) if start is None or one is not scaled else start
+            for one in frames
+        ]
+        self._own = frames.index(scaled)
+        super().__init__(problem, self._images[self._own])
+        self._inverse = None if scaled.blur.is_pointwise else DampedInverse(scaled, problem.threads)
+        # Deblurring colours the noise far more than any camera does, and that is left to the damping.
+        self._spectrum = WHITE if self._inverse else scaled.noise.spectrum
+        self.upcoming: list[Pass] = []
+        self._done = 0
+
+    def _data_step(
+        self, scaled: ScaledObservation, u: np.ndarray, one: Pass
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The full move of `u` towards the data, and the noise's variance over the typical one."""
+        level = (scaled.noise.level / scaled.scale) ** 2
+        relative: Any = (
+            scaled.variances(u, float(scaled.data.mean()), None) / level if level and scaled.noise.gain else 1
+        )
+        if self._inverse:
+            weights = (1 if scaled.weights is None else scaled.weights) / relative
+            return self._inverse.correction(u, scaled.data, weights, 1 / one.feedback), np.ones(
+                (u.shape[1], 1, 1)
+            )
+        residual = scaled.data - u
+        if scaled.weights is not None:
+            residual *= scaled.weights > 0
+            relative = relative * (1 / np.where(scaled.weights > 0, scaled.weights, 1)).mean(0)
+        if not scaled.noise.has_variance:
+            np.clip(residual, -_IMPULSE_REACH * self.noise, _IMPULSE_REACH * self.noise, out=residual)
+        return residual, _local_means(relative) if np.ndim(relative) else np.ones((u.shape[1], 1, 1))
+
+    def _pass(self, one: Pass, progress: Callable[[float], None]) -> list[np.ndarray]:
+        scaled, spectrum = self.problem.scaled, self._spectrum
+        images, whites, guides, floors = [], [], [], []
+        for frame, u in zip(self._frames, self._images, strict=True):
+            move, variances = self._data_step(frame, u, one)
+            feedback = 1 if self._inverse else one.feedback
+            white, white_move = spectrum.whitened(u), spectrum.whitened(move)
+            if feedback < 1:
+                removed = _local_means(np.square(white_move).mean(0)) / (variances * self.noise**2)
+                variances = variances * np.maximum(1 + _ADAPTATION * (_USUAL_RESIDUAL - removed), 0.2)
+            images.append(u + feedback * move)
+            whites.append(white + feedback * white_move)
+            guides.append((white + one.guidance * white_move)[0])
+            floors.append(np.broadcast_to(np.sqrt(variances), u.shape[1:]))
+        white = np.concatenate(whites, 1)
+        del whites, move, white_move
+        shape = passes.shape_of(one, scaled.shape, len(images), self.noise)
+        groups = PatchGroups(white.shape, scaled.real, shape, self.problem.threads)
+        edge = (
+            1 + math.sqrt(groups.size / groups.members)
+        ) / 2  # of the noise's components, over a square group's
+        floor = np.concatenate(floors) * (one.strength * edge * self._floor)
+        white -= groups.shrink(white, np.concatenate(guides), floor, self._gains, self._done, progress)
+        # Only what is taken out goes through the filters, whose errors thus never touch the scene.
+        for image, removed in zip(images, np.split(white, len(images), 1), strict=True):
+            image -= spectrum.unwhitened(removed)
+            np.clip(image, *scaled.box, out=image)
+        return images
+
+    def _report_share(self, share: float) -> None:
+        self.report(f"pass {self._done + 1} of {self._done + len(self.upcoming)}, {share:.0%}")
+
+    def advance(self, count: int) -> None:
+        for _ in range(count):
+            self._images = self._pass(self.upcoming[0], self._report_share)
+            del self.upcoming[0]
+            self._done += 1
+            before, self.u = self.u, self._images[self._own]
+            self.change = norm(self.u - before) / math.sqrt(before.size)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GroupSplitting(Solver):
+    effort: str = "normal"
+    frames: int = 0
+
+    name = "hqs"
+    prior = NonlocalPrior
+
+    @classmethod
+    def defaults(cls, problem: Problem, stated: Mapping[str, Any]) -> dict[str, Any]:
+        return {"init": "tv"}
+
+    @property
+    def is_literal(self) -> bool:
+        return True
+
+    def keys(self) -> dict[str, Any]:
+        return {**super().keys(), "tol": None}  # its passes are counted in advance
+
+    def plan(self, problem: Problem, start: np.ndarray) -> Plan:
+        scaled = problem.scaled
+        frames = [*scaled.before, scaled, *scaled.after] if self.frames else [scaled]
+        stepper = _GroupStepper(problem, None if self.starts_from_tv else start, frames)
+        if not scaled.blur.is_pointwise:
+            stepper.upcoming = passes.deblurring(self.effort, stepper.noise)
+        else:
+            first = passes.filling(self.effort, stepper.noise) if scaled.missing_share > _MANY_MISSING else []
+            stepper.upcoming = [*first, *passes.SCHEDULES[self.effort]]
+        while stepper.upcoming:
+            yield stepper, 1

@@ -1,0 +1,64 @@
+"""The nonlocal solver's schedules. Large patches come first, to see through the noise; small ones last."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from restore_cli.model.patches import PatchShape
+
+
+class Pass(NamedTuple):
+    side: int  # of a grey patch in an image
+    members: int  # more average more noise away, and are less alike
+    feedback: float  # the share of the residual that is put back: more recovers texture, and noise
+    strength: float  # on the potential's threshold: more is smoother
+    guidance: float  # the share of the residual in what patches are matched on
+    step: int = 5  # between reference patches: less is smoother, and slower by its square
+    window: int = 48  # searched, a side
+
+
+_NORMAL = (Pass(9, 24, 1, 0.92, 0.3, 6), Pass(7, 46, 0.2, 0.336, 0.35), Pass(5, 60, 0.25, 0.329, 0.03, 4))
+_BEST = (
+    Pass(11, 20, 1, 0.93, 0.4, 5, 64),
+    Pass(9, 40, 0.23, 0.323, 0.4, 4, 64),
+    Pass(7, 60, 0.2, 0.25, 0.3, 3, 64),
+    Pass(6, 60, 0.32, 0.36, 0.2, 3, 64),
+    Pass(5, 48, 0.2, 0.28, 0.12, 3, 64),
+)
+SCHEDULES = {"fast": _NORMAL, "normal": _NORMAL, "best": _BEST}
+_ROUNDS = {"fast": 6, "normal": 6, "best": 12}  # under blur, and twice that for gaps: more gain less and less
+_FIRST_FILLING = 0.15  # of the spread, taken for noise at first: more closes wider gaps, and forgets detail
+# Under blur the strength falls between these, at the noise below. More rings less, and sharpens less.
+_FIRST_STRENGTH, _LAST_STRENGTH, _TYPICAL_NOISE = 8.0, 2.0, 0.012
+_DAMPING = 0.25  # of the data step, over the squared strength: less brings back more detail, and more noise
+_FAINT, _HEAVY = 0.075, 0.17  # noise over the spread, at which patches are a pixel smaller or larger
+
+
+def filling(effort: str, noise: float) -> list[Pass]:
+    """Passes that come first where samples are missing. `noise` is over the spread."""
+    strengths = np.geomspace(max(_FIRST_FILLING / noise, 2), 1.5, 2 * _ROUNDS[effort])
+    return [Pass(8, 12, 1, float(strength), 1, 6) for strength in strengths]
+
+
+def deblurring(effort: str, noise: float) -> list[Pass]:
+    """`feedback` is then the inverse of the data step's damping."""
+    # The cleaner the data, the further it is deblurred, and the more its noise is amplified.
+    strengths = (_TYPICAL_NOISE / noise) ** 0.25 * np.geomspace(
+        _FIRST_STRENGTH, _LAST_STRENGTH, _ROUNDS[effort]
+    )
+    return [
+        Pass(7 - index % 2, 30, float(strength**2 / _DAMPING), float(strength), 1, window=32)
+        for index, strength in enumerate(strengths)
+    ]
+
+
+def shape_of(one: Pass, shape: tuple[int, ...], frames: int, noise: float) -> PatchShape:
+    """For an image of `shape`, or that many `frames` of it, and that `noise` over the spread."""
+    if shape[1] > 1:  # a cube of about as many samples
+        side = (one.side + 4) // 3 + (one.side < 6)
+        return PatchShape((side, side, side), one.members, (side - 1, side - 1, side - 1), (9, 9, 16))
+    side = max(one.side + (noise > _HEAVY) - (noise < _FAINT), 4)
+    if shape[2] == 1:
+        return PatchShape((1, 1, 3 * side), one.members // 2, (1, 1, one.step), (1, 1, 8 * one.window))
+    step, window = min(one.step, side - 1), one.window if frames == 1 else 32
+    return PatchShape((1, side, side), one.members, (1, step, step), (frames, window, window))
