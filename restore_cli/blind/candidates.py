@@ -18,6 +18,8 @@ _LEAST_SIGMA, _SIGMA_STEP = 1.15, 1.35  # of a Gaussian, and between those tried
 _OWN_SOFTNESS = ((_LEAST_SIGMA, 1.45), (0.95, 0.5))
 _SECOND_SIZE = 0.6  # of the size, for the second start: a smaller window holds fewer ghosts, and less shake
 _SAMPLE_COST = 6.0  # nats for each lit sample of a free-form kernel: more refuses more small pictures
+_MOST_OVERSHOOT = 0.13  # true shakes reach about 0.08 on photographs, and ghosts start at 0.2
+_SPARSE, _SYMMETRIC = 0.45, 0.88  # about one true shake in a hundred is both
 _FAINT_RINGS, _CLEAR_RINGS = 1.5, 2.5  # for a disc to be tried, and to be sure: a Gaussian reaches about 2
 _DISC_MISFIT = 1.05  # over a free-form kernel's, up to which print is given the disc
 
@@ -28,6 +30,8 @@ class Candidate(NamedTuple):
     scores: np.ndarray  # the evidence in each quarter of each region
     measure: float = 0.0  # a disc's radius, a Gaussian's deviation or a line's length
     is_evident: bool = False  # the spectrum shows it beyond doubt
+    is_ghostly: bool = False  # it holds a piece of the scene, which the evidence rewards
+    overshoot: float = 0.0
 
     @property
     def score(self) -> float:
@@ -39,7 +43,7 @@ class Candidate(NamedTuple):
 
 
 def best_of(candidates: list[Candidate]) -> Candidate:
-    return max(candidates, key=lambda candidate: candidate.score)
+    return max(candidates, key=lambda candidate: (not candidate.is_ghostly, candidate.score))
 
 
 class Candidates:
@@ -50,7 +54,7 @@ class Candidates:
         self.noise, self.paper_noise = self._spectrum.noise, self._spectrum.flat_noise
         self._evidence = Evidence(regions, self.noise, size + 1)
         self.unblurred = [
-            Candidate("none", shapes.POINT, self._evidence.of(shapes.POINT, one)) for one in SOFTNESSES
+            Candidate("none", shapes.POINT, self._evidence.of(shapes.POINT, one).scores) for one in SOFTNESSES
         ]
 
     def _scored(
@@ -59,7 +63,11 @@ class Candidates:
         is_free = kind == "shake"
         kernel = shapes.centred(kernel, most=self._size + 2 * is_free)
         cost = is_free * _SAMPLE_COST * np.count_nonzero(kernel) / self.regions.seen.sum()
-        return Candidate(kind, kernel, self._evidence.of(kernel, softness) - cost, measure)
+        scores, overshoot = self._evidence.of(kernel, softness)
+        # A hand seldom draws a figure that is both sparse and symmetric. A grid in the scene does.
+        is_cross = shapes.fullness(kernel) < _SPARSE and shapes.symmetry(kernel) > _SYMMETRIC
+        is_ghostly = is_cross or overshoot > _MOST_OVERSHOOT
+        return Candidate(kind, kernel, scores - cost, measure, is_ghostly=is_ghostly, overshoot=overshoot)
 
     def with_softness(self, one: Candidate) -> Candidate:
         """Scored on a softer scene, if that suits it better."""
@@ -106,14 +114,15 @@ class Candidates:
         sigmas, scores = list(SOFTNESSES), [one.score for one in self.unblurred]
         while scores[-1] > scores[-2] and sigmas[-1] < self._size / 5:
             sigmas.append(sigmas[-1] * _SIGMA_STEP)
-            scores.append(float(self._evidence.of(shapes.POINT, sigmas[-1]).mean()))
+            scores.append(float(self._evidence.of(shapes.POINT, sigmas[-1]).scores.mean()))
         curve = np.polyfit(sigmas[-3:], scores[-3:], 2)
         sigma = float(np.clip(-curve[1] / (2 * curve[0]), sigmas[-3], sigmas[-1])) if curve[0] < 0 else 0.0
         if sigma < _LEAST_SIGMA:
             return None
         removed = math.sqrt(sigma**2 - np.interp(sigma, *_OWN_SOFTNESS) ** 2)
         kernel = shapes.centred(shapes.gaussian(removed), most=self._size)
-        return Candidate("Gaussian", kernel, self._evidence.of(shapes.POINT, sigma), removed)
+        fit = self._evidence.of(shapes.POINT, sigma)
+        return Candidate("Gaussian", kernel, fit.scores, removed) if fit.overshoot < _MOST_OVERSHOOT else None
 
     @cached_property
     def for_print(self) -> list[tuple[printed.Reading, Candidate]]:

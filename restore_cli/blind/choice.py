@@ -28,10 +28,13 @@ _FULL_GAIN = 0.3  # what a blur gains over a point in a busy, clean picture. In 
 # For a parametric shape with clear rings, one that is like the free-form kernel, and one that is not.
 _EVIDENT_BONUS, _ALIKE_BONUS, _UNLIKE_BONUS = 0.1, 0.015, -0.02
 _ALIKE = {"disc": 0.9, "Gaussian": 0.9, "line": 0.7}  # thin shapes overlap less
+_ROUND_LEAD, _SPOT = 0.1, 0.7  # a Gaussian's lead, that no shake gives; the fullness of a kernel with no arms
+_ARMS_DISCOUNT = 0.25  # of such a kernel's lead: more takes more shaken, soft pictures for only soft
 _AGREE = 0.7  # the likeness of two estimates of one blur: less takes ghosts for agreement
 
 _PRINT_MISFIT = 1.35  # the most, over the noise: a kernel with ghosts leaves 1.5 and more
 _PRINT_DOUBT = 0.25  # how far the evidence, which suits print badly, may speak against a kernel that fits it
+_PRINT_OVERSHOOT = 0.4  # thin strokes are far darker than their blur, by up to 0.25: more admits ghosts
 _GATHERED = 0.9  # that kernel must shrink the inked area to this: more lets in dark, sharp photographs
 _NOISY = 0.04  # noise from which any kernel fits print
 _PHOTOGRAPH_LEAD = 0.02  # over that kernel, by which a photograph's own takes its place
@@ -63,24 +66,38 @@ class _Judge:
         for (misfit, inked), one in self._candidates.for_print:
             doubt = _PRINT_DOUBT if inked < _GATHERED and noise < _NOISY else 0.0
             fits = misfit < _PRINT_MISFIT * noise and one.score > self._none.score - doubt
-            if fits and one.width > _LEAST_PRINT_WIDTH:
+            if fits and one.width > _LEAST_PRINT_WIDTH and one.overshoot < _PRINT_OVERSHOOT:
                 # A dark photograph can pass for light ink, and then has a clearly better kernel.
-                rival = best_of(self._candidates.free_forms).score
-                return None if rival > max(one.score, self._none.score) + _PHOTOGRAPH_LEAD else one
+                rival = best_of(self._candidates.free_forms)
+                is_beaten = rival.score > max(one.score, self._none.score) + _PHOTOGRAPH_LEAD
+                return None if is_beaten and not rival.is_ghostly else one
         return None
 
-    def _likeliest(self, free: Candidate, unit: float) -> Candidate:
+    def _likeliest(self, free: Candidate, unit: float) -> Candidate | None:
         """A parametric shape has no noise in it, so it wins a tie with a free-form one like it."""
+
+        # Long straight edges draw arms out of a round blur, which the evidence rewards a little.
+        gaussian = self._candidates.gaussian
+        is_round = gaussian is not None and gaussian.score > self._none.score + _ROUND_LEAD
+        has_arms = is_round and shapes.fullness(free.kernel) < _SPOT
 
         def merit(one: Candidate) -> float:
             if one is free:
-                return one.score if one.width > _LEAST_WIDTH else -np.inf
+                return one.score - _ARMS_DISCOUNT * (one.score - self._none.score) * has_arms
             is_alike = shapes.likeness(one.kernel, free.kernel) > _ALIKE[one.kind]
             bonus = _EVIDENT_BONUS if one.is_evident else _ALIKE_BONUS if is_alike else _UNLIKE_BONUS
             return one.score + unit * bonus
 
         candidates = self._candidates
-        return max(filter(None, (free, candidates.disc, candidates.line, candidates.gaussian)), key=merit)
+        blurs = (
+            free if free.width > _LEAST_WIDTH else None,
+            candidates.disc,
+            candidates.line,
+            candidates.gaussian,
+        )
+        return max(
+            (one for one in blurs if one and (one.is_evident or not one.is_ghostly)), key=merit, default=None
+        )
 
     def _likenesses(self, one: Candidate) -> np.ndarray:
         return np.array([shapes.likeness(own.kernel, one.kernel) for own in self._candidates.of_each_part])
@@ -88,7 +105,7 @@ class _Judge:
     def _is_borne_out(self, free: Candidate) -> bool:
         """Noise and gamma turn the evidence against a true shake. A ghost differs from part to part."""
         lead = free.score - self._none.score
-        if free.width < _SHAKE_WIDTH or lead < _AGREED_LEAD or self._crispness > _SOFT:
+        if free.is_ghostly or free.width < _SHAKE_WIDTH or lead < _AGREED_LEAD or self._crispness > _SOFT:
             return False
         is_blurred = self._none.score > self._point.score + _FAINT_GAIN
         if is_blurred and lead > -_NOISE_HANDICAP * self._candidates.noise:
@@ -99,6 +116,8 @@ class _Judge:
         rival = self._none if free.width > _LEAST_WIDTH else best_of([self._none, free])
         unit = float(np.clip((max(free.score, rival.score) - self._point.score) / _FULL_GAIN, 0.1, 1))
         best = self._likeliest(free, unit)
+        if best is None:
+            return None
         score = best.score + best.is_evident * unit * _EVIDENT_BONUS
         if self._crispness > _CRISP or (has_bars and best is free):  # bars repeat, which invites ghosts
             return best if score > rival.score + _WARY_LEAD else None
@@ -118,7 +137,8 @@ class _Judge:
         others += candidates.of_each_part if len(candidates.regions) > 1 else []
         prefers = np.zeros(to_beat.shape, bool)
         for other in others:
-            if other.width > _LEAST_WIDTH and shapes.likeness(other.kernel, chosen.kernel) < _AGREE:
+            is_blur = other.width > _LEAST_WIDTH and not other.is_ghostly
+            if is_blur and shapes.likeness(other.kernel, chosen.kernel) < _AGREE:
                 prefers |= other.scores > to_beat
         return prefers & (self._crispness_by_quarter < _CRISP)
 

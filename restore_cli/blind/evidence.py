@@ -7,8 +7,10 @@ rings. The energy of the best scene alone would always prefer no blur (Levin, We
 
 import math
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from restore_cli.blind.grid import REAL, Grid, gradient, gradient_adjoint, power
 from restore_cli.blind.regions import Regions
@@ -32,6 +34,11 @@ def _pooled(squares: np.ndarray) -> np.ndarray:
 def _entries(variances: np.ndarray) -> np.ndarray:
     per_step = (_VARIANCES - 1) / math.log(_MOST_VARIANCE / _LEAST_VARIANCE)
     return (np.log(variances / _LEAST_VARIANCE) * per_step + 0.5).astype(np.intp)
+
+
+class Fit(NamedTuple):
+    scores: np.ndarray  # the log likelihood of each region's quarters, in nats a pixel
+    overshoot: float  # how far the scene leaves the picture's range: the RMS, over the picture's deviation
 
 
 class Evidence:
@@ -73,8 +80,15 @@ class Evidence:
             [values[:, rows, columns].sum((1, 2)) for rows in halves[0] for columns in halves[1]], 1
         )
 
-    def of(self, kernel: np.ndarray, softness: float = 0.0) -> np.ndarray:
-        """The log likelihood of each region's quarters, in nats a pixel, for a scene of this `softness`."""
+    def _overshoot(self, scene: np.ndarray) -> float:
+        """Away from the border, where the scene is partly a guess, and without its noise."""
+        inner = (slice(None), *(slice(side // 16, side - side // 16) for side in self._sides))
+        picture, smooth = self._images[inner], ndimage.uniform_filter(scene[inner], (1, 3, 3))
+        within = np.clip(smooth, picture.min((1, 2), keepdims=True), picture.max((1, 2), keepdims=True))
+        return float(np.sqrt(np.square(smooth - within).mean()) / (picture.std() + 1e-9))
+
+    def of(self, kernel: np.ndarray, softness: float = 0.0) -> Fit:
+        """For a scene that has a Gaussian `softness` of its own."""
         grid, noise, images = self._grid, self._noise, self._images.copy()
         symbol = grid.symbol(kernel) * np.exp(-(softness**2) / 2 * self._laplacian)
         symbol *= self._whitening
@@ -96,4 +110,5 @@ class Evidence:
             self._improve(scene, pull, gram, noise / variances)
         cost = np.square(grid.filtered(scene, symbol) - images) / noise
         cost += (np.square(gradient(scene)) / variances + volume[entries] / 2).sum(0)
-        return -self._by_quarter(cost * self._seen) / (2 * np.maximum(self._by_quarter(self._seen), 1))
+        scores = -self._by_quarter(cost * self._seen) / (2 * np.maximum(self._by_quarter(self._seen), 1))
+        return Fit(scores, self._overshoot(scene))

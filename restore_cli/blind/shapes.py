@@ -69,6 +69,17 @@ def deviations(kernel: np.ndarray) -> np.ndarray:
     return np.sqrt(np.maximum(np.linalg.eigvalsh(offsets * kernel.ravel() @ offsets.T), 0))
 
 
+def fullness(kernel: np.ndarray) -> float:
+    """Its area over that of a Gaussian with its deviations: near 1 for a spot or a line, less for a cross."""
+    return float(1 / np.square(kernel).sum() / (4 * np.pi * np.hypot(deviations(kernel), 0.3).prod()))
+
+
+def symmetry(kernel: np.ndarray) -> float:
+    """The correlation with its own half turn about the centroid."""
+    even = softened(_sampled(kernel, centroid(kernel), 1, 2 * len(kernel) + 1), 1)
+    return float(np.vdot(even, even[::-1, ::-1]) / np.vdot(even, even))
+
+
 def _sampled(kernel: np.ndarray, centre: np.ndarray, zoom: float, size: int) -> np.ndarray:
     points = (np.indices((size, size)) - size // 2) / zoom + centre[:, None, None]
     sampled = ndimage.map_coordinates(kernel, points, order=1, mode="grid-constant")

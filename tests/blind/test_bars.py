@@ -57,8 +57,8 @@ def test_a_sharp_code_is_left_alone():
 def test_each_frame_gets_its_own_code():
     psf = named_psf("disk,3.5", 2)[0]
     (_, first), (text, second) = upc(1), upc(2)
-    other = label(second, 2.0, psf)[None, None]
-    assert decoded(found(label(first, 2.0, psf)).finish(other, other.copy())[0, 0]) == [text]
+    other = label(second, 2.0, psf)[None, None, 100:170]
+    assert decoded(found(label(first, 2.0, psf)[100:170]).finish(other, other.copy())[0, 0]) == [text]
 
 
 def test_the_trellis_agrees_with_trying_every_pattern():

@@ -93,3 +93,9 @@ def test_a_blur_that_varies_is_reported(other):
     blur = found(noisy(np.where(np.arange(780) < 390, left, right), 0.003))
     assert "varies" in said(blur)
     assert blur.is_pointwise
+
+
+def test_a_soft_facade_is_not_taken_for_a_shake():
+    rows, columns = np.indices((256, 256))
+    facade = 0.2 + 0.5 * ((rows % 24 < 14) & (columns % 17 < 9)) + 0.2 * (columns > rows)
+    assert "free-form" not in said(found(noisy(ndimage.gaussian_filter(facade, 1.75), 0.004)))

@@ -65,7 +65,7 @@ def test_the_evidence_prefers_the_true_kernel_to_none_its_mirror_and_a_wider_one
     regions = regions_of(cropped_blur(photograph(), psf, 0.004)[0])
     evidence = Evidence(regions, Spectrum(regions).noise, 37)
     rivals = (shapes.POINT, psf[::-1, ::-1], shapes.centred(psf, 1.3))
-    assert all(evidence.of(psf).mean() > evidence.of(rival).mean() for rival in rivals)
+    assert all(evidence.of(psf).scores.mean() > evidence.of(rival).scores.mean() for rival in rivals)
 
 
 def test_regions_are_taken_where_edges_cross():

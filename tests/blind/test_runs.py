@@ -10,6 +10,7 @@ import restore_cli
 from benchmarks import scenes
 from benchmarks.blind import aligned_psnr, shake
 from benchmarks.common import cropped_blur
+from restore_cli.blind import shapes
 from restore_cli.errors import InputError
 from restore_cli.model.psf import named_psf
 from tests.blind.scenes import label, photograph, upc
@@ -34,9 +35,9 @@ def test_a_shaken_picture_gains_and_its_config_repeats_the_run(shaken):
     assert np.array_equal(restore_cli.deblur(blurred, **config).intensities, result.intensities)
 
 
-@pytest.mark.parametrize("image", [photograph(100), label(upc(1)[1], 1.8, named_psf("disk,3", 2)[0])])
+@pytest.mark.parametrize("image", [photograph(100), label(upc(1)[1], 1.8, named_psf("disk,3", 2)[0])[85:155]])
 def test_config_repeats_a_run_on_a_sharp_picture_or_a_barcode(image):
-    result = restore_cli.deblur(as_bytes(image))
+    result = restore_cli.deblur(as_bytes(image), potential="tv")
     assert np.array_equal(
         restore_cli.deblur(as_bytes(image), **result.config).intensities, result.intensities
     )
@@ -56,9 +57,10 @@ def test_in_a_simulation_the_stated_blur_only_makes_the_input():
 
 def test_the_command_says_what_it_found(restore, shaken):
     Image.fromarray(shaken[0]).convert("RGB").save("in.png")
-    done = restore("deblur in.png -o out.png")
+    done = restore("deblur in.png -o out.png --save-psf psf.npy --plot run.png")
     assert done.code == 0
     assert "estimated a free-form blur" in done.err
+    assert shapes.likeness(np.load("psf.npy"), shake(11, 13)) > 0.75
 
 
 def test_the_kernel_keeps_within_its_cap(shaken):
