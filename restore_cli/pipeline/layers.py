@@ -17,6 +17,7 @@ from restore_cli.pipeline.inputs import Input
 from restore_cli.pipeline.layout import Place
 from restore_cli.tuning import calibration, sanity, unmeasured
 from restore_cli.tuning.baseline import settle_baseline
+from restore_cli.tuning.blurred_noise import with_blurred_noise
 from restore_cli.tuning.deblurring import noise_floor
 from restore_cli.tuning.recipe import Recipe
 from restore_cli.tuning.settle import settle, with_noise
@@ -102,7 +103,7 @@ def _under_blur(observation: Observation, request: Request) -> tuple[Observation
             request = filled(request, {"psf_error": observation.blur.error})
     words = (*observation.blur.words, *levels.describe(observation.image))
     blur = replace(observation.blur, has_short_margin=request.margin == "short", words=words)
-    observation = with_noise(replace(observation, blur=blur), request)
+    observation = with_blurred_noise(replace(observation, blur=blur), request)
     measured: dict[str, Any] = {}
     if is_automatic and not blur.is_pointwise and request.algorithm not in BASELINES:
         measured = calibration.measured_keys(observation, request)

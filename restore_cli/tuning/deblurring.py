@@ -26,8 +26,9 @@ _HAZY_WEIGHTS = (2.5, 8.0)  # lighter ones gain nothing with an exact cone, and 
 _VOLUME_STOPPING = {"tol": 3e-4, "max_iter": 120}  # enough to rank settings, each of which is dear
 _SURE = 2.0  # standard errors of lead: more keep the usual setting, also where it is wrong
 _TRAILING = (
-    2.0  # the same, that ℓp may trail TV by and still be tuned: more finds thin print, and takes longer
+    2.0  # the same, that ℓp may trail TV by and still be tuned: more misses less, and takes longer
 )
+_THIN_PRINT = 0.25  # a TV this light hints at thin strokes, where ℓp wins only once it is tuned
 _HEDGE = 0.3  # TV's share in a close call: more is safer on soft scenes, and blunter on flat ones
 _WIENER_WEIGHT, _WIENER_SHARE = 0.7, 0.35  # where ℓ2 starts, from TV's weight; its usual share of a mix
 _MOST_BETWEEN = 0.15  # of the pixels, for two tones: more admits blurrier print, and some photographs
@@ -129,7 +130,9 @@ def _has_hard_edges(search: Search) -> bool:
     What tells them apart is refining, which only suits regions that are truly flat.
     """
     trailing = _TRAILING if search.units.dimensions > 1 else _TRAILING / 2
-    if _is_hazy(search) or not search.beats(_sharp(search), _tv(search), -trailing):
+    if _is_hazy(search):
+        return False
+    if _tv(search).weight > _THIN_PRINT and not search.beats(_sharp(search), _tv(search), -trailing):
         return False
     return _is_clearly_flat(search) or bool(_flat(search).refine)
 

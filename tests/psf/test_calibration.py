@@ -73,3 +73,9 @@ def test_a_psf_that_may_not_be_changed_is_used_with_caution():
 def test_a_stated_weight_takes_the_psf_as_it_is():
     config = deblur(observed(SCENES["cells"], disc(3)), psf=disc(5), potential="tv", alpha=50).config
     assert (config["psf_scale"], config["psf_error"], config["box"]) == (1, 0, "none")
+
+
+def test_blurred_texture_is_not_taken_for_correlated_noise():
+    fur = skimage.data.chelsea()[:, :384].mean(2) / 255
+    result = deblur(observed(fur, gaussian(1.5, 1.5)), psf=gaussian(1.5, 1.5), potential="tv")
+    assert result.config["noise"] == pytest.approx(0.01, rel=0.1)
