@@ -79,7 +79,9 @@ def write(task: "Task", staging: Staging, subjects: list[Subject], summaries: li
         psnrs = {"observed": result.psnr_observed, "restored": result.psnr}
         is_colour = "C" in (subjects[0].picture.axes or "") and "C" not in result.axes
         axes = result.axes.replace("L", "C") if is_colour else result.axes
-        figure = run_figure.draw(images, axes, psnrs, result.history, result.psfs, result.config["spacing"])
+        figure = run_figure.draw(
+            images, axes, psnrs, result.history, result.psfs, result.config["spacing"], result.noises
+        )
         staging.write(task.plot, figures.rendered(figure, task.plot))
 
 

@@ -1,11 +1,12 @@
-"""The figure of one run: the images side by side with the PSF, a row profile, and the convergence curves."""
+"""The figure of one run: the images and the PSF, a row profile, the convergence and the noise."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from restore_cli.files import figures
+from restore_cli.files import figures, noise_figure
+from restore_cli.noise.kind import NoiseKind
 
 _RESIDUALS = ("change", "primal_residual", "dual_residual", "multiplier_change", "gap")
 _STYLES: dict[str, dict[str, Any]] = {
@@ -35,12 +36,14 @@ def draw(
     history: Sequence[Mapping[str, float]],
     psfs: Sequence[np.ndarray] = (),
     spacing: Sequence[float] | None = None,
+    noises: Sequence[NoiseKind] = (),
 ) -> Any:
-    """`images` holds observed and restored, and clean if it is known. `psfs` has each layer's."""
+    """`images` holds observed and restored, and clean if it is known. `psfs` and `noises` are by layer."""
     is_volume = {"Z", "Y"} <= set(axes) and images["restored"].shape[axes.index("Z")] > 1
     psf = psfs[len(psfs) // 2] if psfs and psfs[len(psfs) // 2].size > 1 and "Y" in axes else None
-    figure = figures.new_figure(13, 11 if is_volume else 8)
-    top, bottom = figure.subfigures(2, 1, height_ratios=[7 if is_volume else 4, 3])
+    heights = [7 if is_volume else 4, 3, *([2.5] if noises else [])]
+    figure = figures.new_figure(13, 1 + sum(heights))
+    top, bottom, *below = figure.subfigures(len(heights), 1, height_ratios=heights)
     columns = [2] * len(images) + [1] * (psf is not None)
     panels = top.subplots(1 + is_volume, len(columns), squeeze=False, width_ratios=columns).T
     aspect = spacing[0] / spacing[-1] if spacing and is_volume else 1.0
@@ -52,6 +55,8 @@ def draw(
     limits = figures.display_range(cuts.get("clean", cuts["restored"])[0])
     if psf is not None:
         _show_psf(panels[-1], psf, aspect)
+    for part in below:
+        noise_figure.draw(part, noises[len(noises) // 2], cuts["observed"][0])
     profile, energy, residuals = bottom.subplots(1, 3)
     for column, (name, (view, *sides)) in zip(panels, cuts.items(), strict=False):
         title = name if psnrs.get(name) is None else f"{name}, {psnrs[name]:.2f} dB"

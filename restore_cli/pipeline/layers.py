@@ -118,6 +118,8 @@ def _under_blur(observation: Observation, request: Request) -> tuple[Observation
 
 def _settled(observation: Observation, request: Request) -> tuple[Observation, ScaledObservation, Recipe]:
     typical = _allowing_for(observation, observation.blur)
+    if observation.saturation < math.inf:  # the nonlocal prior's solver takes no lower bounds, and rings
+        request = filled(request, {"effort": "fast"})
     return typical, *(settle_baseline if request.algorithm in BASELINES else settle)(typical, request)
 
 

@@ -25,9 +25,7 @@ _WEIGHT_STEP = 2.0  # between the weights tried: a smaller one lands nearer the 
 _HAZY_WEIGHTS = (2.5, 8.0)  # lighter ones gain nothing with an exact cone, and fit the errors of a real one
 _VOLUME_STOPPING = {"tol": 3e-4, "max_iter": 120}  # enough to rank settings, each of which is dear
 _SURE = 2.0  # standard errors of lead: more keep the usual setting, also where it is wrong
-_TRAILING = (
-    2.0  # the same, that ℓp may trail TV by and still be tuned: more misses less, and takes longer
-)
+_TRAILING = 2.0  # the same, that ℓp may trail TV by and still be tuned: more misses less, and takes longer
 _THIN_PRINT = 0.25  # a TV this light hints at thin strokes, where ℓp wins only once it is tuned
 _HEDGE = 0.3  # TV's share in a close call: more is safer on soft scenes, and blunter on flat ones
 _WIENER_WEIGHT, _WIENER_SHARE = 0.7, 0.35  # where ℓ2 starts, from TV's weight; its usual share of a mix
