@@ -21,6 +21,8 @@ _SAMPLE_COST = 6.0  # nats for each lit sample of a free-form kernel: more refus
 _MOST_OVERSHOOT = 0.13  # true shakes reach about 0.08 on photographs, and ghosts start at 0.2
 _SPARSE, _SYMMETRIC = 0.45, 0.88  # about one true shake in a hundred is both
 _FAINT_RINGS, _CLEAR_RINGS = 1.5, 2.5  # for a disc to be tried, and to be sure: a Gaussian reaches about 2
+_PRINT_MISFIT = 1.35  # the most, over the noise: a kernel with ghosts leaves 1.5 and more
+_RETRIED_WIDTH = 1.5  # less spends more time on sharp textures
 _DISC_MISFIT = 1.05  # over a free-form kernel's, up to which print is given the disc
 
 
@@ -52,6 +54,7 @@ class Candidates:
     def __init__(self, regions: Regions, size: int) -> None:
         self.regions, self._size, self._spectrum = regions, size, Spectrum(regions)
         self.noise, self.paper_noise = self._spectrum.noise, self._spectrum.flat_noise
+        self.print_misfit = _PRINT_MISFIT * self.paper_noise
         self._evidence = Evidence(regions, self.noise, size + 1)
         self.unblurred = [
             Candidate("none", shapes.POINT, self._evidence.of(shapes.POINT, one).scores) for one in SOFTNESSES
@@ -130,12 +133,21 @@ class Candidates:
         page, size = printed.on_paper(self.regions.only(0)), self._size
         if page is None:
             return []
-        rough = freeform.coarse_to_fine(page, size, freeform.PRINT)
-        fine = freeform.polished(page, printed.refined(page, rough, size), size, freeform.PRINT)
-        tried = [self._scored("shake", kernel) for kernel in (rough, fine)]
-        tried += [self.disc] if self.disc and self.disc.is_evident else []
-        smeared, found = printed.reading(page, shapes.POINT, size).inked, []
-        for one in tried:
+        smeared = printed.reading(page, shapes.POINT, size).inked
+
+        def read(one: Candidate) -> tuple[printed.Reading, Candidate]:
             misfit, inked = printed.reading(page, one.kernel, size)
-            found.append((printed.Reading(misfit / _DISC_MISFIT**one.is_evident, inked / smeared), one))
+            return printed.Reading(misfit / _DISC_MISFIT**one.is_evident, inked / smeared), one
+
+        def refined(start: np.ndarray) -> Candidate:
+            kernel = freeform.polished(page, printed.refined(page, start, size), size, freeform.PRINT)
+            return self._scored("shake", kernel)
+
+        rough = freeform.coarse_to_fine(page, size, freeform.PRINT)
+        found = [read(self._scored("shake", rough)), read(refined(rough))]
+        found += [read(self.disc)] if self.disc and self.disc.is_evident else []
+        # Where that start settled on a ghost, one made as for a photograph is often nearer.
+        for one in reversed(self.free_forms):
+            if one.width > _RETRIED_WIDTH and min(reading.misfit for reading, _ in found) > self.print_misfit:
+                found.append(read(refined(one.kernel)))
         return sorted(found, key=lambda pair: pair[0].misfit)

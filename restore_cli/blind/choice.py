@@ -32,12 +32,11 @@ _ROUND_LEAD, _SPOT = 0.1, 0.7  # a Gaussian's lead, that no shake gives; the ful
 _ARMS_DISCOUNT = 0.25  # of such a kernel's lead: more takes more shaken, soft pictures for only soft
 _AGREE = 0.7  # the likeness of two estimates of one blur: less takes ghosts for agreement
 
-_PRINT_MISFIT = 1.35  # the most, over the noise: a kernel with ghosts leaves 1.5 and more
 _PRINT_DOUBT = 0.25  # how far the evidence, which suits print badly, may speak against a kernel that fits it
 _PRINT_OVERSHOOT = 0.4  # thin strokes are far darker than their blur, by up to 0.25: more admits ghosts
 _GATHERED = 0.9  # that kernel must shrink the inked area to this: more lets in dark, sharp photographs
 _NOISY = 0.04  # noise from which any kernel fits print
-_PHOTOGRAPH_LEAD = 0.02  # over that kernel, by which a photograph's own takes its place
+_PHOTOGRAPH_LEAD = 0.06  # by which a photograph's kernel takes its place: on print, a poor one reaches 0.03
 
 _RINGING = 0.25  # the loss in one quarter from which undoing the blur would spoil it
 _OWN_LEAD = 0.06  # of another kernel in one quarter: less calls more blurs uneven
@@ -65,7 +64,7 @@ class _Judge:
         noise = self._candidates.paper_noise
         for (misfit, inked), one in self._candidates.for_print:
             doubt = _PRINT_DOUBT if inked < _GATHERED and noise < _NOISY else 0.0
-            fits = misfit < _PRINT_MISFIT * noise and one.score > self._none.score - doubt
+            fits = misfit < self._candidates.print_misfit and one.score > self._none.score - doubt
             if fits and one.width > _LEAST_PRINT_WIDTH and one.overshoot < _PRINT_OVERSHOOT:
                 # A dark photograph can pass for light ink, and then has a clearly better kernel.
                 rival = best_of(self._candidates.free_forms)
@@ -119,7 +118,7 @@ class _Judge:
         if best is None:
             return None
         score = best.score + best.is_evident * unit * _EVIDENT_BONUS
-        if self._crispness > _CRISP or (has_bars and best is free):  # bars repeat, which invites ghosts
+        if self._crispness > _CRISP or (has_bars and best.kind in ("shake", "line")):  # bars mimic both
             return best if score > rival.score + _WARY_LEAD else None
         leads = score > max(
             rival.score + unit * _LEAD * (self._crispness < _SOFT), self._point.score + _LEAD_OVER_POINT
