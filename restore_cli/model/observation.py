@@ -141,6 +141,12 @@ class ScaledObservation:
         frame.scale, frame.offset, frame.box = self.scale, self.offset, self.box
         return frame
 
+    def tempered(self) -> "ScaledObservation":
+        """The same, with each weight by the noise's deviation instead of its variance."""
+        other = copy.copy(self)
+        other.weights = None if self.weights is None else np.sqrt(self.weights)
+        return other
+
     def within(self, low: float, high: float) -> "ScaledObservation":
         """The same, with its box narrowed towards [low, high] in the user's units."""
         narrowed = copy.copy(self)

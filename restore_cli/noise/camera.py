@@ -12,15 +12,19 @@ from restore_cli.noise.brightness import Brightness, curve_through, variance_map
 from restore_cli.noise.clipping import unclipped
 from restore_cli.noise.correlation import find_correlation
 from restore_cli.noise.gaussian import GaussianNoise
+from restore_cli.noise.jpeg import quantisation_variance
 from restore_cli.noise.kind import NoiseKind
 from restore_cli.noise.level import Band, growth, level_of, white_bands
 from restore_cli.noise.outliers import without_outliers
 from restore_cli.noise.poisson import offset_for, photons
 from restore_cli.noise.spelling import read_spectrum, spell_spectrum
 from restore_cli.noise.stripes import destriped, find_stripes
-from restore_cli.options import Request
+from restore_cli.options import Request, filled
 
 _NO_STRIPES = (0.0, 0.0)
+_NOISY_JPEG = (
+    0.1  # the variance left in flat areas, over the quantisation's, from which a JPEG counts as noisy
+)
 
 
 def _has_copies(image: np.ndarray, correlation: str | None) -> bool:
@@ -31,15 +35,22 @@ def _has_copies(image: np.ndarray, correlation: str | None) -> bool:
     return bool((image == image[:1]).all())
 
 
-def _measured(observation: Observation, request: Request) -> Request:
-    """`request`, with the correlation, the dependence on brightness and the level, where it is silent."""
+def _measured(observation: Observation, request: Request) -> tuple[Request, bool]:
+    """`request`, with the correlation, the dependence on brightness and the level, where it is silent.
+
+    Also whether that level includes JPEG's error.
+    """
     is_described = request.noise is not None and (request.noise_curve is not None or request.gain is not None)
     if request.correlation is not None and is_described and (request.offset is not None or not request.gain):
-        return request
+        return request, False
     finding = None if request.correlation == "none" else find_correlation(observation)
     bands = finding.bands if finding else white_bands(observation)
     found: dict[str, Any] = {"correlation": spell_spectrum(finding.spectrum) if finding else "none"}
-    if request.gain:
+    compression = 0.0 if finding or request.noise is not None else quantisation_variance(observation)
+    # A clean JPEG is left alone: only under noise is its error worth the smoothing that removes it.
+    if is_compressed := not request.gain and 0 < _NOISY_JPEG * compression < level_of(bands) ** 2:
+        found |= {"noise": math.sqrt(level_of(bands) ** 2 + compression), "noise_curve": (), "unclip": False}
+    elif request.gain:
         found |= _line_with_gain(bands, request, observation.noise.dark)
     elif line := growth(bands) if request.noise_curve is None and request.noise is None else None:
         gain, dark = line
@@ -52,7 +63,7 @@ def _measured(observation: Observation, request: Request) -> Request:
     else:
         level = level_of(bands)
         found |= {"noise": level, "noise_curve": curve_through(bands, level, must_be_clear=not finding)}
-    return replace(request, **{key: value for key, value in found.items() if getattr(request, key) is None})
+    return filled(request, found), is_compressed
 
 
 def _line_with_gain(bands: list[Band], request: Request, zero: float) -> dict[str, float]:
@@ -73,6 +84,7 @@ class CameraNoise(NoiseKind):
     reject: float = 0.0
     unclip: bool = False
     share: float = 0.0  # of the samples that are outliers
+    is_compressed: bool = False
 
     name = "camera"
 
@@ -118,13 +130,14 @@ class CameraNoise(NoiseKind):
             request = replace(
                 request, read_noise=request.noise
             )  # beside those two, it is the noise in the dark
-        full = _measured(observation, request)
+        full, is_compressed = _measured(observation, request)
         noise = replace(
             cls.stated(full, observation.noise.dark),
             spectrum=read_spectrum(str(full.correlation), observation.image.shape),
             stripes=stripes,
             reject=reject,
             share=share,
+            is_compressed=is_compressed,
             copies=len(plain.image) // len(observation.image),
         )
         if request.noise_model is None and not noise.findings():
@@ -138,7 +151,7 @@ class CameraNoise(NoiseKind):
             observation = weighted(observation, variances)
         # Lost tails can be drawn again only for noise that is white, and the same at both ends.
         can_unclip = noise.spectrum.is_white and not noise.brightness.varies
-        unclip = can_unclip and GaussianNoise.wants_unclipping(request)
+        unclip = can_unclip and GaussianNoise.wants_unclipping(full)
         observation = replace(observation, noise=replace(noise, unclip=unclip))
         return unclipped(observation, request.seed or 0, threads) if unclip else observation
 
@@ -188,6 +201,7 @@ class CameraNoise(NoiseKind):
             f"correlated over {grain:.2g} samples": not self.spectrum.is_white and grain > 1.001,
             "correlated between channels": self.spectrum.ties_channels,
             f"growing with brightness ({line})": brightness.gain,
+            "with JPEG's error": self.is_compressed,
             "varying with brightness": brightness.curve,
             f"row stripes of {self.stripes[0]:.3g}": self.stripes[0],
             f"column stripes of {self.stripes[1]:.3g}": self.stripes[1],

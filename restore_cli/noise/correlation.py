@@ -21,8 +21,9 @@ _KNOTS = {1: 14, 2: 9, 3: 5}  # along each axis of the table: more follow the sp
 _MOST_SAMPLES = 500_000  # of one channel, in all blocks: more are steadier, and slower
 _FEWEST_BLOCKS, _BLOCKS_A_BAND, _MOST_BANDS = 8, 100, 6
 _FLAT = 1.5  # over the energy of a band's calmest quarter: this admits nearly all blocks of pure noise
-# Limits on a band's raggedness and kurtosis, for it to be pure noise and for it to be fairly so.
+# For a band to be pure noise, and fairly so: limits on how ragged its floor is (noise has 1.25), and on kurtosis.
 _PURE, _FAIR = (1.55, 3.2), (3.0, 4.0)
+_LEAST_KURTOSIS = 2.6  # below it is a regular pattern
 _MOST_SKEW = 0.4  # of a pure band. Print is Gaussian once whitened, but has more paper than ink
 _ENVELOPE = 16  # how far a fair band's variance may lie over the lowest seen: cameras need about this
 _WEAK, _STRONG = 0.3, 0.5  # the noise over the picture's deviation: it must be pure, then also level off
@@ -31,7 +32,12 @@ _LEVELLED = 1.8  # the second ring's power over the next two, for a spectrum tha
 _WHITE, _MILD = 1.6, 6.0
 _STEEP = 300.0  # no texture falls this far, so pure noise that does need not be seen to level off
 _UNEQUAL = 1.5  # between colour components' variances, past which the channels are correlated
-_LOW_RISE = (1.7, 1.05)  # of the two lowest rings, in powers of the next ratio. The scene lies on top of them
+# The most that the two lowest rings rise, in powers of the next ratio. The scene lies on top of them, so
+# where the blocks are not pure noise, less is believed.
+_PURE_RISE, _IMPURE_RISE = (1.7, 1.05), (1.0, 0.5)
+_DOUBT = (
+    0.7  # how far an impure band is drawn to the mean of all: its excess is more often texture than noise
+)
 
 
 class Finding(NamedTuple):
@@ -45,18 +51,9 @@ class _Floor(NamedTuple):
     blocks: np.ndarray  # their indices
     energy: float
     lowest: float  # the energy of the band's very calmest blocks
-    raggedness: float  # how far the floor is from sharp; pure noise has about 1.25
-    kurtosis: float
-    skew: float
-    tilt: float
-
-    @property
-    def is_fair(self) -> bool:
-        return self.raggedness < _FAIR[0] and self.kurtosis < _FAIR[1]
-
-    @property
-    def is_pure(self) -> bool:
-        return self.raggedness < _PURE[0] and 2.6 < self.kurtosis < _PURE[1] and self.skew < _MOST_SKEW
+    tilt: float  # the second ring's power over the next two's
+    is_pure: bool
+    is_fair: bool
 
 
 class _Blocks:
@@ -97,17 +94,16 @@ class _Blocks:
             profile = self.profile(power[calm].mean(0)) + 1e-300
             whitening = self._middle / (profile + 1e-3 * profile[1:].max())[self.rings]
         low, high = np.quantile(scores, [0.04, 0.3]) + 1e-300
-        flat = band[scores <= _FLAT * scores[calm].mean()]
-        energy, grey = float(self._power[flat][:, self._middle].mean()), self._grey[band[calm]]
-        return _Floor(
-            flat,
-            energy,
-            energy * low / high,
-            high / low,
-            float(np.square(np.square(self._pixels(grey * np.sqrt(whitening)))).mean()),
-            abs(float(((raw := self._pixels(grey * (self.rings >= 0))) * raw * raw).mean())),
-            profile[1] / profile[2:4].mean(),
-        )
+        grey = self._grey[band[calm]]
+        raw, white = self._pixels(grey * (self.rings >= 0)), self._pixels(grey * np.sqrt(whitening))
+        kurtosis, skew = float(np.square(np.square(white)).mean()), abs(float((raw * raw * raw).mean()))
+        is_pure = high / low < _PURE[0] and _LEAST_KURTOSIS < kurtosis < _PURE[1] and skew < _MOST_SKEW
+        # Among pure noise, the calmest blocks are merely lucky. Elsewhere even they hold some texture.
+        flat = band[scores <= _FLAT * scores[calm].mean()] if is_pure else band[calm]
+        energy = float(self._power[flat][:, self._middle].mean())
+        is_fair = high / low < _FAIR[0] and kurtosis < _FAIR[1]
+        tilt, lowest = profile[1] / profile[2:4].mean(), energy * low / high
+        return _Floor(flat, energy, lowest, tilt, bool(is_pure), bool(is_fair))
 
 
 def _sampled(observation: Observation, side: int) -> _Blocks | None:
@@ -123,11 +119,11 @@ def _sampled(observation: Observation, side: int) -> _Blocks | None:
     return _Blocks(samples) if len(samples) >= 3 * _FEWEST_BLOCKS else None
 
 
-def _without_scene(blocks: _Blocks, power: np.ndarray) -> np.ndarray:
+def _without_scene(blocks: _Blocks, power: np.ndarray, rise: tuple[float, float]) -> np.ndarray:
     """`power` (component, coefficient), with the two lowest rings cut to what the next ones lead to."""
     profiles = blocks.profile(power)
     rises = np.maximum(profiles[:, 2] / profiles[:, 3], 1)[:, None]
-    caps = profiles[:, 2:3] * rises ** np.array(_LOW_RISE)
+    caps = profiles[:, 2:3] * rises ** np.array(rise)
     caps[1:] = np.maximum(caps[1:], np.minimum(caps[0], 4 * caps[1:]))  # colour noise comes in blotches
     factors = np.ones_like(profiles)
     factors[:, :2] = np.minimum(caps / profiles[:, :2], 1)
@@ -165,11 +161,15 @@ def _finding(blocks: _Blocks, deviation: float, must_be_pure: bool) -> Finding |
     fine = picked[:, :, blocks.rings > 1]
     mixes = np.linalg.eigh(np.einsum("bck,bdk->cd", fine, fine))[1].T[::-1]
     power = np.square(np.einsum("kc,bcf->bkf", mixes, picked)).mean(0)
-    power = _without_scene(blocks, power + 1e-7 * power[:, 1:].mean())
-    bands = [
-        Band(float(blocks.means[one.blocks].mean()), one.energy * float(power.mean()), one.is_pure)
-        for one in trusted
-    ]
+    power = _without_scene(
+        blocks, power + 1e-7 * power[:, 1:].mean(), _PURE_RISE if is_mostly_pure else _IMPURE_RISE
+    )
+    typical, bands = math.exp(np.mean([math.log(one.energy) for one in trusted])), []
+    for one in trusted:
+        energy = (
+            one.energy if one.is_pure and is_mostly_pure else one.energy * (typical / one.energy) ** _DOUBT
+        )
+        bands.append(Band(float(blocks.means[one.blocks].mean()), energy * float(power.mean()), one.is_pure))
 
     profiles = blocks.profile(power)
     share = math.sqrt(np.mean([band.variance for band in bands])) / deviation

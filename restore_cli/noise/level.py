@@ -103,6 +103,12 @@ def _robust_deviation(observation: Observation) -> float:
     return 0.0
 
 
+def _is_only_blank(blocks: np.ndarray, is_drawn: np.ndarray) -> bool:
+    """Whether what looks drawn is a blank around the data, as in a masked scan, and not its ground."""
+    is_touched = (blocks == blocks.min()).any((1, 2))
+    return bool(is_touched[is_drawn].mean() > 0.95 and is_touched[~is_drawn].sum() < 0.4 * np.sum(~is_drawn))
+
+
 def _survey(observation: Observation, may_be_clipped: bool) -> list[Band] | None:
     """The bands that show the noise; none if there is no noise, and None if there are too few blocks."""
     height, width = observation.image.shape[2:]
@@ -113,11 +119,12 @@ def _survey(observation: Observation, may_be_clipped: bool) -> list[Band] | None
     # Runs of equal samples mean a drawn or saturated area. Rounding errors count as equal.
     steps = np.abs(np.diff(blocks.reshape(len(blocks), -1)))
     is_drawn = np.mean(steps <= 1e-7 * np.ptp(blocks), axis=1) > _DRAWN_SHARE
+    is_drawing = is_drawn.mean() > 0.01 and not _is_only_blank(blocks, is_drawn)
     ends = clipped_ends(blocks) if may_be_clipped else UNBOUNDED
     blocks = blocks[~is_drawn] if is_drawn.any() else blocks
     bands = _bands(blocks, ends) if len(blocks) >= _FEWEST_BLOCKS else []
     flat = [band for band in bands if band.is_flat]
-    if is_drawn.mean() > 0.01 and len(flat) <= len(bands) / 2:
+    if is_drawing and len(flat) <= len(bands) / 2:
         return []
     if not bands:  # too few blocks, or all of them drawn or saturated
         return None

@@ -16,9 +16,10 @@ _SHORTEST = 32  # lines and samples: with fewer, stripes cannot be told from the
 _PARTS, _MOST_SAMPLES = 4, 256  # of a line, that must agree; samples read from it while looking for stripes
 _FAINTEST = 0.2  # of the noise's deviation: fainter stripes are left to the prior
 _MOST_OF_SCENE, _LOUD = 0.6, 2.0  # stripes that are this much of the picture, and this loud, are the picture
-_SCENE_DRIFT = (
-    0.03  # of the stripes' variance, left to the scene in each step: less removes slower stripes, and shading
-)
+# The share of the stripes' variance left to the scene in a step. Less removes slower stripes, and shading too.
+_SCENE_DRIFT = 0.2
+_LAGS = (1, 2, 4, 8)  # between the rows compared: long ones keep the errors of short ones from adding up
+_STRIP = 256  # rows at a time, which keeps the copies small
 _NORMAL = NormalDist()
 
 
@@ -77,22 +78,22 @@ def find_stripes(observation: Observation) -> tuple[float, float]:
 
 def _offsets(plane: np.ndarray, deviation: float) -> np.ndarray:
     """The rows' most likely offsets, given the steps between them."""
-    steps = np.concatenate(
-        [_typical(np.diff(plane[top : top + 257], axis=0)) for top in range(0, len(plane) - 1, 256)]
-    )
-    steps -= np.median(steps)
-    # Past this a step is an edge of the scene, and says nothing of the offsets.
-    trust = (np.abs(steps) < 4 * math.sqrt(2) * deviation) / _SCENE_DRIFT
-    # The normal equations are tridiagonal: eliminate downwards, then substitute upwards.
-    diagonal = 1 + np.append(trust, 0) + np.append(0, trust)
-    offsets = np.append(0, trust * steps) - np.append(trust * steps, 0)
-    for row, link in enumerate(trust, 1):
-        diagonal[row] -= link * link / diagonal[row - 1]
-        offsets[row] += link * offsets[row - 1] / diagonal[row - 1]
-    offsets[-1] /= diagonal[-1]
-    for row in range(len(trust) - 1, -1, -1):
-        offsets[row] = (offsets[row] + trust[row] * offsets[row + 1]) / diagonal[row]
-    return offsets
+    from scipy.linalg import solveh_banded
+
+    lags = [lag for lag in _LAGS if lag < len(plane)]
+    bands, pulls = np.zeros((lags[-1] + 1, len(plane))), np.zeros(len(plane))
+    bands[0] = 1
+    for lag in lags:
+        strips = (plane[top : top + _STRIP + lag] for top in range(0, len(plane) - lag, _STRIP))
+        steps = np.concatenate([_typical(strip[lag:] - strip[:-lag]) for strip in strips])
+        steps -= np.median(steps)
+        # Past this a step is an edge of the scene, and says nothing of the offsets.
+        trust = (np.abs(steps) < 4 * math.sqrt(2) * deviation) / (_SCENE_DRIFT * lag)
+        bands[lag, :-lag] = -trust
+        for rows, sign in ((slice(lag, None), 1), (slice(-lag), -1)):
+            bands[0, rows] += trust
+            pulls[rows] += sign * trust * steps
+    return np.asarray(solveh_banded(bands, pulls, lower=True))
 
 
 def destriped(observation: Observation, stripes: tuple[float, float]) -> Observation:

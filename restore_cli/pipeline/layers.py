@@ -69,12 +69,18 @@ class Layer:
     scaled: ScaledObservation  # the same
 
     def scaled_at(self, place: Place) -> ScaledObservation:
-        if place is self.middle:
-            return self.scaled
+        scaled = self.scaled if place is self.middle else ScaledObservation(self._observation_at(place))
+        scaled.before, scaled.after = (
+            [scaled.alongside(self._observation_at(other)) for other in side]
+            for side in self.source.neighbours(place)
+        )
+        return scaled
+
+    def _observation_at(self, place: Place) -> Observation:
         blur = self.recipe.blur
         observation = self.source.observation(place)
         observation = replace(_levels(observation, self.request).applied(observation), blur=blur)
-        return ScaledObservation(_allowing_for(with_noise(observation, self.request), blur))
+        return _allowing_for(with_noise(observation, self.request), blur)
 
     def finished(self, place: Place, restored: np.ndarray) -> np.ndarray:
         if not blurs.has_blur(self.request):

@@ -37,6 +37,9 @@ class Estimator:
 
     def problem(self, scaled: ScaledObservation, threads: int = 1, seed: int = 0) -> Problem:
         narrowed = scaled if self.tones == UNBOUNDED else scaled.within(*self.tones)
+        # A convex potential's best strength follows the deviation, where a threshold follows the variance.
+        if scaled.blur.is_pointwise and self.prior.potential.convex and isinstance(self.prior, GradientPrior):
+            narrowed = narrowed.tempered()
         return Problem.of(narrowed, self.prior, self.alpha, threads, seed)
 
     def finish(self, scaled: ScaledObservation, u: np.ndarray, seed: int) -> np.ndarray:

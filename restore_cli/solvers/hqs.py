@@ -91,7 +91,7 @@ class _GroupStepper(Stepper):
         self._done = 0
 
     def _data_step(
-        self, scaled: ScaledObservation, u: np.ndarray, one: Pass
+        self, scaled: ScaledObservation, u: np.ndarray, feedback: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """The full move of `u` towards the data, and the noise's variance over the typical one."""
         level = (scaled.noise.level / scaled.scale) ** 2
@@ -100,7 +100,7 @@ class _GroupStepper(Stepper):
         )
         if self._inverse:
             weights = (1 if scaled.weights is None else scaled.weights) / relative
-            return self._inverse.correction(u, scaled.data, weights, 1 / one.feedback), np.ones(
+            return self._inverse.correction(u, scaled.data, weights, 1 / feedback), np.ones(
                 (u.shape[1], 1, 1)
             )
         residual = scaled.data - u
@@ -109,16 +109,18 @@ class _GroupStepper(Stepper):
             relative = relative * (1 / np.where(scaled.weights > 0, scaled.weights, 1)).mean(0)
         if not scaled.noise.has_variance:
             np.clip(residual, -_IMPULSE_REACH * self.noise, _IMPULSE_REACH * self.noise, out=residual)
-        return residual, _local_means(relative) if np.ndim(relative) else np.ones((u.shape[1], 1, 1))
+        return residual, np.sqrt(_local_means(np.square(relative))) if np.ndim(relative) else np.ones(
+            (u.shape[1], 1, 1)
+        )
 
     def _pass(self, one: Pass, progress: Callable[[float], None]) -> list[np.ndarray]:
         scaled, spectrum = self.problem.scaled, self._spectrum
         images, whites, guides, floors = [], [], [], []
         for frame, u in zip(self._frames, self._images, strict=True):
-            move, variances = self._data_step(frame, u, one)
+            move, variances = self._data_step(frame, u, one.feedback)
             feedback = 1 if self._inverse else one.feedback
             white, white_move = spectrum.whitened(u), spectrum.whitened(move)
-            if feedback < 1:
+            if feedback < 1 and spectrum.is_white:
                 removed = _local_means(np.square(white_move).mean(0)) / (variances * self.noise**2)
                 variances = variances * np.maximum(1 + _ADAPTATION * (_USUAL_RESIDUAL - removed), 0.2)
             images.append(u + feedback * move)
@@ -139,6 +141,17 @@ class _GroupStepper(Stepper):
             image -= spectrum.unwhitened(removed)
             np.clip(image, *scaled.box, out=image)
         return images
+
+    def estimate(self) -> np.ndarray:
+        """Shot noise is skewed, and patches with a bright speck are matched less often. That light is put back."""
+        scaled = self.problem.scaled
+        is_even = not scaled.noise.gain and (scaled.weights is None or np.isin(scaled.weights, (0, 1)).all())
+        if self._inverse or is_even:
+            return self.u
+        move, variances = self._data_step(scaled, self.u, 1)
+        return self.u + (variances * move.mean((1, 2, 3), keepdims=True) / variances.mean()).astype(
+            scaled.real
+        )
 
     def _report_share(self, share: float) -> None:
         self.report(f"pass {self._done + 1} of {self._done + len(self.upcoming)}, {share:.0%}")
