@@ -224,10 +224,13 @@ def other_degradations():
         flat, volumes = [image for _, image in flat_scenes()], [scenes.balls(seed) for seed in SEEDS]
         scores = compare(volumes, lambda clean, _: noisy(clean, 0.1), {"axes": "ZYX"}, {"axes": "TYX"})
         yield "64³ volume, noise 0.1", "3-D", scores[0], "plane by plane", scores[1]
-        scores = compare(flat, salted, {"noise_model": "impulse"}, {})
+        scores = compare(flat, salted, {"noise_model": "impulse"}, {"noise_model": "gaussian"})
         yield "20% salt and pepper, noise 0.02", "impulse", scores[0], "gaussian", scores[1]
         scores = compare(
-            flat, lambda clean, rng: rng.poisson(12 * clean) / 12, {"noise_model": "poisson"}, {}
+            flat,
+            lambda clean, rng: rng.poisson(12 * clean) / 12,
+            {"noise_model": "poisson"},
+            {"noise_model": "gaussian"},
         )
         yield "peak of 12 photons", "poisson", scores[0], "gaussian", scores[1]
         scores = compare(flat, holed, {}, {"potential": "tv"})

@@ -66,8 +66,10 @@ class PatchGroups:
     def _cells(self, references: list[np.ndarray]) -> Iterator[list[list[np.ndarray]]]:
         """Rounds of blocks of references. The blocks of a round write to no common sample."""
         cuts = []
-        for along, reach, span in zip(references, self._window + self.sides, _CELL_SPANS, strict=True):
-            slabs = along // max(reach, span)
+        for axis, along in enumerate(references):
+            # By where its window starts, which near the border is not half a window back.
+            starts = np.clip(along - self._window[axis] // 2, 0, self._room[axis] - self._window[axis])
+            slabs = starts // max(self._window[axis] + self.sides[axis], _CELL_SPANS[axis])
             cuts.append([along[slabs == slab] for slab in range(slabs[-1] + 1)])
         for turns in itertools.product(range(2), repeat=3):
             blocks = itertools.product(*(cut[turn::2] for cut, turn in zip(cuts, turns, strict=True)))

@@ -104,7 +104,7 @@ def shrunk(potential: Potential, t: np.ndarray) -> np.ndarray:
     costs = potential.value(candidates) + np.square(candidates - t[:, None]) / 2
     sizes = coarse = candidates[np.arange(len(t)), costs.argmin(1)]
     for _ in range(3):  # the grid is too coarse for large t, where this converges at once
-        sizes = np.clip(t - potential.slope(sizes), coarse - t / 256, coarse + t / 256)
+        sizes = np.clip(t - potential.slope(sizes), np.maximum(coarse - t / 256, 0), coarse + t / 256)
     return np.where(coarse > 0, sizes, 0)
 
 

@@ -21,7 +21,7 @@ _KNOTS = {1: 14, 2: 9, 3: 5}  # along each axis of the table: more follow the sp
 _MOST_SAMPLES = 500_000  # of one channel, in all blocks: more are steadier, and slower
 _FEWEST_BLOCKS, _BLOCKS_A_BAND, _MOST_BANDS = 8, 100, 6
 _FLAT = 1.5  # over the energy of a band's calmest quarter: this admits nearly all blocks of pure noise
-# For a band to be pure noise, and fairly so: limits on how ragged its floor is (noise has 1.25), and on kurtosis.
+# For a band to be pure noise, and fairly so: limits on its floor's raggedness (noise has 1.25), and kurtosis.
 _PURE, _FAIR = (1.55, 3.2), (3.0, 4.0)
 _LEAST_KURTOSIS = 2.6  # below it is a regular pattern
 _MOST_SKEW = 0.4  # of a pure band. Print is Gaussian once whitened, but has more paper than ink
@@ -195,8 +195,9 @@ def _finding(blocks: _Blocks, deviation: float, must_be_pure: bool) -> Finding |
 
 def find_correlation(observation: Observation) -> Finding | None:
     """None if the noise is white, or if nothing can be told from the scene."""
-    known = observation.known
-    deviation = float(known.ravel()[:: known.size // _MOST_SAMPLES * 2 + 1].std(dtype=np.float64))
+    known = observation.known.ravel()[:: observation.image.size // _MOST_SAMPLES * 2 + 1]
+    known = known[(known > known.min()) & (known < known.max())]  # a blank border is no contrast
+    deviation = float(known.std(dtype=np.float64)) if known.size else 0.0
     sides = _SIDES[observation.dimensions]
     for side in sides if deviation else ():
         # Blurred texture is smooth and faint, as correlated noise is. So is a signal's drift in a long block.

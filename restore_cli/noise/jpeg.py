@@ -15,6 +15,7 @@ _NIL, _LEAST_STEP = (
     2.5 / 255,
     8 / 255,
 )  # rounding and clipping move a coefficient this far; finer steps do no harm
+_FAINTEST = 0.025  # a smaller error is not worth the texture that goes with it
 _ON_GRID = 1.5  # how many times more coefficients must be nil on the blocks' grid than off it
 # With this share of a frequency's coefficients not nil, its error is a full step's. With fewer it falls by
 # this power, as it does for a Laplacian.
@@ -29,7 +30,7 @@ def _coefficients(plane: np.ndarray) -> np.ndarray:
 
 
 def quantisation_variance(observation: Observation) -> float:
-    """0 unless the image is 8-bit and shows JPEG's grid."""
+    """0 unless the image is 8-bit and shows the grid of a coarse JPEG."""
     image = observation.image[:, 0, :_MOST_ROWS, :_MOST_ROWS]
     is_bytes = np.abs(255 * image[:, 0] - np.rint(255 * image[:, 0])).max() < 1e-3 and image.max() <= 1
     if not is_bytes or min(image.shape[1:]) < 2 * _SIDE or image[0].size < _FEWEST_BLOCKS * _SIDE**2:
@@ -43,4 +44,4 @@ def quantisation_variance(observation: Observation) -> float:
         kept = frequency[frequency > _LEAST_STEP]
         step = np.quantile(kept, 0.2) if len(kept) > 4 else 0.0
         errors.append(step**2 / 12 * min(1, len(kept) / len(frequency) / _BUSY) ** _FALL)
-    return float(np.mean(errors))
+    return float(np.mean(errors)) if np.mean(errors) > _FAINTEST**2 else 0.0

@@ -20,9 +20,13 @@ _BLOCKS_A_BAND, _MOST_BANDS = 150, 8  # more bands follow the brightness better,
 _FLAT_SHARE = 0.2  # of a band's blocks: more are steadier, and let in texture
 _DRAWN_SHARE = 0.65  # of a block's steps that must be nil for it to count as drawn; quantised noise has fewer
 _FLAT_RATIO = 2.5  # low-frequency power over high, above which a band holds structure and not just noise
+_PRINT_SKEW, _PRINT_KURTOSIS = (
+    -0.55,
+    2.4,
+)  # blocks of noise have 0 and 2.8; tighter limits would refuse clipped noise
 _REPEATS = 0.2  # the share of equal neighbours that marks a drawing; JPEG leaves nearly as many in noise
 # For noise to count as growing: so many bands, that far apart, and that near a line. Texture passes less.
-_BANDS_A_LINE, _CLEAR_GROWTH, _STRAIGHT = 4, 2.5, 0.95
+_GROWTH_SIGNS = ((4, 2.5, 0.95), (6, 1.6, 0.98))
 _NORMAL = NormalDist()
 _MAD = _NORMAL.inv_cdf(0.75)
 
@@ -62,7 +66,42 @@ def _repeats_too_often(blocks: np.ndarray, variance: float, ends: tuple[float, f
     samples = blocks.reshape(len(blocks), -1)
     steps = np.abs(np.diff(samples))
     by_chance = np.min(steps, initial=np.inf, where=steps > 0) / math.sqrt(4 * math.pi * variance + 1e-300)
-    return bool(np.mean((steps == 0) & ~np.isin(samples[:, 1:], ends)) > _REPEATS + 4 * by_chance)
+    is_clipped = np.isin(samples, ends)
+    # Clipped noise repeats too, but with no regard to the neighbour. White paper lies in runs.
+    shares = is_clipped.mean(1, keepdims=True)
+    in_runs = np.sum((is_clipped[:, 1:] - shares) * (is_clipped[:, :-1] - shares)) / (
+        np.sum(np.square(is_clipped - shares)) + 1
+    )
+    is_paper = shares.mean() > _REPEATS and in_runs > _REPEATS
+    return bool(is_paper or np.mean((steps == 0) & ~is_clipped[:, 1:]) > _REPEATS + 4 * by_chance)
+
+
+def _looks_printed(blocks: np.ndarray) -> bool:
+    """Fine print has two tones, or dark strokes on a light ground. Shot noise leans the other way."""
+    samples = blocks.reshape(len(blocks), -1) - blocks.mean((1, 2))[:, None]
+    samples /= samples.std(1, keepdims=True) + 1e-300
+    squares = np.square(samples)
+    is_coarse = len(np.unique(blocks)) < 16  # a few quantised levels have any shape
+    return not is_coarse and bool(
+        np.mean(squares * samples) < _PRINT_SKEW
+        or np.mean(squares**2) < _PRINT_KURTOSIS * (samples.shape[1] > 12)
+    )
+
+
+def _calmest_variance(blocks: np.ndarray) -> float:
+    """What the calmest twentieth of the blocks' quarters would make it, if they were all white noise."""
+    quarters = (
+        blocks.reshape(-1, 2, 3, 2, 3).swapaxes(2, 3).reshape(-1, 9)
+        if blocks.shape[1:] == (6, 6)
+        else blocks[:0]
+    )
+    if len(quarters) < 100:
+        return math.inf
+    steps = np.abs(np.diff(quarters))
+    rounding = np.min(steps, initial=np.inf, where=steps > 0) ** 2
+    return float(
+        np.quantile(quarters.var(1, ddof=1), 0.05) / 0.342 + rounding
+    )  # χ² with 8 degrees of freedom
 
 
 def _bands(blocks: np.ndarray, ends: tuple[float, float]) -> list[Band]:
@@ -86,6 +125,8 @@ def _bands(blocks: np.ndarray, ends: tuple[float, float]) -> list[Band]:
         # A saturated area says nothing about the noise.
         if sum(shares) < 0.8 and not _repeats_too_often(blocks[flattest], variance, ends):
             is_flat = low[flattest].mean() <= _FLAT_RATIO * variance
+            if sum(shares) < 0.2 and _looks_printed(blocks[flattest]):
+                variance, is_flat = min(variance, _calmest_variance(blocks[members])), False
             restored = variance / math.prod(map(_variance_left, shares))
             bands.append(Band(float(means[flattest].mean()), restored, bool(is_flat)))
     return bands
@@ -103,10 +144,12 @@ def _robust_deviation(observation: Observation) -> float:
     return 0.0
 
 
-def _is_only_blank(blocks: np.ndarray, is_drawn: np.ndarray) -> bool:
-    """Whether what looks drawn is a blank around the data, as in a masked scan, and not its ground."""
+def _inside_blank(blocks: np.ndarray, is_drawn: np.ndarray) -> np.ndarray:
+    """The blocks of data, if what looks drawn is only a blank around them, as in a masked scan."""
     is_touched = (blocks == blocks.min()).any((1, 2))
-    return bool(is_touched[is_drawn].mean() > 0.95 and is_touched[~is_drawn].sum() < 0.4 * np.sum(~is_drawn))
+    # A drawing's ground runs all through it.
+    is_blank = is_touched[is_drawn].mean() > 0.95 and is_touched[~is_drawn].sum() < 0.4 * np.sum(~is_drawn)
+    return np.asarray(~is_touched & is_blank)
 
 
 def _survey(observation: Observation, may_be_clipped: bool) -> list[Band] | None:
@@ -119,7 +162,9 @@ def _survey(observation: Observation, may_be_clipped: bool) -> list[Band] | None
     # Runs of equal samples mean a drawn or saturated area. Rounding errors count as equal.
     steps = np.abs(np.diff(blocks.reshape(len(blocks), -1)))
     is_drawn = np.mean(steps <= 1e-7 * np.ptp(blocks), axis=1) > _DRAWN_SHARE
-    is_drawing = is_drawn.mean() > 0.01 and not _is_only_blank(blocks, is_drawn)
+    is_drawing = is_drawn.mean() > 0.01
+    if is_drawing and (is_data := _inside_blank(blocks, is_drawn)).any():
+        blocks, is_drawn, is_drawing = blocks[is_data], is_drawn[is_data], False
     ends = clipped_ends(blocks) if may_be_clipped else UNBOUNDED
     blocks = blocks[~is_drawn] if is_drawn.any() else blocks
     bands = _bands(blocks, ends) if len(blocks) >= _FEWEST_BLOCKS else []
@@ -145,10 +190,14 @@ def level_of(bands: list[Band]) -> float:
 def growth(bands: list[Band]) -> tuple[float, float] | None:
     """If the variance clearly grows along a line with intensity: its slope, and where it reaches zero."""
     means, variances, _ = np.array(bands).T
-    if len(bands) < _BANDS_A_LINE or variances.max() <= _CLEAR_GROWTH * variances.min() or not np.ptp(means):
+    if not (np.ptp(means) and np.ptp(variances)):
         return None
     means = (means - means.min()) / (span := np.ptp(means))
-    if np.corrcoef(means, variances / variances.max())[0, 1] <= _STRAIGHT:
+    straightness = np.corrcoef(means, variances / variances.max())[0, 1]
+    if not any(
+        len(bands) >= count and variances.max() > ratio * variances.min() and straightness > least
+        for count, ratio, least in _GROWTH_SIGNS
+    ):
         return None
     # A variance's error is in proportion to it.
     slope, lowest = np.polyfit(

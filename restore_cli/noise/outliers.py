@@ -160,7 +160,7 @@ def _spikes(observation: Observation, reject: float | None) -> tuple[np.ndarray,
         np.minimum(rows[:, :-2], rows[:, 2:]),
         np.minimum(np.maximum(rows[:, :-2], rows[:, 2:]), rows[:, 1:-1]),
     )
-    dark, light = np.quantile(runs.ravel()[::3], [0.001, 0.999])
+    dark, light = np.quantile(runs.ravel()[::3], [0.005, 0.995])
     sure = 0
     for sign in (1, -1):
         suspects = _suspects(image, sign, 0.6 * least)

@@ -16,7 +16,7 @@ _SHORTEST = 32  # lines and samples: with fewer, stripes cannot be told from the
 _PARTS, _MOST_SAMPLES = 4, 256  # of a line, that must agree; samples read from it while looking for stripes
 _FAINTEST = 0.2  # of the noise's deviation: fainter stripes are left to the prior
 _MOST_OF_SCENE, _LOUD = 0.6, 2.0  # stripes that are this much of the picture, and this loud, are the picture
-# The share of the stripes' variance left to the scene in a step. Less removes slower stripes, and shading too.
+# The share of the stripes' variance left to the scene in a step. Less removes slower stripes, and shading.
 _SCENE_DRIFT = 0.2
 _LAGS = (1, 2, 4, 8)  # between the rows compared: long ones keep the errors of short ones from adding up
 _STRIP = 256  # rows at a time, which keeps the copies small

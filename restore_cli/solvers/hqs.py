@@ -143,7 +143,7 @@ class _GroupStepper(Stepper):
         return images
 
     def estimate(self) -> np.ndarray:
-        """Shot noise is skewed, and patches with a bright speck are matched less often. That light is put back."""
+        """Under shot noise, patches with a bright speck are matched less often. Their light is put back."""
         scaled = self.problem.scaled
         is_even = not scaled.noise.gain and (scaled.weights is None or np.isin(scaled.weights, (0, 1)).all())
         if self._inverse or is_even:

@@ -12,7 +12,12 @@ from restore_cli.tuning.search import Search
 # Ratios between the values tried: smaller ones land nearer the best, in more steps.
 _WEIGHT_STEP, _COST_STEP, _KNEE_STEP = 1.5, 1.6, 2.5
 _LIGHTER = 0.75  # refining can merge regions but not split them, so it may do better from a lighter weight
-_BRIEF_EVENTS = 0.5  # a weight for rounded steps: less keeps briefer events, and cuts ramps into stairs
+_STEP_WEIGHTS = (
+    0.5,
+    1.0,
+    2.0,
+    4.0,
+)  # for rounded steps: less keeps briefer events, and cuts ramps into stairs
 _HUBER_WEIGHT = 1.15  # over TV's, to make up for its rounded corner
 _GENTLE_KNEE = 4.0  # of ln on photographs: lower keeps more contrast, and makes patches of smooth shading
 # Standard errors of lead that a change needs. More keep the usual setting, also where it is wrong.
@@ -67,8 +72,8 @@ def _flat(search: Search) -> Candidate:
 
 
 def _steps(search: Search) -> Candidate:
-    # The risk would follow a filter's ramps with ever lighter weights, so only two are tried.
-    return search.best([_sharp(search), _sharp(search)._replace(weight=_BRIEF_EVENTS)])
+    # The risk would follow a filter's ramps with ever lighter weights, so only a few are tried.
+    return search.best((_sharp(search)._replace(weight=weight) for weight in _STEP_WEIGHTS), deviations=0)
 
 
 def _has_rounded_steps(search: Search) -> bool:

@@ -10,7 +10,6 @@ from restore_cli.options.keys import keys_of
 from restore_cli.options.solver_keys import SolverKeys
 from restore_cli.solvers.hqs import GroupSplitting
 from restore_cli.tuning.candidates import Candidate, Shares, usual
-from restore_cli.tuning.risk import lead
 from restore_cli.tuning.search import Search
 
 _SHORTEST_SIDE = 24  # a smaller image has too few patches to compare
@@ -55,7 +54,7 @@ def with_groups(search: Search, shares: Shares) -> Shares:
     is_sharp = leader.cutoff < math.inf or leader.potential == "lp"
     is_flat = is_sharp and not leader.texture
     share = search.share_of(held, offered, _BESIDE_SHARP if is_sharp else _BESIDE_SMOOTH)
-    if is_flat and not lead(held + share * (offered - held), held).exceeds(_SURE):
+    if is_flat and not search.leads(held + share * (offered - held), held, _SURE):
         return shares
     mixed = {groups: share, **{one: old * (1 - share) for one, old in shares.items()}}
     kept = {one: part for one, part in mixed.items() if part > _LEAST_SHARE}

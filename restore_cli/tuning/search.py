@@ -49,10 +49,19 @@ class Search:
         self.evaluate([candidate])
         return risk(self.residuals[candidate])
 
+    @property
+    def _cluster(self) -> float:
+        """How many samples of correlated noise are worth one of white."""
+        return float(self.units.noise.spectrum.grain**self.units.dimensions)
+
+    def leads(self, challenger: np.ndarray, holder: np.ndarray, deviations: float) -> bool:
+        """For two residuals."""
+        return lead(challenger, holder).exceeds(deviations * self._cluster**0.5)
+
     def beats(self, challenger: Candidate, holder: Candidate, deviations: float) -> bool:
         """Whether `challenger` leads by that many standard errors; a negative number lets it trail."""
         self.evaluate([challenger, holder])
-        return lead(self.residuals[challenger], self.residuals[holder]).exceeds(deviations)
+        return self.leads(self.residuals[challenger], self.residuals[holder], deviations)
 
     def best(self, candidates: Iterable[Candidate], deviations: float = 1.0) -> Candidate:
         """The first candidate unless another is clearly better: the order is a prior on noisy estimates."""
@@ -83,7 +92,7 @@ class Search:
         away = offered - held
         pulls = -held * away / (risk(away) or 1.0)
         # The residuals are correlated, which about doubles the estimate's deviation.
-        inflation = 4 * self.units.noise.spectrum.grain**self.units.dimensions
+        inflation = 4 * self._cluster
         trust = _SHARE_SPREAD**2 / (
             _SHARE_SPREAD**2 + inflation * float(pulls.var(dtype=np.float64)) / pulls.size
         )
@@ -106,7 +115,7 @@ class Search:
                 if candidate not in shares and (distance := risk(away)) > 0:
                     share = min(-float((mixed * away).mean(dtype=np.float64)) / distance, _MOST_BLENDED)
                     offer = lead(mixed + share * away, mixed) if share > _LEAST_SHARE else None
-                    if offer and offer.exceeds(deviations):
+                    if offer and offer.exceeds(deviations * self._cluster**0.5):
                         offers.append((offer.size, share, candidate))
             if not offers:
                 break

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -60,7 +62,7 @@ def test_equal_and_nil_singular_values_lose_nothing(image):
 
 def test_threads_do_not_change_a_bit():
     image, shape = (
-        np.float32(noisy(smooth_scene(200)))[None, None],
+        np.float32(noisy(smooth_scene(203)))[None, None],
         PatchShape((1, 6, 6), 20, (1, 4, 4), (1, 16, 16)),
     )
     one, three = (
@@ -68,3 +70,11 @@ def test_threads_do_not_change_a_bit():
         for threads in (1, 3)
     )
     assert np.array_equal(one, three)
+
+
+@pytest.mark.parametrize("height", range(100, 200, 7))
+def test_threads_never_write_to_the_same_rows(height):
+    groups = PatchGroups((1, 1, height, 40), "float32", PatchShape((1, 9, 9), 24, (1, 6, 6), (1, 48, 48)))
+    for cells in groups._cells(groups._references(groups._step, 0)):
+        starts = [np.clip(cell[1] - 24, 0, height - 8 - 48) for cell in cells]
+        assert all(one.max() + 48 + 8 <= next.min() for one, next in itertools.pairwise(starts))

@@ -10,7 +10,7 @@ from restore_cli.options import POTENTIALS
 from tests.support import blocks, noisy, psnr, rho
 
 PHOTO = skimage.data.astronaut()[20:148, 160:288] / 255
-GREY = PHOTO.mean(2)
+GREY = skimage.data.brick()[:128, :128] / 255
 PRINT = scenes.text(31, 128, antialiased=True)
 
 

@@ -158,8 +158,11 @@ def test_real_blur_does_not_ring_at_the_border():
     [({"noise_model": "impulse", "impulses": 0.2}, 3), ({"noise_model": "poisson", "peak": 12}, 1)],
 )
 def test_the_right_noise_model_beats_gaussian(options, lead):
-    result = denoise(CARTOON, simulate=True, **options)
-    assert result.psnr > psnr(denoise(result.observed, noise_model="gaussian").image, CARTOON) + lead
+    result = denoise(CARTOON, simulate=True, effort="fast", **options)
+    assert (
+        result.psnr
+        > psnr(denoise(result.observed, noise_model="gaussian", effort="fast").image, CARTOON) + lead
+    )
 
 
 def test_a_volume_beats_its_planes():

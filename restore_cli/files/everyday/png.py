@@ -16,6 +16,8 @@ _SIGNATURE_BYTES, _HEADER_END = 8, 33
 _CARRIED = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"pHYs", b"eXIf", b"tEXt", b"zTXt", b"iTXt")
 _INCH = 0.0254
 _LARGEST_PROFILE = 1 << 24
+_PALETTE = 3
+_NEARLY_OPAQUE = 254  # colour quantisers round an opaque picture's alpha down to this, and mean nothing by it
 
 
 def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
@@ -54,6 +56,8 @@ def read(source: Source) -> list[Picture]:
     chunks = [(name, named[name] if name in (b"eXIf", b"pHYs") else content) for name, content in chunks]
     pixels = upright(imagecodecs.png_decode(data), "YX", orientation)
     picture = from_channels(pixels, "png", pixels.ndim == 3 and pixels.shape[2] in (2, 4))
+    if colour_type == _PALETTE and picture.alpha is not None and picture.alpha.min() >= _NEARLY_OPAQUE:
+        picture.alpha = None
     picture.native = [(name, content) for name, content in chunks if name in _CARRIED]
     if b"iCCP" in named:
         packed = named[b"iCCP"].partition(b"\0")[2][1:]
