@@ -33,11 +33,12 @@ def wrong_widths():
         for name, spec, size in (("Gaussian, σ = 2", "G,19,{}", 2), ("disc, radius 4", "disk,{}", 4)):
             cases = [cropped_blur(image, named_psf(spec.format(size), 2)[0], 0.01) for image in images]
             for width in (1, 1.1, 1.15, 1.5):
-                results = (restore_cli.deblur(f, blur=spec.format(size * width)).image for f, _ in cases)
+                blur = spec.format(size * width)
+                results = (restore_cli.deblur(f, blur=blur, effort="fast").image for f, _ in cases)
                 gains = [psnr(u, x) - psnr(f, x) for u, (f, x) in zip(results, cases, strict=True)]
                 yield name, f"{width:.0%}", float(np.median(gains)), min(gains)
 
-    table("Gain with a PSF that is too wide, dB", ["blur", "stated width", "median", "worst"], rows())
+    table("Gain with too wide a PSF, dB", ["blur", "stated width", "median", "worst"], rows())
 
 
 def richardson_lucy(observed, psf, iterations=500):

@@ -3,7 +3,14 @@
 import numpy as np
 from scipy import ndimage, signal
 
+import restore_cli
+
 OFFSET = 100
+
+
+def deblur(image, **options):
+    """Without the nonlocal prior, which takes most of the time and has tests of its own."""
+    return restore_cli.deblur(image, **{**options, "effort": "fast"})
 
 
 def gaussian(*sigmas):

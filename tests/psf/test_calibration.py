@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 import skimage.data
 
-from restore_cli import deblur
 from restore_cli.model.psf import named_psf
-from tests.psf.scenes import blurred, cells, gain, gaussian
+from tests.psf.scenes import blurred, cells, deblur, gain, gaussian
 
 SCENES = {"cells": cells(3) / 1000, "photograph": skimage.data.camera()[100:356:2, 150:406:2] / 255}
 HOOK = np.zeros((11, 11))

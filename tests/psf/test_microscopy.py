@@ -9,9 +9,9 @@ from PIL import Image
 from scipy import ndimage, signal
 from skimage.restoration import richardson_lucy
 
-from restore_cli import InputError, deblur, denoise
+from restore_cli import InputError, denoise
 from restore_cli.psf.diffraction import Microscope, diffraction_psf
-from tests.psf.scenes import OFFSET, blurred, cells, counted, gain, gaussian
+from tests.psf.scenes import OFFSET, blurred, cells, counted, deblur, gain, gaussian
 
 PSF = gaussian(2, 2)
 QUICK = {"potential": "tv", "model": "iso", "alpha": 2000, "max_iter": 20}
@@ -37,7 +37,7 @@ def test_a_raw_bead_is_prepared_and_the_saved_psf_repeats_the_run(restore):
     f = counted(blurred(cells(5), PSF), 5)
     np.save("in.npy", f)
     np.save("bead.npy", bead(PSF, 5, shift=(4.4, -6.3)))
-    done = restore("deblur in.npy --psf bead.npy -o out.npy --save-psf used.tif")
+    done = restore("deblur in.npy --psf bead.npy -o out.npy --save-psf used.tif --effort fast")
     assert "removed a background of 100" in done.err
     assert gain(np.load("out.npy"), f, cells(5) + OFFSET) > 3
     saved, raw = (deblur(f, psf=name, **QUICK).image for name in ("used.tif", "bead.npy"))
@@ -50,7 +50,10 @@ def test_a_stack_with_a_bead_stack_is_a_volume(restore):
     f = counted(blurred(scene, psf), 6)
     tifffile.imwrite("in.tif", f)
     tifffile.imwrite("bead.tif", bead(psf, 6, 25, (1, -2.5, 2)))
-    assert restore("deblur in.tif --psf bead.tif -o out.tif --json").report["config"]["axes"] == "ZYX"
+    assert (
+        restore("deblur in.tif --psf bead.tif -o out.tif --json --effort fast").report["config"]["axes"]
+        == "ZYX"
+    )
     assert gain(tifffile.imread("out.tif"), f, scene + OFFSET) > 3
 
 

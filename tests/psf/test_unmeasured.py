@@ -2,11 +2,10 @@ import numpy as np
 import pytest
 from scipy import ndimage, optimize
 
-from restore_cli import deblur
 from restore_cli.model.blur import Blur
 from restore_cli.model.observation import Observation
 from restore_cli.tuning.unmeasured import blank_of, saturation_of
-from tests.psf.scenes import OFFSET, blurred, cells, counted, gain, gaussian
+from tests.psf.scenes import OFFSET, blurred, cells, counted, deblur, gain, gaussian
 
 PSF = gaussian(2, 2)
 Y, X = np.indices((128, 128))
@@ -42,7 +41,7 @@ def test_a_saturated_sample_is_a_lower_bound_of_the_energy():
             np.where(f < 1, misfit, misfit.clip(None, 0)) ** 2
         )
 
-    options = {"potential": "l2", "alpha": 30, "boundary": "periodic", "tol": 1e-7, "precision": "float64"}
+    options = {"potential": "l2", "alpha": 30, "boundary": "periodic", "tol": 1e-6}
     result = deblur(f, psf=psf, saturation=1, **options)
     best = optimize.minimize(energy, f)
     assert result.image == pytest.approx(best.x, abs=1e-3)
