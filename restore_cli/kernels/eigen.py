@@ -195,12 +195,12 @@ def routines(w: int, halvings: int) -> Routines:
                 x = get(vectors, row + i) - get(bands, pitch + i + 1) * get(bands, inverses + i) * x
                 put(vectors, row + i, x)
             # Vectors of nearly the same eigenvalue can have come out alike.
-            for other in range(0, row if sweep else 0, pitch):
+            for other in range(index * sweep):
                 overlap = zero
                 for i in range(n):
-                    overlap += get(vectors, row + i) * get(vectors, other + i)
+                    overlap += get(vectors, row + i) * get(vectors, other * pitch + i)
                 for i in range(n):
-                    put(vectors, row + i, get(vectors, row + i) - overlap * get(vectors, other + i))
+                    put(vectors, row + i, get(vectors, row + i) - overlap * get(vectors, other * pitch + i))
             norm = zero + _TINY
             for i in range(n):
                 norm += get(vectors, row + i) * get(vectors, row + i)

@@ -14,7 +14,7 @@ from restore_cli.noise.correlation import find_correlation
 from restore_cli.noise.gaussian import GaussianNoise
 from restore_cli.noise.jpeg import quantisation_variance
 from restore_cli.noise.kind import NoiseKind
-from restore_cli.noise.level import Band, growth, level_of, white_bands
+from restore_cli.noise.level import Band, even_level_of, growth, level_of, white_bands
 from restore_cli.noise.outliers import without_outliers
 from restore_cli.noise.poisson import offset_for, photons
 from restore_cli.noise.spelling import read_spectrum, spell_spectrum
@@ -61,8 +61,11 @@ def _measured(observation: Observation, request: Request) -> tuple[Request, bool
             "read_noise": math.sqrt(gain * max(offset + observation.noise.dark - dark, 0)),
         }
     else:
-        level = level_of(bands)
-        found |= {"noise": level, "noise_curve": curve_through(bands, level, must_be_clear=not finding)}
+        curve = curve_through(bands, level_of(bands), must_be_clear=not finding)
+        found |= {
+            "noise": level_of(bands) if finding or curve else even_level_of(bands),
+            "noise_curve": curve,
+        }
     return filled(request, found), is_compressed
 
 

@@ -31,6 +31,7 @@ _LEVELLED = 1.8  # the second ring's power over the next two, for a spectrum tha
 # Middle over highest frequencies. Below the first it is white; below the second, texture could cause it.
 _WHITE, _MILD = 1.6, 6.0
 _STEEP = 300.0  # no texture falls this far, so pure noise that does need not be seen to level off
+_LATE = 0.7  # the part of a mild fall, in decibels, that must lie in the upper half of the frequencies
 _UNEQUAL = 1.5  # between colour components' variances, past which the channels are correlated
 # The most that the two lowest rings rise, in powers of the next ratio. The scene lies on top of them, so
 # where the blocks are not pure noise, less is believed.
@@ -180,7 +181,10 @@ def _finding(blocks: _Blocks, deviation: float, must_be_pure: bool) -> Finding |
         is_believed = is_pure and is_levelled
     else:
         is_believed = is_pure or not (must_be_pure or share > _WEAK)
-    if fall > _WHITE and is_believed:
+    # Texture under white noise falls at the low frequencies, and then stays flat. Mild correlation falls late.
+    late_fall = profiles[0, -4] / profiles[0, -1]
+    is_textured = fall < _MILD and max(late_fall, 1 / late_fall) < fall**_LATE and blocks.shape[1] > 1
+    if fall > _WHITE and is_believed and not is_textured:
         return Finding(_tabled(blocks, mixes, power), bands)
     highest = profiles[:, -2:].mean(1)
     if fall < _MILD and is_pure and highest.max() > _UNEQUAL * highest.min():

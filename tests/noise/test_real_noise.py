@@ -181,6 +181,13 @@ def test_a_clean_picture_is_not_harmed(scene):
     assert psnr(denoise(clean).intensities, clean / 255) > 36
 
 
+def test_fur_under_white_noise_is_not_correlation():
+    assert (
+        denoise(noisy(skimage.data.chelsea()[:256, 100:356] / 255, 0.1, 2), **FAST).config["noise_model"]
+        == "gaussian"
+    )
+
+
 def test_small_clean_print_is_not_harmed():
     page = scenes.text(3, 576, antialiased=True).reshape(192, 3, 192, 3).mean((1, 3))
     assert psnr(denoise(np.uint8(np.rint(255 * page))).intensities, page) > 36
