@@ -1,4 +1,4 @@
-"""Deblurring with no blur stated: python -m benchmarks.blind [quality] [real] [codes] [speed] [large]"""
+"""Deblurring with no blur stated: python -m benchmarks.blind [SECTION ...]"""
 
 import io
 import json
@@ -126,7 +126,7 @@ def speed():
     table("255² pictures", ["picture", "blind, s", "kernel known, s", "ratio"], rows)
 
 
-def large():
+def large(effort="fast"):
     """A mosaic of photographs, enlarged to 4000 × 3000 and shaken by 45 pixels."""
     tile = load(DATA / "photos" / "cbsd68_102061_castle.png")
     scene = np.asarray(
@@ -140,14 +140,22 @@ def large():
         source, target = Path(folder) / "in.jpg", Path(folder) / "out.tif"
         Image.fromarray(_bytes(blurred)).save(source, quality=95)
         started = time.perf_counter()
-        usage = os.wait4(subprocess.Popen([*RESTORE, "deblur", source, "-o", target]).pid, 0)[2]
+        usage = os.wait4(
+            subprocess.Popen([*RESTORE, "deblur", source, "-o", target, "--effort", effort]).pid, 0
+        )[2]
         seconds, middle = time.perf_counter() - started, np.s_[1300:1700, 1800:2200, 1]
         scores = [aligned_psnr(load(path)[middle], scene[middle]) for path in (source, target)]
     header = ["seconds", "CPU seconds", "peak memory, GB", "input, dB", "result, dB"]
     table(
-        "12 megapixels", header, [(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e6, *scores)]
+        f"12 megapixels, --effort {effort}",
+        header,
+        [(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e6, *scores)],
     )
 
 
+def large_normal():
+    large("normal")
+
+
 if __name__ == "__main__":
-    run_sections([quality, real, codes, speed, large])
+    run_sections([quality, real, codes, speed, large, large_normal])
