@@ -181,7 +181,7 @@ def _finding(blocks: _Blocks, deviation: float, must_be_pure: bool) -> Finding |
         is_believed = is_pure and is_levelled
     else:
         is_believed = is_pure or not (must_be_pure or share > _WEAK)
-    # Texture under white noise falls at the low frequencies, and then stays flat. Mild correlation falls late.
+    # Texture under white noise falls at low frequencies, and then stays flat. Mild correlation falls late.
     late_fall = profiles[0, -4] / profiles[0, -1]
     is_textured = fall < _MILD and max(late_fall, 1 / late_fall) < fall**_LATE and blocks.shape[1] > 1
     if fall > _WHITE and is_believed and not is_textured:
