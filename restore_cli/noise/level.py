@@ -24,7 +24,7 @@ _PRINT_SKEW, _PRINT_KURTOSIS = (
     -0.55,
     2.4,
 )  # blocks of noise have 0 and 2.8; tighter limits would refuse clipped noise
-_EVEN = 1.12  # over the lower quartile of the bands: about twice their scatter under pure noise
+_EVEN = 1.05  # over the median of the bands: about their scatter under pure noise
 _REPEATS = 0.2  # the share of equal neighbours that marks a drawing; JPEG leaves nearly as many in noise
 # For noise to count as growing: so many bands, that far apart, and that near a line. Texture passes less.
 _GROWTH_SIGNS = ((4, 2.5, 0.95), (6, 1.6, 0.98))
@@ -191,7 +191,10 @@ def level_of(bands: list[Band]) -> float:
 def even_level_of(bands: list[Band]) -> float:
     """For noise that is the same at any brightness. Texture only adds, so high bands are left out."""
     variances = np.array([band.variance for band in bands])
-    return math.sqrt(variances[variances <= _EVEN * np.quantile(variances, 0.25)].mean())
+    ceiling = (
+        _EVEN * np.median(variances) if len(bands) > _MOST_BANDS // 2 else math.inf
+    )  # few bands are rough
+    return math.sqrt(variances[variances <= ceiling].mean())
 
 
 def growth(bands: list[Band]) -> tuple[float, float] | None:

@@ -27,7 +27,6 @@ from restore_cli.solvers.passes import Pass
 from restore_cli.solvers.pd import PrimalDual
 from restore_cli.solvers.solver import Solver
 from restore_cli.solvers.stepper import Plan, Stepper, norm
-from restore_cli.solvers.texture import Texture
 
 _PILOT_WEIGHT = (
     0.75  # of TV's usual one: the pilot only guides the matching, which needs detail more than calm
@@ -39,7 +38,6 @@ _LOWEST_FLOOR = 0.2  # in noise deviations, for a potential whose prox drops not
 _USUAL_RESIDUAL, _ADAPTATION = 0.85, 1.0
 _NEIGHBOURHOOD = 9  # pixels a side over which a variance is averaged: about a patch
 _UNMATCHED = 1.15  # on the threshold of the colour components: less lets their noise through, more dulls them
-_WIENER_SHARE = 0.35  # of a block Wiener filter in the result: it keeps random texture, and rings at edges
 _IMPULSE_REACH = 3  # in noise deviations: the most that a sample can pull under an ℓ1 data term
 _MANY_MISSING = 0.02  # the share from which gaps get passes of their own
 
@@ -166,19 +164,10 @@ class _GroupStepper(Stepper):
         self.report(f"pass {self._done + 1} of {self._done + len(self.upcoming)}, {share:.0%}")
 
     def advance(self, count: int) -> None:
-        scaled = self.problem.scaled
         for _ in range(count):
             self._images = self._pass(self.upcoming[0], self._report_share)
             del self.upcoming[0]
             self._done += 1
-            if (
-                not self.upcoming
-                and not self._inverse
-                and self.u.shape[1] == 1
-                and not Texture.objection(scaled)
-            ):
-                own = self._images[self._own]
-                own += _WIENER_SHARE * (Texture().apply(scaled, own, 0) - own)
             before, self.u = self.u, self._images[self._own]
             self.change = norm(self.u - before) / math.sqrt(before.size)
 

@@ -3,7 +3,9 @@
 The solution says how much signal each local frequency holds, and the data is Wiener-filtered with that.
 """
 
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from restore_cli.solvers.finishing import FinishingPass
 
 _FREQUENCIES = 128  # along each axis, to integrate the noise spectrum over
 _DAMPING = 0.3  # of the inverse filter, over the noise's share of the data's spread: more blurs, less rings
+_SHARE_AFTER_GROUPS = 0.35  # they have kept most texture already, and the filter rings at edges
 _STRIP = 256  # rows at a time, which keeps the padded copies small
 
 
@@ -63,10 +66,17 @@ def _filtered_strip(
     )
 
 
+@dataclass(frozen=True)
 class Texture(FinishingPass):
     """A volume is filtered plane by plane."""
 
+    share: float = 1.0  # of the filtered image in the result
+
     key, past = "texture", "textured"
+
+    @classmethod
+    def of(cls, keys: Mapping[str, Any]) -> Self:
+        return cls(_SHARE_AFTER_GROUPS if keys.get("prior") == "nonlocal" else 1.0)
 
     @classmethod
     def objection(cls, scaled: ScaledObservation) -> str | None:
@@ -93,4 +103,6 @@ class Texture(FinishingPass):
                 )
                 variance = scaled.variances(pilot, mean, weights)
                 result[:, z, top : top + _STRIP] = _filtered_strip(data, pilot, variance, colouring, colours)
+        if self.share < 1:
+            result = u + self.share * (result - u)
         return np.clip(result, *scaled.box, out=result)

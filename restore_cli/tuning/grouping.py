@@ -16,6 +16,7 @@ _SHORTEST_SIDE = 24  # a smaller image has too few patches to compare
 # The groups' usual share beside a smooth and a sharp gradient result. The evidence moves it from there.
 _BESIDE_SMOOTH, _BESIDE_SHARP = 0.88, 0.6
 _SURE = 2.0  # standard errors of lead, to touch a flat scene, which may have come back almost exactly
+_SLIGHT = 1.0  # and to go against the habit of texturing photographs but not drawings
 _LEAST_SHARE = 0.07  # a member with less is not worth its solve
 _SUSPECT_WEIGHT = 0.3  # under blur, a TV that wants to be lighter than this shows that the model is wrong
 _ANY_PRIOR = {"max_iter", "precision", "threads"}  # the solver's keys that say nothing of the prior
@@ -48,10 +49,13 @@ def with_groups(search: Search, shares: Shares) -> Shares:
     leader, groups = next(iter(shares)), grouped(search.request)
     if not _is_open(search, leader):
         return shares
+    is_sharp = leader.cutoff < math.inf or leader.potential == "lp"
     search.evaluate([*shares, groups])
+    if search.trial.scaled.blur.sharpness == 1 and search.units.dimensions == 2:
+        textured = groups._replace(texture=True)
+        groups = search.best([groups, textured] if is_sharp else [textured, groups], _SLIGHT)
     held = np.sum([share * search.residuals[one] for one, share in shares.items()], 0)
     offered = search.residuals[groups]
-    is_sharp = leader.cutoff < math.inf or leader.potential == "lp"
     is_flat = is_sharp and not leader.texture
     share = search.share_of(held, offered, _BESIDE_SHARP if is_sharp else _BESIDE_SMOOTH)
     if is_flat and not search.leads(held + share * (offered - held), held, _SURE):
