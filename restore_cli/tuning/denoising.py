@@ -35,6 +35,9 @@ def _tv(search: Search) -> Candidate:
 
 
 def _sharp(search: Search) -> Candidate:
+    is_filtered_signal = search.units.dimensions == 1 and not search.units.noise.spectrum.is_white
+    if is_filtered_signal and search.request.algorithm is None:  # not every solver takes l0
+        return usual("l0", search.request)  # the weight must be so heavy that any slope would dim the steps
     start = usual("ln", search.request, truncated=search.request.tau is None)
     return search.best(both_models(start, search.request)[: len(search.trial.scaled.data)])
 
