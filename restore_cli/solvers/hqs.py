@@ -37,7 +37,7 @@ _LOWEST_FLOOR = 0.2  # in noise deviations, for a potential whose prox drops not
 # is gentler there, by this rate.
 _USUAL_RESIDUAL, _ADAPTATION = 0.85, 1.0
 _NEIGHBOURHOOD = 9  # pixels a side over which a variance is averaged: about a patch
-_UNMATCHED = 1.15  # on the threshold of the colour components: less lets their noise through, more dulls them
+_UNMATCHED = 1.15  # on the first threshold, where matching is no help: less lets noise through, more dulls
 _IMPULSE_REACH = 3  # in noise deviations: the most that a sample can pull under an ℓ1 data term
 _MANY_MISSING = 0.02  # the share from which gaps get passes of their own
 
@@ -88,6 +88,14 @@ class _GroupStepper(Stepper):
         self._inverse = None if scaled.blur.is_pointwise else DampedInverse(scaled, problem.threads)
         # Deblurring colours the noise far more than any camera does, and that is left to the damping.
         self._spectrum = WHITE if self._inverse else scaled.noise.spectrum
+        self._is_even = not scaled.noise.gain and (
+            scaled.weights is None or np.isin(scaled.weights, (0, 1)).all()
+        )
+        # Matching picks patches whose noise is alike in the first component, which leaves it weaker there.
+        # Shot noise's heavy tail gets through all the same.
+        self._first_boost = np.full((len(self.u), 1, 1, 1), _UNMATCHED, scaled.real)
+        if self._is_even or not self._spectrum.is_white:
+            self._first_boost[0] = 1
         self.upcoming: list[Pass] = []
         self._done = 0
 
@@ -136,10 +144,7 @@ class _GroupStepper(Stepper):
             1 + math.sqrt(groups.size / groups.members)
         ) / 2  # of the noise's components, over a square group's
         floor = np.concatenate(floors) * (one.strength * edge * self._floor)
-        # Matching picks patches whose noise is alike in the first component, which leaves it weaker there.
-        boost = np.where(np.arange(len(white)) > 0, _UNMATCHED if one.feedback == 1 else 1, 1).astype(
-            scaled.real
-        )[:, None, None, None]
+        boost = self._first_boost if one.feedback == 1 else 1
         white -= boost * groups.shrink(
             white / boost, np.concatenate(guides), floor, self._gains, self._done, progress
         )
@@ -152,8 +157,7 @@ class _GroupStepper(Stepper):
     def estimate(self) -> np.ndarray:
         """Under shot noise, patches with a bright speck are matched less often. Their light is put back."""
         scaled = self.problem.scaled
-        is_even = not scaled.noise.gain and (scaled.weights is None or np.isin(scaled.weights, (0, 1)).all())
-        if self._inverse or is_even:
+        if self._inverse or self._is_even:
             return self.u
         move, variances = self._data_step(scaled, self.u, 1)
         return self.u + (variances * move.mean((1, 2, 3), keepdims=True) / variances.mean()).astype(

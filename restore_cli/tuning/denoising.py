@@ -75,6 +75,8 @@ def _flat(search: Search) -> Candidate:
 
 
 def _steps(search: Search) -> Candidate:
+    if search.units.noise.spectrum.is_white:
+        return _sharp(search)
     # The risk would follow a filter's ramps with ever lighter weights, so only a few are tried.
     return search.best((_sharp(search)._replace(weight=weight) for weight in _STEP_WEIGHTS), deviations=0)
 

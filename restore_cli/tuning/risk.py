@@ -22,6 +22,9 @@ _FEW_MISSING = (
     0.02  # up to this share the filling hardly counts, and hiding samples would only blunt the trial
 )
 TRIAL_SAMPLES = 70_000  # pixels in a trial: more steady the choice, and slow it
+# By dimensions: a part's side, their number, and the most samples tried whole. A signal's samples are dearer,
+# and far more so at a length that transforms slowly.
+_EXCERPTS = {1: (2048, 8, 20_000), 2: (86, 8, TRIAL_SAMPLES), 3: (28, 3, TRIAL_SAMPLES)}
 
 
 class Lead(NamedTuple):
@@ -73,9 +76,9 @@ class Trial:
 
     def windows(self, observation: Observation) -> tuple[tuple[int, ...], int] | None:
         """The shape and number of the parts that stand for the image; None to try it whole."""
-        if math.prod(observation.image.shape[1:]) <= TRIAL_SAMPLES:
+        side, count, most = _EXCERPTS[observation.dimensions]
+        if math.prod(observation.image.shape[1:]) <= most:
             return None
-        side, count = {1: (TRIAL_SAMPLES // 9, 8), 2: (86, 8), 3: (28, 3)}[observation.dimensions]
         return (side,) * 3, count
 
     def excerpt(self, observation: Observation) -> Observation:
