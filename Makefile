@@ -26,6 +26,8 @@ bench: $(VENV)/installed-dev
 
 quality: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.quality
+	$(BIN)/python -m benchmarks.groups
+	$(BIN)/python -m benchmarks.real_noise
 
 reproduce: $(VENV)/installed-dev
 	mkdir -p out

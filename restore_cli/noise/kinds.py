@@ -1,14 +1,16 @@
 """The table of noise models."""
 
-from restore_cli.noise.camera import CameraNoise
-from restore_cli.noise.gaussian import GaussianNoise
-from restore_cli.noise.impulse import ImpulseNoise
+from restore_cli.lazy import LazyTable
 from restore_cli.noise.kind import NoiseKind
-from restore_cli.noise.poisson import PoissonNoise
 from restore_cli.options import Request
 
-_KINDS: tuple[type[NoiseKind], ...] = (GaussianNoise, CameraNoise, PoissonNoise, ImpulseNoise)
-NOISE_KINDS = {kind.name: kind for kind in _KINDS}
+NOISE_KINDS: LazyTable[type[NoiseKind]] = LazyTable(
+    "restore_cli.noise",
+    gaussian="GaussianNoise",
+    camera="CameraNoise",
+    poisson="PoissonNoise",
+    impulse="ImpulseNoise",
+)
 _CAMERA_KEYS = ("offset", "read_noise", "noise_curve", "correlation", "stripes")
 
 
@@ -23,4 +25,4 @@ def kind_for(request: Request) -> type[NoiseKind]:
         is_plain = not request.impulses and not (request.gain and request.noise is None)
     else:
         is_plain = request.alpha is not None
-    return GaussianNoise if is_plain and not request.stated(*_CAMERA_KEYS) else CameraNoise
+    return NOISE_KINDS["gaussian" if is_plain and not request.stated(*_CAMERA_KEYS) else "camera"]

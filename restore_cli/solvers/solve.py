@@ -7,34 +7,26 @@ from typing import Any
 import numpy as np
 
 from restore_cli.errors import InputError
+from restore_cli.lazy import LazyTable
 from restore_cli.model.gradient import dimensions_of
 from restore_cli.model.problem import Problem
 from restore_cli.model.regions import flatten
 from restore_cli.solvers import loop
-from restore_cli.solvers.admm import ADMM
-from restore_cli.solvers.gnc import GraduatedNonconvexity
-from restore_cli.solvers.hqs import GroupSplitting
-from restore_cli.solvers.irl1 import ReweightedL1
-from restore_cli.solvers.lift import Lifting
 from restore_cli.solvers.loop import Monitor, Solution
-from restore_cli.solvers.pd import PrimalDual
-from restore_cli.solvers.qs import QuadraticSplitting
-from restore_cli.solvers.rl import RichardsonLucy
 from restore_cli.solvers.solver import Solver
-from restore_cli.solvers.spg import SmoothingGradient
 
-_KINDS: tuple[type[Solver], ...] = (
-    ADMM,
-    PrimalDual,
-    SmoothingGradient,
-    QuadraticSplitting,
-    ReweightedL1,
-    GraduatedNonconvexity,
-    Lifting,
-    RichardsonLucy,
-    GroupSplitting,
+SOLVERS: LazyTable[type[Solver]] = LazyTable(
+    "restore_cli.solvers",
+    admm="ADMM",
+    pd="PrimalDual",
+    spg="SmoothingGradient",
+    qs="QuadraticSplitting",
+    irl1="ReweightedL1",
+    gnc="GraduatedNonconvexity",
+    lift="Lifting",
+    rl="RichardsonLucy",
+    hqs="GroupSplitting",
 )
-SOLVERS = {kind.name: kind for kind in _KINDS}
 # Differences that count as flat, tried in turn: the first levels more, but may merge faint regions.
 _FLAT_THRESHOLDS = (3e-3, 2e-4)
 
@@ -52,7 +44,9 @@ def _best_algorithm(problem: Problem, stated: Mapping[str, Any]) -> str:
     is_image = dimensions_of(problem.scaled.shape) > 1
     names_admm = "beta" in stated or stated.get("stop") == "wu"
     preferred = "pd" if problem.scaled.blur.is_pointwise and is_image and not names_admm else "admm"
-    return next(name for name in (preferred, *SOLVERS) if isinstance(problem.prior, SOLVERS[name].prior))
+    return next(
+        name for name in (preferred, *reversed([*SOLVERS])) if isinstance(problem.prior, SOLVERS[name].prior)
+    )
 
 
 def solver_for(problem: Problem, stated: Mapping[str, Any]) -> Solver:

@@ -9,7 +9,6 @@ from restore_cli.options import BLEND_KEYS, Request
 from restore_cli.solvers.loop import Monitor
 from restore_cli.tuning import grouping, stated
 from restore_cli.tuning.candidates import NoiseUnits, Shares
-from restore_cli.tuning.deblurring import DEBLURRING
 from restore_cli.tuning.denoising import DENOISING
 from restore_cli.tuning.families import Strategy, search_families
 from restore_cli.tuning.recipe import Recipe
@@ -21,7 +20,11 @@ _NEGLIGIBLE = 0.01  # a stated weight this far under the usual one changes nothi
 
 
 def _strategy(observation: Observation) -> Strategy:
-    return DENOISING if observation.blur.is_pointwise else DEBLURRING
+    if observation.blur.is_pointwise:
+        return DENOISING
+    from restore_cli.tuning.deblurring import DEBLURRING
+
+    return DEBLURRING
 
 
 def _with_noise_floor(observation: Observation) -> Observation:

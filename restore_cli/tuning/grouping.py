@@ -8,7 +8,6 @@ from restore_cli.model.nonlocal_prior import NonlocalPrior
 from restore_cli.options import BLEND_KEYS, Request
 from restore_cli.options.keys import keys_of
 from restore_cli.options.solver_keys import SolverKeys
-from restore_cli.solvers.hqs import GroupSplitting
 from restore_cli.tuning.candidates import Candidate, Shares, usual
 from restore_cli.tuning.search import Search
 
@@ -23,7 +22,7 @@ _ANY_PRIOR = {"max_iter", "precision", "threads"}  # the solver's keys that say 
 
 
 def insists_on_groups(request: Request) -> bool:
-    is_implied = request.prior is None and (request.frames or request.algorithm == GroupSplitting.name)
+    is_implied = request.prior is None and (request.frames or request.algorithm == "hqs")
     return bool(request.prior == NonlocalPrior.name or is_implied)
 
 

@@ -1,0 +1,25 @@
+"""A table whose entries are imported on first use, so that a run loads only the code that it needs."""
+
+import importlib
+from collections.abc import Iterator, Mapping
+from typing import TypeVar
+
+Entry = TypeVar("Entry")
+
+
+class LazyTable(Mapping[str, Entry]):
+    """Maps each name to the class called so in the module of that name in `package`."""
+
+    def __init__(self, package: str, **classes: str) -> None:
+        self._package, self._classes = package, classes
+
+    def __getitem__(self, name: str) -> Entry:
+        attribute = self._classes[name]
+        entry: Entry = getattr(importlib.import_module(f"{self._package}.{name}"), attribute)
+        return entry
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._classes)
+
+    def __len__(self) -> int:
+        return len(self._classes)
