@@ -29,8 +29,8 @@ SCHEDULES = {"fast": _NORMAL, "normal": _NORMAL, "best": _BEST}
 _ROUNDS = {"fast": 6, "normal": 6, "best": 12}  # under blur, and twice that for gaps: more gain less and less
 _FIRST_FILLING = 0.15  # of the spread, taken for noise at first: more closes wider gaps, and forgets detail
 # Under blur the strength falls between these, at the noise below. More rings less, and sharpens less.
-_FIRST_STRENGTH, _LAST_STRENGTH, _TYPICAL_NOISE = 8.0, 2.0, 0.012
-_DAMPING = 0.25  # of the data step, over the squared strength: less brings back more detail, and more noise
+_FIRST_STRENGTH, _LAST_STRENGTH, _TYPICAL_NOISE = 10.0, 1.5, 0.012
+_DAMPING = 0.18  # of the data step, over the squared strength: less brings back more detail, and more noise
 _FAINT, _HEAVY = 0.075, 0.17  # noise over the spread, at which patches are a pixel smaller or larger
 
 

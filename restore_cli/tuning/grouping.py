@@ -17,7 +17,7 @@ _BESIDE_SMOOTH, _BESIDE_SHARP = 0.88, 0.6
 _SURE = 2.0  # standard errors of lead, to touch a flat scene, which may have come back almost exactly
 _SLIGHT = 1.0  # and to go against the habit of texturing photographs but not drawings
 _LEAST_SHARE = 0.07  # a member with less is not worth its solve
-_SUSPECT_WEIGHT = 0.3  # under blur, a TV that wants to be lighter than this shows that the model is wrong
+_SUSPECT_WEIGHT = 0.15  # under blur, a TV that wants to be lighter than this shows that the model is wrong
 _ANY_PRIOR = {"max_iter", "precision", "threads"}  # the solver's keys that say nothing of the prior
 
 
