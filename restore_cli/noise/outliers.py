@@ -17,6 +17,7 @@ from restore_cli.noise.level import least_step
 _SURE, _LIKELY = 12.0, 5.5
 _FEWEST = 3  # sure outliers: a glint or two are the scene's
 _GLOW = 0.06  # of a peak's height, in its neighbours: a star half a pixel wide has 0.13
+_STAR_GLOW = 0.35  # from this much on a peak is plainly a star, and says nothing against outliers beside it
 _CONTRAST = 0.1  # of the scene's range, that a sure outlier has
 _FEWEST_STEPS = 8  # of the quantisation, so that single photons on a dark ground are not taken for outliers
 _SALTED = 0.002  # the share of samples at an extreme from which they are tested as salt and pepper
@@ -172,10 +173,10 @@ def _spikes(observation: Observation, reject: float | None) -> tuple[np.ndarray,
             )
         is_outlier &= suspects.heights > np.maximum(least, _LIKELY * suspects.deviations)
         is_clear = suspects.heights > np.maximum(_SURE * suspects.deviations, _CONTRAST * (light - dark))
-        # Among many sharp details, a few will pass any test.
-        sure += int(np.sum(is_clear & is_outlier)) * bool(
-            np.sum(is_clear & is_outlier) > 0.1 * np.sum(is_clear)
-        )
+        # A scene with detail as fine as a pixel has every degree of loneliness, and a few pass any test.
+        near_misses = np.sum(is_clear & ~is_outlier & (suspects.glow < _STAR_GLOW * suspects.heights))
+        count = int(np.sum(is_clear & is_outlier))
+        sure += count if count > near_misses else 0
         _planes(is_bad)[tuple(at[is_outlier] for at in suspects.places)] = True
     return is_bad, least if reject or (sure >= _FEWEST and rough > 0) else 0.0
 

@@ -181,6 +181,19 @@ def test_a_clean_picture_is_not_harmed(scene):
     assert psnr(denoise(clean).intensities, clean / 255) > 36
 
 
+def test_hot_pixels_go_and_the_stars_among_them_stay(rng):
+    sky = stars(1.0)
+    is_hot = rng.random(sky.shape) < 0.001
+    errors = np.abs(denoise(noisy(sky, 0.005) + is_hot, **FAST).image - sky)
+    assert np.mean(errors[is_hot] < 0.1) > 0.8  # one that lies on a star may stay
+    assert errors[~is_hot].max() < 0.05
+
+
+def test_detail_as_fine_as_a_pixel_is_not_dropped(rng):
+    specks = stars(0.45) + stars(0.55).T + stars(0.35, 100)[::-1]
+    assert "outliers" not in denoise(noisy(specks, 0.01), **FAST).choices[0]
+
+
 def test_fur_under_white_noise_is_not_correlation():
     assert (
         denoise(noisy(skimage.data.chelsea()[:256, 100:356] / 255, 0.1, 2), **FAST).config["noise_model"]
