@@ -104,21 +104,6 @@ def photo_denoising():
     _denoising("Denoising photographs", photographs(), best_tv, "scikit-image TV")
 
 
-def soft_edges():
-    def halved(image):
-        return image.reshape(256, 2, 256, 2).mean((1, 3))
-
-    def score(clean, index, sigma=25 / 255):
-        observed = noisy(clean, sigma, index)
-        ours = psnr(restore_cli.denoise(observed).image, clean)
-        return ours, best_tv(observed, clean, sigma), best_bm3d(observed, clean, sigma)
-
-    images = [halved(draw(seed, 512)) for draw in (scenes.polygons, scenes.discs) for seed in SEEDS]
-    images += [scenes.text(seed, antialiased=True) for seed in SEEDS]
-    rows = by_kind([("anti-aliased", image) for image in images], score)[:1]
-    table("Denoising soft edges, noise 25/255", ["scenes", "restore", "scikit-image TV", "BM3D"], rows)
-
-
 def _kernels():
     measured = {path.stem: np.load(path) for path in sorted((DATA / "kernels").glob("*.npy"))}
     return {"G,9,1.5": gaussian(9, 1.5), "G,15,2.5": gaussian(15, 2.5), **measured}
@@ -244,7 +229,6 @@ if __name__ == "__main__":
         [
             flat_denoising,
             photo_denoising,
-            soft_edges,
             deblurring,
             real_captures,
             against_own_sweep,

@@ -228,7 +228,11 @@ def whole_process():
         def rows():
             for name, clean in (("photograph", photograph(512)), ("cartoon", scenes.polygons(101, 512))):
                 Image.fromarray(np.uint8(255 * noisy(clean, 0.1).clip(0, 1))).save(Path(folder, "in.png"))
-                kinds = {"weight given": "--potential tv --model iso --alpha 10", "automatic": ""}
+                kinds = {
+                    "weight given": "--potential tv --model iso --alpha 10",
+                    "--effort fast": "--effort fast",
+                    "automatic": "",
+                }
                 runs = [command(sys.executable, "-c", PEER_SCRIPT, "in.png", "theirs.png")]
                 runs += [
                     command(*RESTORE, *f"denoise in.png -o ours.png {flags}".split())
@@ -260,11 +264,17 @@ def costs():
             f = deblur(
                 clean, psf=psf, simulate=True, boundary="reflect", max_iter=1, **{**TV, "noise": 0.01}
             ).observed
-            chosen = {**deblur(f, psf=psf).config, "blend": "none", "refine": 0, "texture": False}
+            chosen = {
+                **deblur(f, psf=psf, effort="fast").config,
+                "blend": "none",
+                "refine": 0,
+                "texture": False,
+            }
             automatic, single = (
-                seconds(partial(deblur, f, **options), 3) for options in ({"psf": psf}, chosen)
+                seconds(partial(deblur, f, **options), 3)
+                for options in ({"psf": psf, "effort": "fast"}, chosen)
             )
-            yield f"automatic deblur, {name}", "one solve", automatic, single
+            yield f"automatic deblur at --effort fast, {name}", "one solve", automatic, single
         for run, more in ((denoise, {}), (deblur, {"psf": psf})):
             image = observed(521)
             prime, round_ = (
