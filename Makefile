@@ -12,7 +12,7 @@ demo: $(VENV)/installed
 	@echo "Look at out/denoise.png and out/deblur.png"
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n 2
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
