@@ -20,6 +20,8 @@ from restore_cli.model.prox import HUGE
 
 UNBOUNDED = (-math.inf, math.inf)
 CHUNK = 1 << 16  # samples at a time in float64, which keeps temporaries small and in the cache
+# The share of missing samples from which their filling counts. Below it, allowing for them only costs time.
+MANY_MISSING = 0.02
 _REACH = 1e3  # how far from the data, in the solver's units, a level may have to lie
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from restore_cli.model.gradient import dimensions_of
 from restore_cli.model.nonlocal_prior import NonlocalPrior
-from restore_cli.model.observation import ScaledObservation
+from restore_cli.model.observation import MANY_MISSING, ScaledObservation
 from restore_cli.model.patches import PatchGroups
 from restore_cli.model.potentials import Potential
 from restore_cli.model.priors import GradientPrior, tv_strength
@@ -39,7 +39,6 @@ _USUAL_RESIDUAL, _ADAPTATION = 0.85, 1.0
 _NEIGHBOURHOOD = 9  # pixels a side over which a variance is averaged: about a patch
 _UNMATCHED = 1.15  # on the first threshold, where matching is no help: less lets noise through, more dulls
 _IMPULSE_REACH = 3  # in noise deviations: the most that a sample can pull under an ℓ1 data term
-_MANY_MISSING = 0.02  # the share from which gaps get passes of their own
 
 
 def _local_means(image: np.ndarray) -> np.ndarray:
@@ -202,7 +201,7 @@ class GroupSplitting(Solver):
         if not scaled.blur.is_pointwise:
             stepper.upcoming = passes.deblurring(self.effort, stepper.noise)
         else:
-            first = passes.filling(self.effort, stepper.noise) if scaled.missing_share > _MANY_MISSING else []
+            first = passes.filling(self.effort, stepper.noise) if scaled.missing_share > MANY_MISSING else []
             stepper.upcoming = [*first, *passes.SCHEDULES[self.effort]]
         while stepper.upcoming:
             yield stepper, 1

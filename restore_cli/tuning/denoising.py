@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from restore_cli.model.observation import Observation, mean_and_spread
+from restore_cli.model.observation import MANY_MISSING, Observation, mean_and_spread
 from restore_cli.solvers.texture import Texture
 from restore_cli.tuning.candidates import Candidate, Shares, both_models, usual
 from restore_cli.tuning.families import Family, Strategy
@@ -22,7 +22,6 @@ _HUBER_WEIGHT = 1.15  # over TV's, to make up for its rounded corner
 _GENTLE_KNEE = 4.0  # of ln on photographs: lower keeps more contrast, and makes patches of smooth shading
 # Standard errors of lead that a change needs. More keep the usual setting, also where it is wrong.
 _SLIGHT, _CLEAR, _SURE = 0.5, 1.5, 2.0
-_MANY_MISSING = 0.02  # the share of samples from which gaps decide how borders fare
 # For a signal to be steps: so many jumps of half the noise or more, at most this share of them onward, and an
 # error within this many noise variances of TV's. Looser limits cut smooth signals into stairs.
 _FEWEST_JUMPS, _LEAST_JUMP, _MOST_ONWARD, _MOST_EXCESS = 8, 0.5, 0.6, 0.6
@@ -45,7 +44,7 @@ def _sharp(search: Search) -> Candidate:
 def _scout(search: Search) -> Candidate:
     """The cheapest candidate that shows whether flat regions pay."""
     # A missing border pixel is a toss-up, which only refining hedges.
-    has_gaps = search.trial.scaled.missing_share > _MANY_MISSING
+    has_gaps = search.trial.scaled.missing_share > MANY_MISSING
     return _sharp(search)._replace(refine=search.units.border_cost if has_gaps else 0.0)
 
 

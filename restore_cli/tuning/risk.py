@@ -11,16 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from restore_cli.model.observation import Observation, ScaledObservation
+from restore_cli.model.observation import MANY_MISSING, Observation, ScaledObservation
 from restore_cli.tuning.excerpts import typical_windows
 
 ADDED = 0.4  # a: more makes the estimate steadier, and the trial less like the real problem
 NOISE_GROWTH = math.sqrt(1 + ADDED**2)
 ROUGHLY: dict[str, Any] = {"tol": 5e-5, "max_iter": 250}  # enough to rank settings
 _HELD_OUT = 0.1  # of the known samples: more score the filling better, and make the trial emptier
-_FEW_MISSING = (
-    0.02  # up to this share the filling hardly counts, and hiding samples would only blunt the trial
-)
 TRIAL_SAMPLES = 70_000  # pixels in a trial: more steady the choice, and slow it
 # By dimensions: a part's side, their number, and the most samples tried whole. A signal's samples are dearer,
 # and far more so at a length that transforms slowly.
@@ -61,7 +58,7 @@ class Trial:
         if weights is not None:
             is_known = self._emphasis = weights > 0
             fresh /= np.sqrt(np.where(is_known, weights, 1))
-            if (missing := 1 - float(is_known.mean())) > _FEW_MISSING:
+            if (missing := 1 - float(is_known.mean())) > MANY_MISSING:
                 # Missing samples cannot be scored, so some known ones are hidden to stand for them.
                 hidden = (rng.random(image.shape) < _HELD_OUT) & (is_known.sum() > 100)
                 self._emphasis = is_known * np.sqrt(
