@@ -5,6 +5,7 @@ import math
 import os
 import re
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 
@@ -24,14 +25,24 @@ def _cgroup_files(controller: str, *names: str, root: Path = Path("/")) -> Itera
                 yield from (file for file in files if os.access(file, os.R_OK))
 
 
-def available_cpus(root: Path = Path("/")) -> int:
-    """The least of the affinity mask, the cgroup quota and Slurm's grant."""
-    limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+def _cpu_quotas(root: Path) -> Iterator[int]:
     for file in _cgroup_files("cpu", "cpu.max", "cpu.cfs_quota_us", root=root):
         quota, *period = file.read_text().split()
         if quota.isdigit():
             period = period or file.with_name("cpu.cfs_period_us").read_text().split()
-            limits.append(math.floor(int(quota) / int(period[0])))
+            yield math.floor(int(quota) / int(period[0]))
+
+
+@cache
+def _own_cpu_quotas() -> tuple[int, ...]:
+    """Read once, since the reading takes as long as a small image's solve."""
+    return tuple(_cpu_quotas(Path("/")))
+
+
+def available_cpus(root: Path | None = None) -> int:
+    """The least of the affinity mask, the cgroup quota and Slurm's grant."""
+    limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    limits += _own_cpu_quotas() if root is None else _cpu_quotas(root)
     granted = os.environ.get("SLURM_CPUS_PER_TASK", "")
     if granted.isdigit():
         limits.append(int(granted))

@@ -151,6 +151,7 @@ def plan_tasks(paths: Sequence[str], request: Request, job: Job) -> tuple[list[T
             str(Path(path).with_name(f"{Path(input).stem}.{Path(path).name}")) if path and is_batch else path
             for path in (job.log, job.plot, job.save_degraded, job.steps, job.save_psf)
         )
-        return Task(input, with_own_companions(request, input), output, log, plot, degraded, steps, psf)
+        task = Task(input, with_own_companions(request, input), output, log, plot, degraded, steps, psf)
+        return replace(task, is_reported=bool(job.json))
 
     return [task_for(input) for input in inputs], is_batch

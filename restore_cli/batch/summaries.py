@@ -5,9 +5,10 @@ from restore_cli.options import Request, as_config
 from restore_cli.pipeline.result import Result, Summary
 
 
-def labelled(subject: Subject, outcome: Summary, is_one_of_several: bool) -> Summary:
+def labelled(subject: Subject, outcome: Summary, is_one_of_several: bool, with_config: bool) -> Summary:
     """With the reader's notes, and each choice under the name of its dataset and its column or channel."""
-    summary, picture = outcome.summary() if isinstance(outcome, Result) else outcome, subject.picture
+    summary = outcome.summary(with_config) if isinstance(outcome, Result) else outcome
+    picture = subject.picture
     names = picture.channel_names if len(picture.channel_names) == len(summary.choices) else ()
     if picture.groups and names:
         names = tuple(f"{name} in {len(picture.groups)} groups" for name in names)

@@ -47,6 +47,7 @@ class Task:
     psf: str | None = None
     memory: int | None = None
     in_sweep: bool = False  # if there is no reference, also estimate the risk and keep a preview
+    is_reported: bool = True  # whether its config is wanted, which may take a measurement of its own
 
     @property
     def outputs(self) -> list[str]:
@@ -210,7 +211,9 @@ def perform(task: Task, progress: Progress | None = None, executor: Executor | N
         from restore_cli.batch.side_outputs import preview_of
 
         preview = preview_of(first)
-    parts = [labelled(*pair, len(subjects) > 1) for pair in zip(subjects, summaries, strict=True)]
+    parts = [
+        labelled(*pair, len(subjects) > 1, task.is_reported) for pair in zip(subjects, summaries, strict=True)
+    ]
     summary = parts[0] if len(parts) == 1 else joined(parts, task.request)
     summary.notes = passed_over(contents, task.request) + summary.notes
     names = [subject.picture.names[0] for subject in subjects]

@@ -86,16 +86,10 @@ class Kernel:
 
     def _check(self, parameter: _Parameter, array: Any, real: str, lengths: dict[str, int]) -> None:
         dtype, axes = real if parameter.kind == "real" else parameter.kind, parameter.axes or ()
-        fits = (
-            isinstance(array, np.ndarray)
-            and array.dtype == dtype
-            and array.flags.c_contiguous
-            and array.ndim == len(axes)
-            and all(
-                size == (int(axis) if axis.isdigit() else lengths.setdefault(axis, size))
-                for axis, size in zip(axes, array.shape, strict=True)
-            )
-        )
+        fits = isinstance(array, np.ndarray) and array.dtype == dtype and array.flags.c_contiguous
+        fits = fits and array.ndim == len(axes)
+        for axis, size in zip(axes, array.shape if fits else (), strict=False):
+            fits &= size == (int(axis) if axis.isdigit() else lengths.setdefault(axis, size))
         if not fits:
             raise TypeError(
                 f"{self.name}: {parameter.name} must be contiguous {dtype}{list(axes)}, {lengths}"

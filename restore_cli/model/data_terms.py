@@ -21,6 +21,6 @@ def _divergence(v: np.ndarray, f: np.ndarray) -> np.ndarray:
     return rate - f + f * np.log(np.maximum(f, 1e-30) / rate)
 
 
-SQUARES = DataTerm("squares", lambda v, f: (v - f) ** 2 / 2, 2, is_quadratic=True)
+SQUARES = DataTerm("squares", lambda v, f: 0.5 * np.square(v - f), 2, is_quadratic=True)
 DIVERGENCE = DataTerm("divergence", _divergence, 1, needs_rates=True)
 DISTANCE = DataTerm("distance", lambda v, f: np.abs(v - f), 1)

@@ -60,8 +60,10 @@ def chunks(array: np.ndarray) -> list[np.ndarray]:
 
 def mean_and_spread(image: np.ndarray) -> tuple[float, float]:
     """The spread is four standard deviations, or for a constant image its level; it is never zero."""
-    mean = float(image.mean(dtype=np.float64))
-    squares = sum(float(np.square(part - np.float64(mean)).sum()) for part in chunks(image))
+    mean, squares = float(image.mean(dtype=np.float64)), 0.0
+    for part in chunks(image):
+        deviations = part - np.float64(mean)
+        squares += float(np.einsum("i,i", deviations, deviations))  # not a dot, which wakes BLAS's threads
     spread = 4 * math.sqrt(squares / image.size)
     return mean, spread if spread > 1e-14 * abs(mean) else abs(mean) or 1.0
 
@@ -113,20 +115,21 @@ class ScaledObservation:
             image = np.pad(image, margins(self.shape, self.frame), "edge")
         placed = buffer(self.shape, self.real)
         for source, target in zip(chunks(image), chunks(placed), strict=True):
-            target[...] = (source - np.float64(self.offset)) / self.scale
+            np.multiply(source - np.float64(self.offset), 1 / self.scale, out=target, casting="same_kind")
         return placed
 
     def intensities(self, u: np.ndarray, dtype: np.dtype) -> np.ndarray:
         """The frame of `u` in the user's intensities, inside the box exactly."""
         image = np.empty(u[self.frame].shape, dtype)
         for source, target in zip(chunks(u[self.frame]), chunks(image), strict=True):
-            target[...] = source * np.float64(self.scale) + self.offset
+            np.add(source * np.float64(self.scale), self.offset, out=target, casting="same_kind")
         with np.errstate(over="ignore"):
             ends = np.array(self._user_box, dtype)
         outside = (ends < np.array(self._user_box), ends > np.array(self._user_box))
         low = np.nextafter(ends[0], ends[1]) if outside[0][0] else ends[0]
         high = np.nextafter(ends[1], ends[0]) if outside[1][1] else ends[1]
-        np.clip(image, low, high, out=image)
+        if self._user_box != UNBOUNDED:
+            np.clip(image, low, high, out=image)
         return image if self.noise.copies == 1 else np.repeat(image, self.noise.copies, 0)
 
     def levels(self, low: float, high: float) -> tuple[float, float]:

@@ -167,6 +167,12 @@ class Potential:
     def value(self, s: ArrayLike) -> np.ndarray:
         return self.weight * self.formula.value(np.minimum(self._stretched(s), self.tau), self)
 
+    def total(self, s: np.ndarray) -> float:
+        """The sum of the values."""
+        if self.name == "tv" and self.tau == math.inf:  # linear, so one value does for all
+            return float(self.value(s.sum()))
+        return float(self.value(s).sum())
+
     def slope(self, s: ArrayLike) -> np.ndarray:
         """The derivative from the right, which is infinite at 0 for the non-Lipschitz potentials."""
         return self.weight * self.stretch * self._derivative(self.formula.slope, s)

@@ -51,15 +51,15 @@ class GradientPrior(Prior):
     name = "gradient"
 
     def cost(self, u: np.ndarray, gradient: Gradient) -> float:
-        total = 0.0
-        axis = 1 if gradient.volume else 2
+        axis, total = 1 if gradient.volume else 2, 0.0
         slabs = u.shape[axis]
         step = max(1, CHUNK * slabs // u.size)
         for first in range(0, slabs, step):
             # One slab more gives the last differences; past the end it is the first slab, or the last again.
             stop = min(first + step, slabs)
             beyond = stop if stop < slabs else 0 if gradient.periodic else slabs - 1
-            part = gradient.apply(u.take([*range(first, stop), beyond], axis).astype(np.float64))
-            lengths = sizes(part[:, :, :-1] if gradient.volume else part[:, :, :, :-1], self.iso)
-            total += float(self.potential.value(lengths).sum())
+            field = gradient.apply(u.take(np.append(np.arange(first, stop), beyond), axis))
+            total += self.potential.total(
+                sizes(field[:, :, :-1] if axis == 1 else field[..., :-1, :], self.iso)
+            )
         return total

@@ -67,6 +67,8 @@ class Problem:
         scaled, predicted, total = self.scaled, chunks(self._blur.apply(u)), 0.0
         weights = chunks(scaled.weights) if scaled.weights is not None else [None] * len(predicted)
         for v, f, weight in zip(predicted, chunks(scaled.data), weights, strict=True):
-            misfit = scaled.data_term.misfit(v.astype(np.float64), f.astype(np.float64))
+            # A square is exact enough as it is. A divergence is a small difference of large terms.
+            pair = (v, f) if scaled.data_term.is_quadratic else (v.astype(np.float64), f.astype(np.float64))
+            misfit = scaled.data_term.misfit(*pair)
             total += float((misfit if weight is None else misfit * weight).sum())
         return total

@@ -50,7 +50,8 @@ def to_samples(intensities: np.ndarray, dtype: DTypeLike) -> np.ndarray:
     low, high = type_range(dtype)
     # Wide integers stop short of their ends, which float64 would round past.
     ends = (0, 1) if is_scaled(dtype) else (-(2.0**62) * (dtype.kind == "i"), 2.0**62)
-    samples = np.clip(np.nan_to_num(intensities), *ends).astype(intensity_type(dtype), copy=False)
+    samples = np.clip(intensities, *ends).astype(intensity_type(dtype), copy=False)
+    samples[np.isnan(samples)] = 0
     samples *= high - low
     samples += low
     return np.rint(samples, out=samples).astype(dtype)

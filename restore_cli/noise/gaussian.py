@@ -5,9 +5,7 @@ from typing import Any
 
 from restore_cli.errors import InputError
 from restore_cli.model.observation import Observation
-from restore_cli.noise.clipping import unclipped
 from restore_cli.noise.kind import NoiseKind
-from restore_cli.noise.level import estimate_noise
 from restore_cli.options import Request
 
 
@@ -27,12 +25,23 @@ class GaussianNoise(NoiseKind):
         return request.alpha is None and not request.simulate if request.unclip is None else request.unclip
 
     @classmethod
+    def stand_ins(cls, request: Request) -> dict[str, Any]:
+        return {} if cls.wants_unclipping(request) else {"noise": 0.0}
+
+    @classmethod
     def fit(cls, observation: Observation, request: Request) -> Observation:
-        level, slope = estimate_noise(observation) if request.noise is None else (request.noise, None)
-        unclip = cls.wants_unclipping(request)
+        level, slope, unclip = request.noise, None, cls.wants_unclipping(request)
+        if level is None:
+            from restore_cli.noise.level import estimate_noise
+
+            level, slope = estimate_noise(observation)
         noise = cls(level, request.gain or slope or 0.0, observation.noise.dark, unclip=unclip)
         observation = replace(observation, noise=noise)
-        return unclipped(observation, request.seed or 0, request.threads or 1) if unclip else observation
+        if not unclip:
+            return observation
+        from restore_cli.noise.clipping import unclipped
+
+        return unclipped(observation, request.seed or 0, request.threads or 1)
 
     def keys(self) -> dict[str, Any]:
         return {**super().keys(), "unclip": self.unclip}

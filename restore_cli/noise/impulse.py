@@ -84,6 +84,10 @@ class ImpulseNoise(NoiseKind):
         return replace(super().stated(request, zero), share=request.impulses or 0.0)
 
     @classmethod
+    def stand_ins(cls, request: Request) -> dict[str, Any]:
+        return {"noise": 0.0}
+
+    @classmethod
     def fit(cls, observation: Observation, request: Request) -> Observation:
         reject = 0.0 if request.reject is None and request.alpha is not None else request.reject
         if reject is None or reject > 0:

@@ -28,6 +28,11 @@ class NoiseKind(Noise):
         return cls(request.noise or 0.0, request.gain or 0.0, zero)
 
     @classmethod
+    def stand_ins(cls, request: Request) -> dict[str, Any]:
+        """Keys that spare `fit` its measuring, if what it finds changes no sample and no weight."""
+        return {}
+
+    @classmethod
     def fit(cls, observation: Observation, request: Request) -> Observation:
         """`observation` as it is to be solved, with this kind of noise, measured where `request` is silent.
 

@@ -72,6 +72,10 @@ class PoissonNoise(NoiseKind):
         return super().stated(request, zero + (request.offset or 0.0))
 
     @classmethod
+    def stand_ins(cls, request: Request) -> dict[str, Any]:
+        return {} if request.noise else {"gain": 1.0}  # a level gives the gain
+
+    @classmethod
     def fit(cls, observation: Observation, request: Request) -> Observation:
         zero, gain, offset = observation.noise.dark, request.gain, request.offset or 0.0
         if request.offset is None and (low := float(observation.known.min()) - zero) < 0:

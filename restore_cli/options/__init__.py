@@ -1,8 +1,9 @@
 """The one schema behind flags, YAML keys and Python keyword arguments. It imports no numerical library."""
 
+import copy
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from restore_cli import values
@@ -75,9 +76,10 @@ def override(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
 
 def filled(request: Request, defaults: Mapping[str, Any]) -> Request:
     """`request`, with `defaults` for the keys that it leaves out."""
-    return replace(
-        request, **{key: value for key, value in defaults.items() if getattr(request, key) is None}
-    )
+    # Not `replace`, which would check a hundred fields each time.
+    fuller = copy.copy(request)
+    vars(fuller).update({key: value for key, value in defaults.items() if getattr(request, key) is None})
+    return fuller
 
 
 def split(parsed: Mapping[str, Any]) -> tuple[Request, Job]:

@@ -1,6 +1,7 @@
 """How a key of the schema is declared."""
 
 from dataclasses import dataclass, field, fields
+from functools import cache
 from typing import Any
 
 from restore_cli import values
@@ -25,6 +26,7 @@ def key(section: str, metavar: str | None, parse: values.Parser, help: str, **mo
     return field(default=None, metadata={"key": Key(section, metavar, parse, help, **more)})
 
 
+@cache
 def keys_of(schema: Any) -> dict[str, Key]:
     return {entry.name: entry.metadata["key"] for entry in fields(schema)}
 

@@ -6,7 +6,7 @@ from typing import Any
 from restore_cli import values
 from restore_cli.options.keys import fraction, key
 
-ALGORITHMS = ("admm", "pd", "spg", "qs", "irl1", "gnc", "lift")
+ALGORITHMS = ("admm", "pd", "pdhg", "spg", "qs", "irl1", "gnc", "lift")
 BASELINES = ("rl",)  # these have no prior, and minimise no energy of ours
 STARTS = ("observed", "zeros", "flat", "random", "tv")
 _precision = values.choice("float32", "float64")
@@ -21,14 +21,15 @@ def _start(value: Any) -> Any:
 @dataclass(frozen=True, eq=False)
 class SolverKeys:
     algorithm: str | None = key("Solver", "NAME", values.choice(*ALGORITHMS, *BASELINES, "hqs"),
-        "admm, pd, spg, qs, irl1, gnc or lift; or rl, for plain Richardson-Lucy; hqs is the nonlocal "
-        "prior's. [the best for the problem]")
+        "admm, pd, pdhg, spg, qs, irl1, gnc or lift; or rl, for plain Richardson-Lucy; hqs is the "
+        "nonlocal prior's. [the best for the problem]")
     init: Any = key("Solver", "START", _start, "observed, zeros, flat, random, tv or a file.", is_path=True)
     tol: float | None = key("Solver", "TOL", values.non_negative,
         "Stopping tolerance; 0 runs all of --max-iter.")
     max_iter: int | None = key("Solver", "N", values.whole(1, 10**9), "Limit on iterations.")
-    stop: str | None = key("Solver", "change|wu", values.choice("change", "wu"),
-        "Stop on the iterate's change, or by Wu's rule on running means (admm). [change]")
+    stop: str | None = key("Solver", "RULE", values.choice("change", "distance", "wu"),
+        "change: on the iterate's last move; distance: on what is left to go (pdhg); wu: on running means "
+        "(admm). [change; distance for pdhg without --tol]")
     beta: float | None = key("Solver", "BETA", values.positive,
         "admm: a fixed penalty, with no warm start. pd, qs: the first dual step or penalty.")
     average: bool | None = key("Solver", None, values.switch,

@@ -187,7 +187,7 @@ def for_layer(request: Request, layout: Layout, layer: int) -> Request:
     }
     if request.psf is not None and count > 1 and psf_files.channel_count(request, layout) == count:
         request = filled(request, {"psf_channel": layer})
-    return replace(request, **own)
+    return replace(request, **own) if own else request
 
 
 def stated_blur(request: Request, layout: Layout, layer: int = 0) -> Blur:

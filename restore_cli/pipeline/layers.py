@@ -37,8 +37,8 @@ class Layer:
         return restored
 
 
-def settle_layer(source: Input, index: int, places: list[Place]) -> Layer:
-    middle, request = places[len(places) // 2], blurs.for_layer(source.request, source.layout, index)
+def settle_layer(source: Input, index: int, places: list[Place], request: Request) -> Layer:
+    middle, request = places[len(places) // 2], blurs.for_layer(request, source.layout, index)
     if blurs.has_blur(request):
         from restore_cli.pipeline.blurred import BlurredLayer, settle_blurred
 

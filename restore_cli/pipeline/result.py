@@ -2,15 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from restore_cli.deferring import Deferring, on_first_use
 from restore_cli.model.units import to_samples
 from restore_cli.noise.kind import NoiseKind
 from restore_cli.options import Request, as_config
 from restore_cli.solvers.loop import Row
+
+NEEDS_NOISE = ("config", "layers", "noises")  # of a summary's fields
 
 
 @dataclass(eq=False, kw_only=True)
@@ -41,7 +43,9 @@ class Summary:
 
 
 @dataclass(eq=False)
-class Result(Summary):
+class Result(Summary, Deferring):
+    """If the run had no need of the noise, it is measured when `config` or `layers` is first read."""
+
     intensities: np.ndarray = field(repr=False)  # the restored image as floats, before any rounding
     observed: np.ndarray = field(repr=False)  # the intensities that were restored, degraded if simulated
     reference: np.ndarray | None = field(repr=False)
@@ -49,15 +53,16 @@ class Result(Summary):
     dtype: np.dtype
     recall: Callable[[], list[Row]] = field(default=list, repr=False)
 
-    @cached_property
+    @on_first_use
     def image(self) -> np.ndarray:
         """The restored image with the input's shape, type and scale."""
         return to_samples(self.intensities, self.dtype)
 
-    @cached_property
+    @on_first_use
     def history(self) -> list[Row]:
         """One row for each iteration. Unless the run recorded them, the first use repeats the run."""
         return self.recall()
 
-    def summary(self) -> Summary:
-        return Summary(**{entry.name: getattr(self, entry.name) for entry in fields(Summary)})
+    def summary(self, with_config: bool = True) -> Summary:
+        names = (entry.name for entry in fields(Summary) if with_config or entry.name not in NEEDS_NOISE)
+        return Summary(**{name: getattr(self, name) for name in names})

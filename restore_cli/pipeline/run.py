@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +15,10 @@ from restore_cli.pipeline import scores
 from restore_cli.pipeline.inputs import Input
 from restore_cli.pipeline.layers import Layer, settle_layer
 from restore_cli.pipeline.layout import Layout, Place
-from restore_cli.pipeline.result import Result, Summary
+from restore_cli.pipeline.result import NEEDS_NOISE, Result, Summary
 from restore_cli.solvers.loop import Monitor, Row
 from restore_cli.tuning.choice import estimate_risk
+from restore_cli.tuning.settle import without_measuring
 
 Progress = Callable[[str], None]  # takes a few words on how far the run is
 
@@ -87,8 +89,9 @@ def restore(
     result = Result(np.empty(0), source.observed, source.reference, source.layout.axes, dtype)
     history: list[Row] = []
     risks, layers, plane = [], [], 0
+    unmeasured = None if with_risk else without_measuring(request)
     for index, places in enumerate(source.layout.layers()):
-        layer = settle_layer(source, index, places)
+        layer = settle_layer(source, index, places, unmeasured or request)
         recipe = layer.recipe
         for place in places:
             monitor = Monitor([] if record else None, progress=progress)
@@ -99,7 +102,7 @@ def restore(
         layers.append(layer.request)
         result.psfs.append(recipe.blur.psf)
         result.noises.append(recipe.noise)
-        result.choices.append(recipe.describe())
+        result.choices.append(recipe.describe(with_noise=not unmeasured))
         result.cautions += recipe.cautions
         if (
             with_risk
@@ -109,12 +112,26 @@ def restore(
             risks.append(risk)
     if risks:
         result.findings["risk"] = float(np.mean(risks))
-    result.set_configs(layers, request)
+    if unmeasured:
+        result.defer(NEEDS_NOISE, partial(_measured, source))
+    else:
+        result.set_configs(layers, request)
     result.seconds = time.perf_counter() - started
     result.notes = run_notes(source.layout, request, source.missing, result)
     result.recall = history.copy if record else partial(_repeat, source)
     _score(source, result)
     return result
+
+
+def _measured(source: Input) -> dict[str, Any]:
+    """What a run that skipped the noise would have reported of it."""
+    summary, requests = Summary(), []
+    for index, places in enumerate(source.layout.layers()):
+        layer = settle_layer(source, index, places, source.request)
+        requests.append(layer.request)
+        summary.noises.append(layer.recipe.noise)
+    summary.set_configs(requests, source.request)
+    return {name: getattr(summary, name) for name in NEEDS_NOISE}
 
 
 def _repeat(source: Input) -> list[Row]:

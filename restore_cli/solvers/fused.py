@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from restore_cli.kernels import catalog, wavefront
 from restore_cli.kernels.calling import Call
@@ -18,12 +19,16 @@ class FusedStepper(DualStepper):
     def __init__(self, problem: Problem, start: np.ndarray) -> None:
         super().__init__(problem, start)
         scaled = problem.scaled
-        self._norm_squared = scaled.gradient.norm_squared(scaled.shape)
+        self.norm_squared = scaled.gradient.norm_squared(scaled.shape)
         self._steps = np.zeros((_MOST_AT_ONCE, 3), scaled.real)
         self._calls: dict[tuple[object, ...], list[list[Call]]] = {}
 
+    def next_steps(self, count: int) -> ArrayLike:
+        """(σ, τ, θ) for the `count` iterations to come: a row for each, or one for all."""
+        return self.sigma, 1 / (self.sigma * self.norm_squared), 1
+
     def advance(self, count: int) -> None:
-        self._steps[:count] = (self.sigma, 1 / (self.sigma * self._norm_squared), 1)
+        self._steps[:count] = self.next_steps(count)
         key = (count, self.variant, self.caps is None)
         if key not in self._calls:
             self._calls[key] = self._bind(count)

@@ -13,6 +13,7 @@ from restore_cli.model.problem import Problem
 from restore_cli.model.regions import flatten
 from restore_cli.solvers import loop
 from restore_cli.solvers.loop import Monitor, Solution
+from restore_cli.solvers.pdhg import HybridGradient
 from restore_cli.solvers.solver import Solver
 
 SOLVERS: LazyTable[type[Solver]] = LazyTable(
@@ -24,6 +25,7 @@ SOLVERS: LazyTable[type[Solver]] = LazyTable(
     irl1="ReweightedL1",
     gnc="GraduatedNonconvexity",
     lift="Lifting",
+    pdhg="HybridGradient",
     rl="RichardsonLucy",
     hqs="GroupSplitting",
 )
@@ -44,6 +46,8 @@ def _best_algorithm(problem: Problem, stated: Mapping[str, Any]) -> str:
     is_image = dimensions_of(problem.scaled.shape) > 1
     names_admm = "beta" in stated or stated.get("stop") == "wu"
     preferred = "pd" if problem.scaled.blur.is_pointwise and is_image and not names_admm else "admm"
+    if preferred == "pd" and HybridGradient.suits(problem):
+        preferred = "pdhg"
     return next(
         name for name in (preferred, *reversed([*SOLVERS])) if isinstance(problem.prior, SOLVERS[name].prior)
     )

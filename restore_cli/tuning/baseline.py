@@ -16,7 +16,7 @@ class BaselineRecipe(Recipe):
     def keys(self) -> dict[str, Any]:
         return {**self.noise.keys(), **self.blur.keys(), **self.main.solver.keys()}
 
-    def describe(self) -> str:
+    def describe(self, with_noise: bool = True) -> str:
         solver = self.main.solver
         return "; ".join([*self.blur.describe(), f"{solver.name}, {solver.max_iter} iterations"])
 

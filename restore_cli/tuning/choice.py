@@ -41,18 +41,25 @@ def _is_worth_a_search(observation: Observation, units: NoiseUnits, request: Req
     return stated.leaves_choices(request) and can_compare and not is_clean and not is_negligible
 
 
-def choose_model(observation: Observation, request: Request) -> list[tuple[float, dict[str, Any]]]:
-    """Each member's share and keys, the main one first."""
+def _chosen(observation: Observation, request: Request) -> list[tuple[float, dict[str, Any]]]:
+    start, keys = stated.allowed_starts(request)[0], request.stated(*BLEND_KEYS)
+    if stated.is_complete(request):
+        return [(1.0, {"potential": start.potential, "model": start.model, **keys})]
     strategy, floored = _strategy(observation), _with_noise_floor(observation)
     units = NoiseUnits.of(floored)
-    shares: Shares = {stated.allowed_starts(request)[0]: 1.0}
+    shares: Shares = {start: 1.0}
     if grouping.insists_on_groups(request):
         shares = {grouping.grouped(request): 1.0}
     elif _is_worth_a_search(observation, units, request):
         search = Search(strategy.trial(floored, request.seed or 0), units, request)
         shares = search_families(search, strategy.families if stated.leaves_all(request) else stated.STATED)
         shares = grouping.with_groups(search, shares)
-    members = [(share, units.keys(one, request.stated(*BLEND_KEYS))) for one, share in shares.items()]
+    return [(share, units.keys(one, keys)) for one, share in shares.items()]
+
+
+def choose_model(observation: Observation, request: Request) -> list[tuple[float, dict[str, Any]]]:
+    """Each member's share and keys, the main one first."""
+    members = _chosen(observation, request)
     if request.blend is not None:
         members[1:] = [(one["share"], {"model": members[0][1]["model"], **one}) for one in request.blend]
     return members

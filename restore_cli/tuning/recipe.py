@@ -96,7 +96,7 @@ class Recipe:
         model = {**self.main.estimator.keys(), "blend": blend}
         return {**self.noise.keys(), **self.blur.keys(), **model, **self.main.solver.keys()}
 
-    def describe(self) -> str:
+    def describe(self, with_noise: bool = True) -> str:
         """In one line."""
         main = self.main.estimator
         model = [describe_model(main.keys()), self.main.solver.name]
@@ -105,7 +105,7 @@ class Recipe:
         model += [one.past for one in main.passes]
         if len(self.members) > 1:
             model.append(f"blended with {len(self.members) - 1} more")
-        return "; ".join([self.noise.describe(), *self.blur.describe(), ", ".join(model)])
+        return "; ".join([*[self.noise.describe()] * with_noise, *self.blur.describe(), ", ".join(model)])
 
     def carry_out(self, scaled: ScaledObservation, monitor: Monitor) -> Solution:
         """The iterations and the log are the main member's; the log's last row is for the final image."""

@@ -4,11 +4,22 @@ from dataclasses import replace
 
 from restore_cli.model.observation import Observation, ScaledObservation
 from restore_cli.noise.kinds import kind_for
-from restore_cli.options import Request
+from restore_cli.options import Request, filled
+from restore_cli.options.solver_keys import BASELINES
 from restore_cli.solvers.estimators import Estimator
 from restore_cli.tuning.choice import choose_model
 from restore_cli.tuning.recipe import Recipe
+from restore_cli.tuning.stated import is_complete
 from restore_cli.tuning.unused import unused_options
+
+
+def without_measuring(request: Request) -> Request | None:
+    """`request` with stand-ins for its noise, if it leaves that out and no result could depend on it."""
+    reads_noise = request.refine or request.texture or request.blend or request.algorithm in BASELINES
+    if reads_noise or request.blind or not is_complete(request):
+        return None
+    stand_ins = kind_for(request).stand_ins(request)
+    return filled(request, stand_ins) if stand_ins.keys() - request.stated() else None
 
 
 def with_noise(observation: Observation, request: Request) -> Observation:

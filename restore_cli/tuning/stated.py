@@ -6,6 +6,7 @@ from restore_cli.model.potentials import FORMULAS
 from restore_cli.options import Request
 from restore_cli.tuning.candidates import Candidate, both_models, usual
 from restore_cli.tuning.families import Family
+from restore_cli.tuning.grouping import insists_on_groups
 from restore_cli.tuning.search import Search
 
 # Ratios between the values tried. The error is sharper in the weight than in the shape.
@@ -39,6 +40,11 @@ def _free_fields(candidate: Candidate, request: Request) -> list[str]:
 def leaves_choices(request: Request) -> bool:
     first, *others = allowed_starts(request)
     return bool(others or _free_fields(first, request) or both_models(first, request)[1:])
+
+
+def is_complete(request: Request) -> bool:
+    """Whether the gradient prior's energy is stated in full, so that nothing is in units of the noise."""
+    return request.alpha is not None and not (insists_on_groups(request) or leaves_choices(request))
 
 
 def leaves_all(request: Request) -> bool:

@@ -11,7 +11,8 @@ from restore_cli.solvers.estimators import PASSES
 from restore_cli.tuning.recipe import Recipe
 
 _ALWAYS_READ = {"mask", "simulate", "seed", "reference", "precision", "threads"}
-_HARMLESS = {"stop": "change", "init": "observed"}  # what a solver does that reads no such key
+# What a solver does that reads no such key. To one that cannot tell the distance left, that is the change.
+_HARMLESS = {"stop": ("change", "distance"), "init": ("observed",)}
 
 
 def _is_on(value: object) -> bool:
@@ -29,5 +30,5 @@ def unused_options(request: Request, recipe: Recipe, scaled: ScaledObservation) 
     }
     used = (noise.simulation_defaults(request) if request.simulate else {}) | recipe.keys()
     for name, value in request.stated(*(name for name in reasons if name not in _ALWAYS_READ)).items():
-        if _is_on(value) and not _is_on(used.get(name)) and str(value) != _HARMLESS.get(name):
+        if _is_on(value) and not _is_on(used.get(name)) and str(value) not in _HARMLESS.get(name, ()):
             yield f"ignored --{name.replace('_', '-')}: {reasons[name]}"
