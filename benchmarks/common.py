@@ -33,6 +33,10 @@ def load(path):
     return np.asarray(Image.open(path)) / 255
 
 
+def save(path, image):
+    Image.fromarray(np.rint(255 * image.clip(0, 1)).astype(np.uint8)).save(path)
+
+
 def noisy(image, sigma, seed=0):
     return image + sigma * np.random.default_rng(seed).standard_normal(image.shape)
 

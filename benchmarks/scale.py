@@ -1,4 +1,4 @@
-"""The cost of sweeps and workers, and tiles on an image larger than the memory allowed."""
+"""The cost of sweeps, folders and workers, and tiles on an image larger than the memory allowed."""
 
 import contextlib
 import csv
@@ -11,9 +11,12 @@ import time
 from pathlib import Path
 
 import numpy as np
+import skimage.data
 
 from benchmarks import scenes
-from benchmarks.common import RESTORE, noisy, psnr, run_sections, table
+from benchmarks.common import RESTORE, noisy, psnr, run_sections, save, table
+
+TV = "--potential tv --model iso --alpha 10"
 
 
 def restore(folder, line):
@@ -58,13 +61,48 @@ def sweeps():
     )
 
 
+def folders():
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "in").mkdir()
+        for seed in range(200):
+            top, left = np.random.default_rng(seed).integers(0, 384, 2)
+            clean = skimage.data.camera()[top : top + 128, left : left + 128] / 255
+            save(Path(folder, "in", f"{seed}.png"), noisy(clean, 0.1, seed))
+        Path(folder, "one").mkdir()
+        save(Path(folder, "one", "0.png"), noisy(clean, 0.1)[:32, :32])
+
+        def run(inputs, flags):
+            """The whole command's time, and the sum of its solves' `seconds`."""
+            shutil.rmtree(Path(folder, "out"), ignore_errors=True)
+            started = time.perf_counter()
+            [reports] = finish(restore(folder, f"denoise {inputs} -o out --jobs 2 --json {flags}"))
+            return time.perf_counter() - started, sum(
+                json.loads(line)["seconds"] for line in reports.splitlines()
+            )
+
+        def row(name, flags, rounds):
+            run("one", flags)  # compiles
+            turns = [(*run("in", flags), np.subtract(*run("one", flags))) for _ in range(rounds)]
+            whole, solving, start_up = np.median(turns, 0)
+            return name, whole, solving, start_up, whole / (solving / 2 + start_up)
+
+        settings = [("weight given", TV, 11), ("--effort fast", "--effort fast", 3), ("no settings", "", 3)]
+        header = [
+            "setting",
+            "whole (s)",
+            "solves (s)",
+            "start-up (s)",
+            "over half the solves plus the start-up",
+        ]
+        table("A folder of 200 PNGs of 128², --jobs 2", header, (row(*one) for one in settings))
+
+
 def tiles():
-    tv = "--potential tv --model iso --alpha 10"
     with tempfile.TemporaryDirectory() as folder:
         clean = scenes.polygons(101, 2048)
         np.save(Path(folder, "in.npy"), noisy(clean, 0.1).astype(np.float32))
         for name, flags in (("whole", ""), ("tiled", "--max-memory 64M")):
-            finish(restore(folder, f"denoise in.npy {tv} -o {name}.npy {flags}"))
+            finish(restore(folder, f"denoise in.npy {TV} -o {name}.npy {flags}"))
         whole, tiled = (np.load(Path(folder, f"{name}.npy")) for name in ("whole", "tiled"))
         row = (
             f"{psnr(whole, clean):.3f}",
@@ -94,9 +132,9 @@ def tiles():
                 time.sleep(0.1)
             return json.loads(finish(process)[0])["seconds"], peak // 1024
 
-        rows = (("TV", *capped(tv)), ("automatic", *capped("")))
+        rows = (("TV", *capped(TV)), ("automatic", *capped("")))
         table("16384² float32 with --max-memory 1G", ["setting", "seconds", "peak resident MiB"], rows)
 
 
 if __name__ == "__main__":
-    run_sections([sweeps, tiles])
+    run_sections([sweeps, folders, tiles])

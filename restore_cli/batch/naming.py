@@ -152,6 +152,6 @@ def plan_tasks(paths: Sequence[str], request: Request, job: Job) -> tuple[list[T
             for path in (job.log, job.plot, job.save_degraded, job.steps, job.save_psf)
         )
         task = Task(input, with_own_companions(request, input), output, log, plot, degraded, steps, psf)
-        return replace(task, is_reported=bool(job.json))
+        return replace(task, is_reported=bool(job.json or plot or psf))
 
     return [task_for(input) for input in inputs], is_batch

@@ -145,16 +145,18 @@ class _Run:
         """A whole Result, unless it took tiles or `is_crowded`, when the intensities wait on disk."""
         task, is_tiled = self.task, self.needs_tiles(subject, export)
         if not (is_tiled or is_crowded):
-            result = restore_whole(subject, bool(task.log or task.plot), self.progress, task.in_sweep)
+            result = restore_whole(
+                subject, bool(task.log or task.plot), self.progress, task.in_sweep, task.is_reported
+            )
             return result, result.intensities
         with explained_write(task.output or task.input):
             kept = None if export is None else self.keeper(export, export.is_piecewise)
             if is_tiled:
                 return self.in_tiles(subject, None if kept is None else kept.__setitem__), kept
-            result = restore_whole(subject, False, self.progress, task.in_sweep)
+            result = restore_whole(subject, False, self.progress, task.in_sweep, task.is_reported)
             if kept is not None:
                 kept[()] = result.intensities
-        return result.summary(), kept
+        return result.summary(task.is_reported), kept
 
     def one_by_one(self, subjects: list[Subject], exports: list[Export | None]) -> list[Summary]:
         """Restores them all, and then writes them together."""

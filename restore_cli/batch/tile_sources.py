@@ -114,4 +114,4 @@ def choose(
     mask = None if sources.mask is None else np.concatenate([piece.mask for _, piece in pieces], across)
     join = np.ma.concatenate if any(blank_share(samples) for samples, _ in pieces) else np.concatenate
     sample = join([samples for samples, _ in pieces], across)
-    return restore(subject.input(sample, replace(pieces[0][1], mask=mask))).summary()
+    return restore(subject.input(sample, replace(pieces[0][1], mask=mask)), with_config=True).summary()

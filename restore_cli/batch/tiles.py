@@ -34,7 +34,7 @@ def _restore_tile(work: tuple[np.ndarray, Request]) -> tuple[np.ndarray, Summary
     if blank_share(work[0]) == 1:
         return np.zeros(work[0].shape, intensity_type(work[0].dtype)), Summary()
     result = restore(Input(*work))
-    return result.intensities, result.summary()
+    return result.intensities, result.summary(with_config=False)
 
 
 def _for_tiles(request: Request, chosen: Summary | None) -> Request:

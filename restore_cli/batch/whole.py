@@ -54,7 +54,9 @@ def _within_groups(subject: Subject, result: Result, record: bool) -> None:
         result.psnr, result.ssim = scores.psnr(error, scores.peak_of(result.reference)), None
 
 
-def restore_whole(subject: Subject, record: bool, progress: Progress | None, with_risk: bool) -> Result:
+def restore_whole(
+    subject: Subject, record: bool, progress: Progress | None, with_risk: bool, with_config: bool
+) -> Result:
     picture, layout = subject.picture, subject.layout
     samples = np.asarray(picture.samples)
     blank = picture.blanks.among(samples) if picture.blanks else None
@@ -62,7 +64,7 @@ def restore_whole(subject: Subject, record: bool, progress: Progress | None, wit
     source = subject.input(
         _around_blanks(samples, blank, layout) if blank is not None and has_blanks else samples
     )
-    result = restore(source, record and not picture.groups, progress, with_risk)
+    result = restore(source, record and not picture.groups, progress, with_risk, with_config)
     if not (has_blanks or picture.groups):
         return result
     outdated = run_notes(layout, source.request, source.missing, result)

@@ -10,7 +10,7 @@ import llvmlite.binding as llvm
 import numba
 import numpy as np
 
-from restore_cli.kernels import loader
+from restore_cli.kernels import linker
 
 # What object code may refer to: any process can resolve these.
 _C_LIBRARY = re.compile(r"llvm\..*|mem(set|cpy|move)|(exp|log|sqrt)f?")
@@ -26,10 +26,10 @@ def _object_code(function: Any) -> bytes | None:
     module = llvm.parse_assembly(function.inspect_llvm())
     for symbol in (*module.functions, *module.global_variables):
         if symbol.name == function.native_name:
-            symbol.name = loader.ENTRY_POINT
+            symbol.name = linker.ENTRY_POINT
         elif not symbol.is_declaration and not symbol.name.startswith("llvm."):
             symbol.linkage = "internal"
-    machine = loader.target_machine()
+    machine = linker.target_machine()
     # With all else internal, the C wrapper's error path is provably dead, and goes with its symbols.
     passes = llvm.create_new_module_pass_manager()
     passes.add_ipsccp_pass()

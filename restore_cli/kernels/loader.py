@@ -1,8 +1,9 @@
-"""Loads a kernel's machine code from the cache, so that a warm run does not import numba."""
+"""Loads a kernel's machine code from the cache, so that a warm run imports no compiler."""
 
 import contextlib
 import hashlib
 import importlib.util
+import itertools
 import os
 import sys
 import threading
@@ -12,9 +13,11 @@ from pathlib import Path
 from typing import Any
 
 import llvmlite
-import llvmlite.binding as llvm
+import numpy as np
 
-ENTRY_POINT = "restore_kernel"
+from restore_cli.kernels import linker
+
+_CPU_FACTS = ("vendor_id", "cpu family", "model", "stepping", "flags")
 _DIGEST_BYTES = 32
 
 # Called before each compilation. The command line uses it to say why the first run is slow.
@@ -36,18 +39,14 @@ def cache_folder() -> Path:
 
 
 def host_cpu() -> tuple[str, str]:
-    try:
-        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-    except RuntimeError:  # LLVM cannot read the features of every CPU
-        return llvm.get_host_cpu_name(), ""
-
-
-def target_machine() -> Any:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    cpu, features = host_cpu()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(cpu, features, opt=3, codemodel="jitdefault", jit=True)
+    """What tells one kind of CPU from another."""
+    with contextlib.suppress(OSError, KeyError, AttributeError), Path("/proc/cpuinfo").open() as file:
+        lines = (line.partition(":") for line in itertools.takewhile(str.strip, file))
+        facts = {name.strip(): value for name, _, value in lines}
+        # An emulator shows its host's file, so NumPy's word on the instructions counts too.
+        features = np._core._multiarray_umath.__cpu_features__  # type: ignore[attr-defined]
+        return "".join(facts[name] for name in _CPU_FACTS), repr(features)
+    return linker.llvm_cpu()
 
 
 @cache
@@ -57,7 +56,7 @@ def _fingerprint() -> bytes:
     numba = importlib.util.find_spec("numba")
     if numba and numba.origin:
         sources += Path(numba.origin).parent.glob("_version.py")
-    facts = (llvmlite.__version__, sys.platform, llvm.get_process_triple(), host_cpu())
+    facts = (llvmlite.__version__, sys.platform, sys.maxsize, host_cpu())
     return hashlib.sha256(repr(facts).encode() + b"".join(path.read_bytes() for path in sources)).digest()
 
 
@@ -84,14 +83,6 @@ def _write(path: Path, key: bytes, code: bytes) -> None:
             partial.unlink()
 
 
-def _link(code: bytes) -> int:
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
-    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-    engine.finalize_object()
-    _code_owners.append(engine)
-    return int(engine.get_function_address(ENTRY_POINT))
-
-
 def address_of(identity: str, build: Callable[[], tuple[Any, bytes | None]]) -> int:
     """The address of the kernel called `identity`. On a miss, `build` gives a cfunc and its object code."""
     with _lock:
@@ -99,7 +90,7 @@ def address_of(identity: str, build: Callable[[], tuple[Any, bytes | None]]) -> 
             key = hashlib.sha256(_fingerprint() + identity.encode()).digest()
             path = cache_folder() / f"{key.hex()[:32]}.kernel"
             code = _read(path, key)
-            address = _link(code) if code else 0
+            address = linker.link(code) if code else 0
             if not address:
                 for listener in compile_listeners:
                     listener()

@@ -22,11 +22,11 @@ if hasattr(os, "register_at_fork"):
 
 
 def run_all(tasks: Sequence[Callable[[], T]], threads: int) -> list[T]:
-    """The tasks' results in order, from at most `threads` threads, the caller among them."""
+    """The tasks' results in order, from at most `threads` threads, of which the caller takes the first."""
     if threads == 1 or len(tasks) <= 1:
         return [task() for task in tasks]
     results: dict[int, T] = {}
-    waiting = list(enumerate(tasks))[::-1]
+    waiting = list(enumerate(tasks))[:0:-1]
 
     def work() -> None:
         while True:
@@ -38,6 +38,7 @@ def run_all(tasks: Sequence[Callable[[], T]], threads: int) -> list[T]:
 
     helpers = [_pool(threads - 1).submit(work) for _ in range(min(threads, len(tasks)) - 1)]
     try:
+        results[0] = tasks[0]()
         work()
     finally:
         # After an error or a signal, start nothing new, and let no kernel outlive its arrays.

@@ -118,7 +118,7 @@ class Partition:
         pairs = np.stack([self.labels[:, :-1:step], self.labels[:, 1::step]], 2).reshape(
             -1, 2, self.labels.shape[2]
         )
-        image = self.levels.T.astype(np.float32)[:, pairs]
+        image = np.moveaxis(self.levels.astype(np.float32).take(pairs, 0), -1, 0)
         across, down = np.diff(image, axis=3), np.diff(image, axis=2)
         turns = np.square(np.diff(across, axis=2)).sum()
         return float(turns / (np.square(across).sum() / 2 + np.square(down).sum() + 1e-30))

@@ -1,5 +1,6 @@
 """How noise is correlated, between neighbours and between channels."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -26,9 +27,15 @@ def interpolation(frequencies: np.ndarray, at: np.ndarray) -> np.ndarray:
 
 
 def along_axes(matrices: list[np.ndarray], array: np.ndarray) -> np.ndarray:
-    """Applies one matrix to each of the last axes."""
-    for matrix in matrices:
-        array = np.tensordot(array, matrix, (array.ndim - len(matrices), 1))
+    """Applies one matrix to each of the last axes, with no transposing, which would be most of the work."""
+    for behind, matrix in enumerate(reversed(matrices)):
+        front, back = array.shape[: array.ndim - 1 - behind], array.shape[array.ndim - behind :]
+        lines = array.reshape(math.prod(front), matrix.shape[1], math.prod(back))
+        if matrix.size == 1:
+            product = matrix * lines
+        else:
+            product = lines[..., 0] @ matrix.T if lines.shape[2] == 1 else matrix @ lines
+        array = product.reshape(*front, len(matrix), *back)
     return array
 
 

@@ -1,16 +1,19 @@
 """Noise as instruments make it: correlated, growing with brightness, striped and dotted with outliers."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from typing import Any, Self
 
 import numpy as np
 
 from restore_cli.errors import InputError
+from restore_cli.kernels.threads import run_all
 from restore_cli.model.observation import Observation
 from restore_cli.noise.brightness import Brightness, curve_through, variance_map, weighted
 from restore_cli.noise.clipping import unclipped
-from restore_cli.noise.correlation import find_correlation
+from restore_cli.noise.correlation import Finding, find_correlation
 from restore_cli.noise.gaussian import GaussianNoise
 from restore_cli.noise.jpeg import quantisation_variance
 from restore_cli.noise.kind import NoiseKind
@@ -35,6 +38,17 @@ def _has_copies(image: np.ndarray, correlation: str | None) -> bool:
     return bool((image == image[:1]).all())
 
 
+def _surveyed(observation: Observation, request: Request) -> tuple[Finding | None, list[Band]]:
+    """The correlation if there is any, and the variance at each brightness."""
+    as_white = cache(partial(white_bands, observation))
+    if request.correlation == "none":
+        return None, as_white()
+    # With a thread to spare, the white bands are measured in case they are wanted.
+    tasks: list[Callable[[], Any]] = [partial(find_correlation, observation), as_white]
+    finding, *_ = run_all(tasks[: request.threads or 1], request.threads or 1)
+    return finding, finding.bands if finding else as_white()
+
+
 def _measured(observation: Observation, request: Request) -> tuple[Request, bool]:
     """`request`, with the correlation, the dependence on brightness and the level, where it is silent.
 
@@ -43,8 +57,7 @@ def _measured(observation: Observation, request: Request) -> tuple[Request, bool
     is_described = request.noise is not None and (request.noise_curve is not None or request.gain is not None)
     if request.correlation is not None and is_described and (request.offset is not None or not request.gain):
         return request, False
-    finding = None if request.correlation == "none" else find_correlation(observation)
-    bands = finding.bands if finding else white_bands(observation)
+    finding, bands = _surveyed(observation, request)
     found: dict[str, Any] = {"correlation": spell_spectrum(finding.spectrum) if finding else "none"}
     compression = 0.0 if finding or request.noise is not None else quantisation_variance(observation)
     # A clean JPEG is left alone: only under noise is its error worth the smoothing that removes it.

@@ -1,19 +1,18 @@
 """Noise that was cut off at the ends of a file's range."""
 
-import math
 from dataclasses import replace
-from statistics import NormalDist
 
 import numpy as np
 
 from restore_cli.model.observation import UNBOUNDED, Observation
 from restore_cli.model.potentials import Potential
+from restore_cli.noise import normal
 from restore_cli.noise.level import clipped_ends
 from restore_cli.noise.pilot import pilot
 
 _Z = np.linspace(-6, 8, 561)
-_TAIL = np.array([math.erfc(z / math.sqrt(2)) / 2 for z in _Z])
-_EXCESS = np.array([NormalDist().pdf(z) for z in _Z]) - _Z * _TAIL  # the mean of max(n − z, 0)
+_TAIL = np.array([normal.below(-z) for z in _Z])
+_EXCESS = np.array([normal.density(z) for z in _Z]) - _Z * _TAIL  # the mean of max(n − z, 0)
 _SATURATED = 1.5  # noise deviations past an end, beyond which an area is simply out of range
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from restore_cli.model.bases import dct_matrix
 from restore_cli.model.observation import Observation
 from restore_cli.model.spectrum import ColouredSpectrum, along_axes, interpolation, knots
+from restore_cli.noise import ranks
 from restore_cli.noise.blocks import known_blocks
 from restore_cli.noise.level import Band
 
@@ -94,7 +95,7 @@ class _Blocks:
             calm = np.argsort(scores)[: max(_FEWEST_BLOCKS, len(band) // 4)]
             profile = self.profile(power[calm].mean(0)) + 1e-300
             whitening = self._middle / (profile + 1e-3 * profile[1:].max())[self.rings]
-        low, high = np.quantile(scores, [0.04, 0.3]) + 1e-300
+        low, high = ranks.quantile(scores, [0.04, 0.3]) + 1e-300
         grey = self._grey[band[calm]]
         raw, white = self._pixels(grey * (self.rings >= 0)), self._pixels(grey * np.sqrt(whitening))
         kurtosis, skew = float(np.square(np.square(white)).mean()), abs(float((raw * raw * raw).mean()))

@@ -8,6 +8,7 @@ import numpy as np
 
 from restore_cli.model.bases import dct_matrix
 from restore_cli.model.observation import Observation
+from restore_cli.noise import ranks
 
 _SIDE, _MOST_ROWS, _FEWEST_BLOCKS = 8, 512, 100
 _LUMA = (0.299, 0.587, 0.114)
@@ -42,6 +43,6 @@ def quantisation_variance(observation: Observation) -> float:
     errors = []
     for frequency in sizes.T:
         kept = frequency[frequency > _LEAST_STEP]
-        step = np.quantile(kept, 0.2) if len(kept) > 4 else 0.0
+        step = ranks.quantile(kept, 0.2) if len(kept) > 4 else 0.0
         errors.append(step**2 / 12 * min(1, len(kept) / len(frequency) / _BUSY) ** _FALL)
     return float(np.mean(errors)) if np.mean(errors) > _FAINTEST**2 else 0.0

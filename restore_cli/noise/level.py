@@ -6,13 +6,13 @@ brightness, which follows noise that grows with the signal, and noise that was c
 """
 
 import math
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
 from restore_cli.model.bases import dct_matrix
 from restore_cli.model.observation import UNBOUNDED, Observation
+from restore_cli.noise import normal, ranks
 from restore_cli.noise.blocks import known_blocks
 
 _MOST_BLOCKS, _FEWEST_BLOCKS = 12_000, 8  # more steady the estimate, and cost time
@@ -28,8 +28,7 @@ _EVEN = 1.05  # over the median of the bands: about their scatter under pure noi
 _REPEATS = 0.2  # the share of equal neighbours that marks a drawing; JPEG leaves nearly as many in noise
 # For noise to count as growing: so many bands, that far apart, and that near a line. Texture passes less.
 _GROWTH_SIGNS = ((4, 2.5, 0.95), (6, 1.6, 0.98))
-_NORMAL = NormalDist()
-_MAD = _NORMAL.inv_cdf(0.75)
+_MAD = normal.point_above(0.75)
 
 
 class Band(NamedTuple):
@@ -57,9 +56,9 @@ def _variance_left(share: float) -> float:
     """The variance of a standard normal once the `share` of it at one end is clipped."""
     if share <= 0:
         return 1.0
-    z = _NORMAL.inv_cdf(share)
-    mean = z * share + _NORMAL.pdf(z)
-    return z * z * share + 1 - share + z * _NORMAL.pdf(z) - mean * mean
+    z = normal.point_above(share)
+    mean = z * share + normal.density(z)
+    return z * z * share + 1 - share + z * normal.density(z) - mean * mean
 
 
 def _repeats_too_often(blocks: np.ndarray, variance: float, ends: tuple[float, float]) -> bool:
@@ -82,7 +81,7 @@ def _looks_printed(blocks: np.ndarray) -> bool:
     samples = blocks.reshape(len(blocks), -1) - blocks.mean((1, 2))[:, None]
     samples /= samples.std(1, keepdims=True) + 1e-300
     squares = np.square(samples)
-    is_coarse = len(np.unique(blocks)) < 16  # a few quantised levels have any shape
+    is_coarse = len(ranks.distinct(blocks)) < 16  # a few quantised levels have any shape
     return not is_coarse and bool(
         np.mean(squares * samples) < _PRINT_SKEW
         or np.mean(squares**2) < _PRINT_KURTOSIS * (samples.shape[1] > 12)
@@ -101,7 +100,7 @@ def _calmest_variance(blocks: np.ndarray) -> float:
     steps = np.abs(np.diff(quarters))
     rounding = np.min(steps, initial=np.inf, where=steps > 0) ** 2
     return float(
-        np.quantile(quarters.var(1, ddof=1), 0.05) / 0.342 + rounding
+        ranks.quantile(quarters.var(1, ddof=1), 0.05) / 0.342 + rounding
     )  # χ² with 8 degrees of freedom
 
 
@@ -140,8 +139,8 @@ def _robust_deviation(observation: Observation) -> float:
         if len(blocks) >= (_FEWEST_BLOCKS if shape == (2, 2) else 1):
             signs = (-1.0) ** np.add.outer(np.arange(shape[0]), np.arange(shape[1]))
             details = np.abs((blocks * signs).sum((1, 2))) / math.sqrt(signs.size)
-            first = float(np.median(details)) / _MAD
-            return float(np.median(details[details <= 3.5 * first])) / _MAD
+            first = float(ranks.median(details)) / _MAD
+            return float(ranks.median(details[details <= 3.5 * first])) / _MAD
     return 0.0
 
 
@@ -192,7 +191,7 @@ def even_level_of(bands: list[Band]) -> float:
     """For noise that is the same at any brightness. Texture only adds, so high bands are left out."""
     variances = np.array([band.variance for band in bands])
     ceiling = (
-        _EVEN * np.median(variances) if len(bands) > _MOST_BANDS // 2 else math.inf
+        _EVEN * ranks.median(variances) if len(bands) > _MOST_BANDS // 2 else math.inf
     )  # few bands are rough
     return math.sqrt(variances[variances <= ceiling].mean())
 
@@ -241,5 +240,5 @@ def estimate_gain(observation: Observation) -> float:
 def least_step(observation: Observation) -> float:
     """The smallest gap between sample values, which for quantised data is its step."""
     samples = observation.known.ravel()
-    gaps = np.diff(np.unique(samples[:: samples.size // _MOST_BLOCKS + 1]).astype(np.float64))
+    gaps = np.diff(ranks.distinct(samples[:: samples.size // _MOST_BLOCKS + 1]).astype(np.float64))
     return float(gaps.min()) if len(gaps) else 0.0

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from restore_cli.model.observation import Observation
+from restore_cli.noise import ranks
 from restore_cli.noise.impulse import without_impulses
 from restore_cli.noise.level import least_step
 
@@ -56,7 +57,7 @@ def _sample(image: np.ndarray) -> np.ndarray:
 def _rough_deviation(rows: np.ndarray) -> float:
     """Never under the quantisation's."""
     steps = np.abs(np.diff(rows)).ravel()[::3]
-    return float(np.median(steps)) / 0.954 if steps.size else 0.0
+    return float(ranks.median(steps)) / 0.954 if steps.size else 0.0
 
 
 def _windows(planes: np.ndarray, places: tuple[np.ndarray, ...]) -> tuple[np.ndarray, np.ndarray]:
@@ -84,9 +85,9 @@ def _suspects(image: np.ndarray, sign: int, least: float) -> _Suspects:
         found.append(index * plane.size + np.flatnonzero(sign * (plane - ground) > least))
     places = np.unravel_index(np.concatenate(found)[:_MOST_SUSPECTS], planes.shape)
     around, distances = _windows(planes, places)
-    ground = np.median(around[:, distances > 2], axis=1)
+    ground = ranks.median(around[:, distances > 2])
     around = sign * (around - ground[:, None])
-    deviations = 1.48 * np.median(np.abs(around[:, distances > 2]), axis=1)
+    deviations = 1.48 * ranks.median(np.abs(around[:, distances > 2]))
     values = planes[places]
     return _Suspects(
         places,
@@ -133,8 +134,8 @@ def _is_salted(observation: Observation) -> bool:
         places = tuple(at[:: len(at) // 4000 + 1] for at in np.nonzero(is_extreme))
         around, distances = _windows(plane, places)
         is_alike = around == extreme
-        ground = np.median(around, axis=1)
-        scatter = np.median(np.abs(around - ground[:, None]), axis=1)
+        ground = ranks.median(around)
+        scatter = ranks.median(np.abs(around - ground[:, None]))
         stands_out = np.abs(extreme - ground) > np.maximum(6 * scatter, 0.2 * np.ptp(plane))
         if (
             stands_out.sum() > max(8, 0.1 * len(ground))
@@ -161,7 +162,7 @@ def _spikes(observation: Observation, reject: float | None) -> tuple[np.ndarray,
         np.minimum(rows[:, :-2], rows[:, 2:]),
         np.minimum(np.maximum(rows[:, :-2], rows[:, 2:]), rows[:, 1:-1]),
     )
-    dark, light = np.quantile(runs.ravel()[::3], [0.005, 0.995])
+    dark, light = ranks.quantile(runs.ravel()[::3], [0.005, 0.995])
     sure = 0
     for sign in (1, -1):
         suspects = _suspects(image, sign, 0.6 * least)

@@ -6,11 +6,11 @@ and runs of equal lines, a horizon is one step, and either may stop short of the
 
 import math
 from dataclasses import replace
-from statistics import NormalDist
 
 import numpy as np
 
 from restore_cli.model.observation import Observation
+from restore_cli.noise import normal, ranks
 
 _SHORTEST = 32  # lines and samples: with fewer, stripes cannot be told from the scene
 _PARTS, _MOST_SAMPLES = 4, 256  # of a line, that must agree; samples read from it while looking for stripes
@@ -20,12 +20,11 @@ _MOST_OF_SCENE, _LOUD = 0.6, 2.0  # stripes that are this much of the picture, a
 _SCENE_DRIFT = 0.2
 _LAGS = (1, 2, 4, 8)  # between the rows compared: long ones keep the errors of short ones from adding up
 _STRIP = 256  # rows at a time, which keeps the copies small
-_NORMAL = NormalDist()
 
 
 def _deviation(values: np.ndarray, quantile: float = 0.5) -> float:
     """Of zero-mean Gaussian `values`, from a quantile of their size."""
-    return float(np.quantile(np.abs(values), quantile)) / _NORMAL.inv_cdf((1 + quantile) / 2)
+    return float(ranks.quantile(np.abs(values), quantile)) / normal.point_above((1 + quantile) / 2)
 
 
 def _typical(steps: np.ndarray) -> np.ndarray:
@@ -54,7 +53,7 @@ def _stripes_across(plane: np.ndarray) -> float:
     deviation, disagreement = _deviation(shared), max(_deviation(one - shared) for one in bends.T)
     if not deviation > disagreement:
         return 0.0
-    whole = np.clip(parts.mean(1) - np.median(parts), -5 * deviation, 5 * deviation)
+    whole = np.clip(parts.mean(1) - ranks.median(parts.ravel()), -5 * deviation, 5 * deviation)
     turning = float(whole[1:] @ whole[:-1]) / float(whole @ whole)  # −0.5 for independent offsets
     low, high = _deviation(shared, 0.3), _deviation(shared, 0.85)
     residuals = steps - parts.mean(1, keepdims=True)
@@ -86,7 +85,7 @@ def _offsets(plane: np.ndarray, deviation: float) -> np.ndarray:
     for lag in lags:
         strips = (plane[top : top + _STRIP + lag] for top in range(0, len(plane) - lag, _STRIP))
         steps = np.concatenate([_typical(strip[lag:] - strip[:-lag]) for strip in strips])
-        steps -= np.median(steps)
+        steps -= ranks.median(steps)
         # Past this a step is an edge of the scene, and says nothing of the offsets.
         trust = (np.abs(steps) < 4 * math.sqrt(2) * deviation) / (_SCENE_DRIFT * lag)
         bands[lag, :-lag] = -trust

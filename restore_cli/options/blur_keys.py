@@ -1,11 +1,10 @@
 """The keys that state the blur."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 from restore_cli import values
-from restore_cli.options.keys import key
+from restore_cli.options.keys import key, section
 
 UNSTATED = "auto"  # to be found from the input, as is the blur of a `deblur` that was given none
 MEDIA = {"air": 1.0, "water": 1.333, "silicone": 1.406, "glycerol": 1.47, "oil": 1.515}
@@ -53,7 +52,7 @@ def _lengths(lengths: tuple[float, ...]) -> list[Any]:
 
 
 # fmt: off
-@dataclass(frozen=True, eq=False)
+@section
 class BlurKeys:
     blur: str | None = key("Blur", "SPEC", _blur,
         "G,SIZE,SIGMA or disk,RADIUS or motion,LENGTH,ANGLE. [auto: the file's optics, or estimated]",

@@ -1,10 +1,9 @@
 """The keys that say what an input holds."""
 
-from dataclasses import dataclass
 from typing import Any
 
 from restore_cli import values
-from restore_cli.options.keys import key
+from restore_cli.options.keys import key, section
 
 DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float16", "float32", "float64")
 FILE_KEYS = ("dataset", "columns", "group_by")  # these pick from a file, and mean nothing for an array
@@ -29,7 +28,7 @@ def _names_or_none(value: Any) -> tuple[str, ...]:
 
 
 # fmt: off
-@dataclass(frozen=True, eq=False)
+@section
 class InputKeys:
     axes: str | None = key("Layout", "LETTERS", values.axes,
         "What the array's axes are, such as YXC, ZYX or TYX. [from the file]")

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, field, fields
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar, dataclass_transform
 
 from restore_cli import values
+
+Section = TypeVar("Section")
 
 
 @dataclass(frozen=True)
@@ -21,9 +23,15 @@ class Key:
     write: values.Parser = lambda value: value  # into a form that JSON and YAML hold, and `parse` reads
 
 
-def key(section: str, metavar: str | None, parse: values.Parser, help: str, **more: Any) -> Any:
+@dataclass_transform(frozen_default=True, eq_default=False)
+def section(keys: type[Section]) -> type[Section]:
+    """Declares some of `Request`'s keys. Only `Request` gets methods, since making them slows every start."""
+    return dataclass(frozen=True, init=False, repr=False, eq=False)(keys)
+
+
+def key(heading: str, metavar: str | None, parse: values.Parser, help: str, **more: Any) -> Any:
     """A dataclass field that is None when left out."""
-    return field(default=None, metadata={"key": Key(section, metavar, parse, help, **more)})
+    return field(default=None, metadata={"key": Key(heading, metavar, parse, help, **more)})
 
 
 @cache

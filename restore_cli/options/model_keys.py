@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from restore_cli import values
-from restore_cli.options.keys import fraction, key, keys_of
+from restore_cli.options.keys import fraction, key, keys_of, section
 
 POTENTIALS = ("tv", "lp", "ln", "frac", "l0", "ln-lp", "frac-lp", "scad", "l2", "huber")
 BLEND_KEYS = (
@@ -87,7 +86,7 @@ _boundary = values.choice("periodic", "reflect", "unknown")
 
 
 # fmt: off
-@dataclass(frozen=True, eq=False)
+@section
 class ModelKeys:
     effort: str | None = key("Model", "LEVEL", values.choice("fast", "normal", "best"),
         "How long an automatic run may take: fast (gradient prior only), normal or best. [normal]")

@@ -2,11 +2,10 @@
 
 import math
 import re
-from dataclasses import dataclass
 from typing import Any
 
 from restore_cli import values
-from restore_cli.options.keys import key
+from restore_cli.options.keys import key, section
 
 _noise_model = values.choice("gaussian", "camera", "poisson", "impulse")
 _finite = values.number(-values.LARGEST_PARAMETER)
@@ -51,7 +50,7 @@ def _stripes(value: Any) -> tuple[float, float]:
 
 
 # fmt: off
-@dataclass(frozen=True, eq=False)
+@section
 class NoiseKeys:
     noise: float | None = key("Degradation", "SIGMA", values.non_negative,
         "Standard deviation of the noise, as 0.05 or 25/255. [estimated]")

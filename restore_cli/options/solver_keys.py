@@ -1,10 +1,9 @@
 """The keys of the solvers. Each solver reads some of them."""
 
-from dataclasses import dataclass
 from typing import Any
 
 from restore_cli import values
-from restore_cli.options.keys import fraction, key
+from restore_cli.options.keys import fraction, key, section
 
 ALGORITHMS = ("admm", "pd", "pdhg", "spg", "qs", "irl1", "gnc", "lift")
 BASELINES = ("rl",)  # these have no prior, and minimise no energy of ours
@@ -18,7 +17,7 @@ def _start(value: Any) -> Any:
 
 
 # fmt: off
-@dataclass(frozen=True, eq=False)
+@section
 class SolverKeys:
     algorithm: str | None = key("Solver", "NAME", values.choice(*ALGORITHMS, *BASELINES, "hqs"),
         "admm, pd, pdhg, spg, qs, irl1, gnc or lift; or rl, for plain Richardson-Lucy; hqs is the "

@@ -81,15 +81,22 @@ def run_notes(layout: Layout, request: Request, missing: int, result: Summary) -
 
 
 def restore(
-    source: Input, record: bool = False, progress: Progress | None = None, with_risk: bool = False
+    source: Input,
+    record: bool = False,
+    progress: Progress | None = None,
+    with_risk: bool = False,
+    with_config: bool = False,
 ) -> Result:
-    """`record` keeps the history; `with_risk` adds the risk estimate if there is no reference."""
+    """`record` keeps the history; `with_risk` adds the risk estimate if there is no reference.
+
+    `with_config` says that the config will be read, so that nothing in it is worth putting off.
+    """
     started, request = time.perf_counter(), source.request
     dtype = np.dtype(request.dtype or source.sample_type)
     result = Result(np.empty(0), source.observed, source.reference, source.layout.axes, dtype)
     history: list[Row] = []
     risks, layers, plane = [], [], 0
-    unmeasured = None if with_risk else without_measuring(request)
+    unmeasured = None if with_risk or with_config else without_measuring(request)
     for index, places in enumerate(source.layout.layers()):
         layer = settle_layer(source, index, places, unmeasured or request)
         recipe = layer.recipe

@@ -2,13 +2,15 @@
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from restore_cli.errors import InputError
+from restore_cli.kernels.threads import run_all
 from restore_cli.model.blur import Blur
 from restore_cli.model.observation import UNBOUNDED, ScaledObservation
 from restore_cli.model.problem import Problem
@@ -18,12 +20,21 @@ from restore_cli.solvers.loop import Monitor, Solution
 from restore_cli.solvers.solve import solve, solver_for
 from restore_cli.solvers.solver import Solver
 
+_MOST_ABREAST = 1 << 20  # samples: a larger image's members go in turn, which takes less memory
+
 
 @dataclass(frozen=True)
 class Member:
     share: float
     estimator: Estimator
     solver: Solver
+
+    def solves_as(self, other: "Member") -> bool:
+        """Whether only their finishing passes differ."""
+        if not isinstance(self.solver.init, str) or not isinstance(other.solver.init, str):
+            return False
+        ours, theirs = ((replace(one.estimator, passes=()), one.solver.keys()) for one in (self, other))
+        return ours == theirs
 
 
 def _inherited(problem: Problem, solver: Solver) -> dict[str, Any]:
@@ -107,6 +118,14 @@ class Recipe:
             model.append(f"blended with {len(self.members) - 1} more")
         return "; ".join([*[self.noise.describe()] * with_noise, *self.blur.describe(), ", ".join(model)])
 
+    def _part(self, member: Member, scaled: ScaledObservation, main: Solution, monitor: Monitor) -> Solution:
+        """What a member other than the main one adds to the result. `main` is not yet finished."""
+        solved = main
+        if not member.solves_as(self.main):
+            problem = member.estimator.problem(scaled, self.threads, self.seed)
+            solved = solve(problem, member.solver, Monitor(progress=monitor.progress), finish=False)
+        return replace(solved, u=member.share * member.estimator.finish(scaled, solved.u, self.seed))
+
     def carry_out(self, scaled: ScaledObservation, monitor: Monitor) -> Solution:
         """The iterations and the log are the main member's; the log's last row is for the final image."""
         problem, main = self.problem(scaled), self.main
@@ -115,12 +134,18 @@ class Recipe:
         if is_final:
             return solution
         started = time.perf_counter()
-        solution.u = main.estimator.finish(scaled, solution.u, self.seed) * main.share
-        for member in self.members[1:]:
-            own = member.estimator.problem(scaled, self.threads, self.seed)
-            part = solve(own, member.solver, Monitor(progress=monitor.progress), finish=False)
-            solution.u += member.share * member.estimator.finish(scaled, part.u, self.seed)
+        finish = partial(main.estimator.finish, scaled, solution.u, self.seed)
+        others = (self._part(member, scaled, solution, monitor) for member in self.members[1:])
+        if scaled.data.size <= _MOST_ABREAST:  # a pass uses one thread, and leaves the rest to the others
+            tasks: list[Callable[[], Any]] = [partial(list, others), finish]
+            parts, blend = run_all(tasks, self.threads)
+        else:
+            parts, blend = others, finish()
+        blend = blend * main.share
+        for part in parts:
+            blend += part.u
             solution.converged &= part.converged
+        solution.u = blend
         solution.add_finish(problem, monitor, time.perf_counter() - started)
         return solution
 

@@ -177,11 +177,14 @@ def test_a_terminal_gets_a_progress_bar():
     os.close(theirs)
 
 
-def test_a_png_loads_nothing_that_only_other_runs_need(restore):
+@pytest.mark.parametrize("flags", [TV, "--simulate --noise 0.1 --effort fast", "--effort fast"])
+def test_a_png_loads_nothing_that_only_other_runs_need(restore, flags):
     script = "import sys; from restore_cli.cli.main import run; run(sys.argv[1:]); print(*sys.modules)"
-    line = ["denoise", SAMPLES / "circles.png", *TV.split(), "-o", "out.png"]
+    line = ["denoise", SAMPLES / "circles.png", *flags.split(), "-o", "out.png"]
+    assert restore("", *line).code == 0  # a first run would import the compiler
     loaded = subprocess.check_output([sys.executable, "-c", script, *line], text=True).split()
     assert "restore_cli.files.everyday.png" in loaded
     unwanted = ("tifffile", "PIL", "astropy", "h5py", "zarr", "nibabel", "pydicom", "distributed", "imageio")
     unwanted += tuple(f"restore_cli.{name}" for name in ("files.science", "batch.tiles", "cli.sweep_command"))
     assert [name for name in loaded if name.startswith(unwanted)] == []
+    assert {"numba", "scipy", "statistics"}.isdisjoint(loaded)

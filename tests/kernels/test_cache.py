@@ -1,12 +1,13 @@
 """The machine-code cache, from fresh processes."""
 
 import os
+import platform
 import subprocess
 import sys
 
 import pytest
 
-from restore_cli.kernels import catalog, compiler
+from restore_cli.kernels import catalog, compiler, linker
 from restore_cli.kernels.calling import Kernel, Variant
 
 PROGRAM = """
@@ -46,7 +47,16 @@ def test_every_kernel_can_be_cached(name):
     """A kernel that could raise an exception would need numba's runtime, and compile in every process."""
     kernel = getattr(catalog, name)
     variant = Variant(curved=True, given=frozenset(p.name for p in kernel.parameters if p.optional))
-    assert compiler.build(kernel.name, variant, kernel.kinds(variant))[1]
+    code = compiler.build(kernel.name, variant, kernel.kinds(variant))[1]
+    assert code
+    assert linker.link_in_place(code) or (sys.platform, platform.machine()) != ("linux", "x86_64")
+
+
+def test_llvm_links_what_cannot_run_in_place(tmp_path):
+    program = f"from restore_cli.kernels import linker; linker._X86_64 = 0{PROGRAM}"
+    environment = {**os.environ, "RESTORE_CACHE_DIR": str(tmp_path)}
+    assert output(tmp_path) == COMPILED
+    assert subprocess.check_output([sys.executable, "-c", program], env=environment, text=True) == LOADED
 
 
 def test_code_for_another_cpu_is_not_loaded(tmp_path):
