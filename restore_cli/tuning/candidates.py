@@ -13,6 +13,7 @@ from restore_cli.model.priors import SHARP, tv_strength
 from restore_cli.model.prox import step_for_threshold
 from restore_cli.options import Request
 
+SAFE_WEIGHT = 0.3  # of the usual weight: under blur, anything lighter is checked for running away
 _BORDER_COST = {1: 3.0, 2: 2.3, 3: 1.05}  # of refining: more straightens borders, and rounds corners
 _BLURRED_BORDER = 1.6  # on that cost: under blur the data holds a border less, and it frays
 _FAINTEST_EDGE = 0.03  # of the spread, where the noise is no guide

@@ -8,7 +8,7 @@ from restore_cli.model.nonlocal_prior import NonlocalPrior
 from restore_cli.options import BLEND_KEYS, Request
 from restore_cli.options.keys import keys_of
 from restore_cli.options.solver_keys import SolverKeys
-from restore_cli.tuning.candidates import Candidate, Shares, usual
+from restore_cli.tuning.candidates import SAFE_WEIGHT, Candidate, Shares, usual
 from restore_cli.tuning.search import Search
 
 _SHORTEST_SIDE = 24  # a smaller image has too few patches to compare
@@ -61,4 +61,6 @@ def with_groups(search: Search, shares: Shares) -> Shares:
         return shares
     mixed = {groups: share, **{one: old * (1 - share) for one, old in shares.items()}}
     kept = {one: part for one, part in mixed.items() if part > _LEAST_SHARE}
+    if search.trial.scaled.blur.sharpness < 1 and leader.weight < SAFE_WEIGHT:
+        kept.setdefault(leader, _LEAST_SHARE)  # the check needs it
     return {one: kept[one] / sum(kept.values()) for one in sorted(kept, key=kept.__getitem__, reverse=True)}

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import skimage.data
 
+import restore_cli
 from restore_cli.model.psf import named_psf
 from tests.psf.scenes import blurred, cells, deblur, gain, gaussian
 
@@ -60,6 +61,16 @@ def test_too_low_a_noise_falls_back_and_says_so():
     assert (result.config["noise"], len(result.notes)) == (0.003, 1)
     assert "fell back" in result.notes[0]
     assert np.array_equal(deblur(f, **result.config).image, result.image)
+
+
+@pytest.mark.parametrize(("noise", "effort"), [(0.005, "fast"), (0.007, "normal")])
+def test_noise_that_a_light_weight_explains_away_is_still_seen(noise, effort):
+    """A shake can be undone almost exactly, noise and all, and then leaves no misfit."""
+    scene = skimage.data.moon()[100:260, 100:260] / 255
+    f = observed(scene, HOOK)
+    result = restore_cli.deblur(f, psf=HOOK, noise=noise, effort=effort)
+    assert gain(result.image, f, scene) > 3
+    assert "fell back" in result.notes[0]
 
 
 def test_a_psf_that_may_not_be_changed_is_used_with_caution():
