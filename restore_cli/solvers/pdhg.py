@@ -14,7 +14,7 @@ import numpy as np
 from restore_cli.model.problem import Problem
 from restore_cli.solvers.fused import FusedStepper
 from restore_cli.solvers.pd import PrimalDual
-from restore_cli.solvers.schedules import BLOCK
+from restore_cli.solvers.schedules import BLOCK, is_strongly_convex
 from restore_cli.solvers.stepper import Plan
 
 _FIRST_STEP, _STEP_GROWTH = 0.25, 0.11  # of σ, an iteration: faster flattens sooner, and moves levels later
@@ -46,9 +46,8 @@ class _HybridStepper(FusedStepper):
         # A smooth potential's prox depends on σ, and is set once for a block.
         sigma = np.full(count, self.sigma) if self._best_step < math.inf else self.dual_step(iterations)
         theta = np.minimum(_FIRST_THETA + _THETA_GROWTH * iterations, 1)
-        # The highest frequency is stable while (1 + 2θ)·τσ‖∇‖² < 4 + 2τ·weight.
-        damping = 1 if self.problem.scaled.weights is None else 0
-        tau = 4 * _MARGIN / ((1 + 2 * theta) * sigma * self.norm_squared - damping)
+        # The highest frequency is stable while (1 + 2θ)·τσ‖∇‖² < 4 + 2τ. Half of the last term is relied on.
+        tau = 4 * _MARGIN / ((1 + 2 * theta) * sigma * self.norm_squared - 1)
         return np.array([sigma, tau, theta]).T
 
     def is_within(self, share: float) -> bool:
@@ -68,9 +67,7 @@ class HybridGradient(PrimalDual):
 
     @staticmethod
     def suits(problem: Problem) -> bool:
-        scaled = problem.scaled
-        is_held = scaled.blur.is_pointwise and scaled.data_term.is_quadratic and scaled.weights is None
-        return is_held and problem.potential.convex
+        return is_strongly_convex(problem) and problem.potential.convex
 
     @classmethod
     def defaults(cls, problem: Problem, stated: Mapping[str, Any]) -> dict[str, Any]:
