@@ -14,7 +14,18 @@ from scipy import ndimage, signal
 
 import restore_cli
 from benchmarks import scenes
-from benchmarks.common import DATA, RESTORE, cropped_blur, in_turns, load, peer, psnr, run_sections, table
+from benchmarks.common import (
+    DATA,
+    RESTORE,
+    as_bytes,
+    cropped_blur,
+    in_turns,
+    load,
+    peer,
+    psnr,
+    run_sections,
+    table,
+)
 from restore_cli.model.psf import named_psf
 
 PHOTOS = ("boat", "cameraman", "house", "monarch", "peppers", "barbara")
@@ -42,22 +53,20 @@ def aligned_psnr(image, clean):
     return max(psnr(ndimage.shift(image, shift, order=1)[inner], clean[inner]) for shift in shifts)
 
 
-def _bytes(image):
-    return np.rint(255 * image.clip(0, 1)).astype(np.uint8)
-
-
 def _as_a_camera(image, psf, seed):
     """Blurred in linear light, and stored with gamma as a JPEG."""
     blurred, clean = cropped_blur(image**2.2, psf, 0, seed)
     noise = 0.005 * np.random.default_rng(seed).standard_normal(blurred.shape)
     stream = io.BytesIO()
-    Image.fromarray(_bytes(blurred.clip(0) ** (1 / 2.2) + noise)).save(stream, "JPEG", quality=85)
+    Image.fromarray(as_bytes(blurred.clip(0) ** (1 / 2.2) + noise)).save(stream, "JPEG", quality=85)
     return load(stream), clean ** (1 / 2.2)
 
 
 def _row(name, pairs):
     before = [aligned_psnr(blurred, clean) for blurred, clean in pairs]
-    after = [aligned_psnr(restore_cli.deblur(_bytes(blurred)).intensities, clean) for blurred, clean in pairs]
+    after = [
+        aligned_psnr(restore_cli.deblur(as_bytes(blurred)).intensities, clean) for blurred, clean in pairs
+    ]
     return name, len(pairs), np.mean(before), np.mean(after), np.subtract(after, before).min()
 
 
@@ -94,7 +103,7 @@ def real():
     ]
     table("Real shake", ["kind", "pictures", "input, dB", "result, dB", "least gain"], [_row("Levin", pairs)])
     photos = {path.stem: load(path) for path in sorted((DATA / "photos").glob("*.png"))}
-    rows = ((name, psnr(restore_cli.deblur(_bytes(one)).intensities, one)) for name, one in photos.items())
+    rows = ((name, psnr(restore_cli.deblur(as_bytes(one)).intensities, one)) for name, one in photos.items())
     table("Sharp photographs", ["picture", "against itself, dB"], rows)
 
 
@@ -106,7 +115,7 @@ def codes():
 
     def row(name, text):
         image = np.asarray(Image.open(folder / name).convert("RGBA").convert("L"))
-        return name, decodes(image, text), decodes(_bytes(restore_cli.deblur(image).intensities), text)
+        return name, decodes(image, text), decodes(as_bytes(restore_cli.deblur(image).intensities), text)
 
     texts = json.loads((folder / "manifest.json").read_text()) if reader else {}
     table("Barcodes", ["picture", "input decodes", "result decodes"], (row(*item) for item in texts.items()))
@@ -115,7 +124,7 @@ def codes():
 def speed():
     def row(scene, kernel):
         image, psf = (
-            _bytes(load(DATA / "shake" / f"{scene}_{kernel}.png")),
+            as_bytes(load(DATA / "shake" / f"{scene}_{kernel}.png")),
             np.load(DATA / "shake" / f"{kernel}.npy"),
         )
         runs = [lambda: restore_cli.deblur(image), lambda: restore_cli.deblur(image, psf=psf)]
@@ -131,14 +140,14 @@ def large(effort="fast"):
     tile = load(DATA / "photos" / "cbsd68_102061_castle.png")
     scene = np.asarray(
         Image.fromarray(
-            _bytes(np.pad(tile, [(0, 1500), (0, 2000), (0, 0)], "symmetric")[:1500, :2000])
+            as_bytes(np.pad(tile, [(0, 1500), (0, 2000), (0, 0)], "symmetric")[:1500, :2000])
         ).resize((4000, 3000), Image.LANCZOS)
     ) / np.float32(255)
     blurred = signal.oaconvolve(scene, shake(3, 45)[:, :, None].astype(np.float32), "same", (0, 1))
     blurred += 0.005 * np.random.default_rng(0).standard_normal(blurred.shape, np.float32)
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder) / "in.jpg", Path(folder) / "out.tif"
-        Image.fromarray(_bytes(blurred)).save(source, quality=95)
+        Image.fromarray(as_bytes(blurred)).save(source, quality=95)
         started = time.perf_counter()
         usage = os.wait4(
             subprocess.Popen([*RESTORE, "deblur", source, "-o", target, "--effort", effort]).pid, 0

@@ -1,5 +1,6 @@
 """What the benchmarks share: optional data and peers, degradations, timing and tables."""
 
+import compileall
 import importlib
 import os
 import platform
@@ -11,6 +12,7 @@ import numpy as np
 from PIL import Image
 from scipy.signal import fftconvolve
 
+import restore_cli
 from restore_cli.resources import available_cpus
 
 ROOT = Path(__file__).parent.parent
@@ -33,8 +35,17 @@ def load(path):
     return np.asarray(Image.open(path)) / 255
 
 
+def as_bytes(image):
+    return np.rint(255 * image.clip(0, 1)).astype(np.uint8)
+
+
 def save(path, image):
-    Image.fromarray(np.rint(255 * image.clip(0, 1)).astype(np.uint8)).save(path)
+    Image.fromarray(as_bytes(image)).save(path)
+
+
+def compile_bytecode():
+    """As an ordinary install does, and an editable one may not."""
+    compileall.compile_dir(Path(restore_cli.__file__).parent, quiet=1)
 
 
 def noisy(image, sigma, seed=0):

@@ -47,11 +47,7 @@ def denoising():
             getattr(skimage.data, name)()[:256, 100:356] / 255 for name in ("astronaut", "coffee", "chelsea")
         ]
         yield "colour photographs", 25, *_scores(colour, 25)
-        drawn = [
-            draw(seed, 512).reshape(256, 2, 256, 2).mean((1, 3))
-            for draw in (scenes.polygons, scenes.discs)
-            for seed in SEEDS
-        ]
+        drawn = [scenes.softened(draw, seed) for draw in (scenes.polygons, scenes.discs) for seed in SEEDS]
         yield "anti-aliased drawings", 25, *_scores(drawn, 25)
         yield "anti-aliased print", 25, *_scores([scenes.text(seed, antialiased=True) for seed in SEEDS], 25)
 

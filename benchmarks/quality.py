@@ -1,6 +1,7 @@
 """PSNR of `restore` given nothing, beside peers tuned against the truth."""
 
 import itertools
+from functools import cache, partial
 
 import numpy as np
 import skimage.data
@@ -15,8 +16,14 @@ from benchmarks.common import DATA, cropped_blur, gaussian, load, noisy, peer, p
 SEEDS = (101, 102)
 
 
-def flat_scenes():
-    return [(kind, image) for seed in SEEDS for kind, image in scenes.flat_scenes(seed).items()]
+def drawings(seeds=SEEDS):
+    """By kind. Two tones can come back exactly, and anti-aliased edges never can, so no mean mixes them."""
+    shapes, prints = (scenes.polygons, scenes.discs), (scenes.code, scenes.text)
+    return {
+        "hard-edged": [draw(seed) for seed in seeds for draw in shapes],
+        "two-tone": [draw(seed) for seed in seeds for draw in prints],
+        "anti-aliased": [scenes.softened(draw, seed) for seed in seeds for draw in (*shapes, scenes.text)],
+    }
 
 
 def photographs():
@@ -73,56 +80,70 @@ def best_linear(observed, clean, psf):
     return max(scores)
 
 
-def by_kind(images, score):
-    """A row of mean scores for each kind of image, and one for them all."""
-    scores = {}
-    for index, (kind, image) in enumerate(images):
-        scores.setdefault(kind, []).append(score(image, index))
-    means = {kind: np.mean(rows, 0) for kind, rows in scores.items()}
-    return [(kind, *row) for kind, row in (*means.items(), ("mean", np.mean(list(means.values()), 0)))]
+def best_deconvolved_tv(observed, clean, psf):
+    """By our own solver, which gives it the unknown boundary and the box that no peer's TV has."""
+
+    def score(model, step):
+        options = {"potential": "tv", "model": model, "alpha": 1500 * 2**step, "box": (0, 1)}
+        return psnr(restore_cli.deblur(observed, psf=psf, **options).image, clean)
+
+    return max(_summit(cache(partial(score, model))) for model in ("iso", "ani"))
 
 
-def _denoising(title, images, rival, rival_name):
-    def rows():
-        for level in (10, 25, 50):
+def _summit(score):
+    """Climbs from 0 in whole steps, and then in half ones."""
+    at = 0
+    for stride in (1, 0.5):
+        while (better := max((at, at - stride, at + stride), key=score)) != at:
+            at = better
+    return score(at)
 
-            def score(clean, index, sigma=level / 255):
-                observed = noisy(clean, sigma, index)
-                ours = psnr(restore_cli.denoise(observed).image, clean)
-                return ours, rival(observed, clean, sigma), best_bm3d(observed, clean, sigma)
 
-            yield from ((level, *row) for row in by_kind(images, score)[0 if level == 25 else -1 :])
-
-    table(title, ["noise × 255", "scene", "restore", rival_name, "BM3D"], rows())
+def denoising_row(images, level, rivals):
+    """Mean scores: ours, and each rival's. Then how many of ours are capped."""
+    scores = []
+    for index, clean in enumerate(images):
+        f = noisy(clean, level / 255, index)
+        scores.append(
+            [psnr(restore_cli.denoise(f).image, clean), *(one(f, clean, level / 255) for one in rivals)]
+        )
+    return *np.mean(scores, 0), f"{sum(row[0] >= 60 for row in scores)} of {len(scores)}"
 
 
 def flat_denoising():
-    _denoising("Denoising piecewise-constant scenes", flat_scenes(), best_potts, "pottslab")
+    rows = (
+        (level, kind, *denoising_row(images, level, (best_tv, best_potts, best_bm3d)))
+        for level in (10, 25, 50)
+        for kind, images in drawings().items()
+    )
+    header = ["noise × 255", "drawings", "restore", "scikit-image TV", "pottslab", "BM3D", "ours capped"]
+    table("Denoising drawings", header, rows)
 
 
 def photo_denoising():
-    _denoising("Denoising photographs", photographs(), best_tv, "scikit-image TV")
-
-
-def _kernels():
-    measured = {path.stem: np.load(path) for path in sorted((DATA / "kernels").glob("*.npy"))}
-    return {"G,9,1.5": gaussian(9, 1.5), "G,15,2.5": gaussian(15, 2.5), **measured}
+    images = [image for _, image in photographs()]
+    rows = [(25, *denoising_row(images, 25, (best_tv, best_bm3d))[:-1])]
+    table("Denoising photographs", ["noise × 255", "restore", "scikit-image TV", "BM3D"], rows)
 
 
 def deblurring():
-    def rows():
-        for family, images in (("flat", flat_scenes()[:4]), ("photographs", photographs())):
-            everything = []
-            for name, psf in _kernels().items():
-                cases = [cropped_blur(image, psf, 0.01, index) for index, (_, image) in enumerate(images)]
-                pairs = [
-                    (psnr(restore_cli.deblur(f, psf=psf).image, x), best_linear(f, x, psf)) for f, x in cases
-                ]
-                everything += pairs
-                yield family, name, *np.mean(pairs, 0), min(ours - theirs for ours, theirs in pairs)
-            yield family, "mean", *np.mean(everything, 0), min(ours - theirs for ours, theirs in everything)
+    shakes = [np.load(path) for path in sorted((DATA / "kernels").glob("*.npy"))]
+    blurs = {"(G,9,1.5)": [gaussian(9, 1.5)], "(G,15,2.5)": [gaussian(15, 2.5)], "camera shakes": shakes}
 
-    table("Deblurring at noise 0.01", ["scenes", "blur", "restore", "Wiener or RL", "least lead"], rows())
+    def scores(index, image, psf):
+        f, clean = cropped_blur(image, psf, 0.01, index)
+        ours = psnr(restore_cli.deblur(f, psf=psf).image, clean)
+        return ours, best_deconvolved_tv(f, clean, psf), best_linear(f, clean, psf)
+
+    def rows():
+        kinds = drawings(SEEDS[:1]) | {"photographs": [image for _, image in photographs()]}
+        for (kind, images), (name, psfs) in itertools.product(kinds.items(), blurs.items()):
+            if found := [scores(*numbered, psf) for numbered in enumerate(images) for psf in psfs]:
+                capped = f"{sum(row[0] >= 60 for row in found)} of {len(found)}"
+                yield kind, name, *np.mean(found, 0), min(ours - max(rest) for ours, *rest in found), capped
+
+    header = ["scenes", "blur", "restore", "tuned TV", "Wiener or RL", "least lead", "ours capped"]
+    table("Deblurring at noise 0.01", header, rows())
 
 
 def _aligned_psnr(image, sharp, border=20):
@@ -183,7 +204,11 @@ def against_own_sweep():
         refined = best(clean, (restore_cli.denoise(observed, refine=3, **options).image for options in flat))
         return psnr(restore_cli.denoise(observed).image, clean), plain, max(plain, refined)
 
-    rows = by_kind(flat_scenes() + photographs(), score)
+    kinds = drawings(SEEDS[:1]) | {"photographs": [image for _, image in photographs()]}
+    rows = (
+        (kind, *np.mean([score(image, index) for index, image in enumerate(images)], 0))
+        for kind, images in kinds.items()
+    )
     table(
         "Against our own sweep, noise 25/255", ["scene", "automatic", "best of 72", "with --refine too"], rows
     )
@@ -205,23 +230,29 @@ def other_degradations():
     def holed(clean, rng):
         return np.where(rng.random(clean.shape) < 0.3, np.nan, noisy(clean, 0.03, 9))
 
-    def rows():
-        flat, volumes = [image for _, image in flat_scenes()], [scenes.balls(seed) for seed in SEEDS]
-        scores = compare(volumes, lambda clean, _: noisy(clean, 0.1), {"axes": "ZYX"}, {"axes": "TYX"})
-        yield "64³ volume, noise 0.1", "3-D", scores[0], "plane by plane", scores[1]
-        scores = compare(flat, salted, {"noise_model": "impulse"}, {"noise_model": "gaussian"})
-        yield "20% salt and pepper, noise 0.02", "impulse", scores[0], "gaussian", scores[1]
-        scores = compare(
-            flat,
-            lambda clean, rng: rng.poisson(12 * clean) / 12,
-            {"noise_model": "poisson"},
-            {"noise_model": "gaussian"},
-        )
-        yield "peak of 12 photons", "poisson", scores[0], "gaussian", scores[1]
-        scores = compare(flat, holed, {}, {"potential": "tv"})
-        yield "30% missing, noise 0.03", "automatic", scores[0], "tv", scores[1]
+    def counted(clean, rng):
+        return rng.poisson(12 * clean) / 12
 
-    table("Volumes, other noise and gaps", ["problem", "setting", "dB", "beside", "dB"], rows())
+    problems = {
+        "20% salt and pepper, noise 0.02": (salted, {"noise_model": "gaussian"}),
+        "a peak of 12 photons": (counted, {"noise_model": "gaussian"}),
+        "30% missing, noise 0.03": (holed, {"potential": "tv"}),
+    }
+    rows = (
+        (
+            name,
+            str(baseline),
+            *(
+                "{:.2f} ({:.2f})".format(*compare(kind, degrade, {}, baseline))
+                for kind in drawings().values()
+            ),
+        )
+        for name, (degrade, baseline) in problems.items()
+    )
+    table("Other noise and gaps, with no settings", ["problem", "in brackets", *drawings()], rows)
+    volumes = [scenes.balls(seed) for seed in SEEDS]
+    scores = compare(volumes, lambda clean, _: noisy(clean, 0.1), {"axes": "ZYX"}, {"axes": "TYX"})
+    table("Hard-edged balls in 64³, noise 0.1", ["3-D", "plane by plane"], [scores])
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ import numpy as np
 import skimage.data
 
 from benchmarks import scenes
-from benchmarks.common import RESTORE, noisy, psnr, run_sections, save, table
+from benchmarks.common import RESTORE, compile_bytecode, noisy, psnr, run_sections, save, table
 
 TV = "--potential tv --model iso --alpha 10"
 
@@ -137,4 +137,5 @@ def tiles():
 
 
 if __name__ == "__main__":
+    compile_bytecode()
     run_sections([sweeps, folders, tiles])

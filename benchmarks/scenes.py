@@ -1,8 +1,9 @@
-"""Synthetic scenes on [0, 1]. Random ones take a seed, so that tuning and scoring can differ."""
+"""Scenes on [0, 1]. Random ones take a seed, so that tuning and scoring can differ."""
 
 import io
 
 import numpy as np
+import skimage.data
 from PIL import Image, ImageDraw, ImageFont
 
 # The modified Shepp-Logan phantom (Toft): intensity, two half-axes, centre, angle in degrees.
@@ -39,6 +40,12 @@ def qr_code(text=QR_TEXT, module=9, size=378):
     code = np.asarray(Image.open(stream).convert("L")) / 255
     before = (size - len(code)) // 2
     return np.pad(code, (before, size - len(code) - before), constant_values=1)
+
+
+def photograph(size, colour=False):
+    """Tiled, so that every size asks the same of a solver."""
+    picture = (skimage.data.astronaut() if colour else skimage.data.camera()) / 255
+    return np.pad(picture, [(0, max(size - 512, 0))] * 2 + [(0, 0)] * colour, "wrap")[:size, :size]
 
 
 def gate(third=100, height=0.8):
@@ -101,6 +108,13 @@ def text(seed, size=256, antialiased=False):
         draw.text((4, top), line, ink, ImageFont.load_default(height))
         top += height + 4
     return np.asarray(picture) / 255
+
+
+def softened(draw, seed, size=256):
+    """A drawing with anti-aliased edges."""
+    if draw is text:
+        return text(seed, size, antialiased=True)
+    return draw(seed, 2 * size).reshape(size, 2, size, 2).mean((1, 3))
 
 
 def balls(seed, size=64):
