@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench quality reproduce peers samples
+.PHONY: demo test lint bench quality claims reproduce peers samples
 
 demo: $(VENV)/installed
 	mkdir -p out
@@ -20,6 +20,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy
 
 bench: $(VENV)/installed-dev
+	$(BIN)/python -m benchmarks.peers
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.algorithms
@@ -28,6 +29,17 @@ quality: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.quality
 	$(BIN)/python -m benchmarks.groups
 	$(BIN)/python -m benchmarks.real_noise
+	$(BIN)/python -m benchmarks.deblurring
+	$(BIN)/python -m benchmarks.blind quality real sharp_pictures codes speed
+
+# Every figure in the README.
+claims: peers
+	$(BIN)/python -m benchmarks.real_noise recordings steps
+	$(BIN)/python -m benchmarks.deblurring bars
+	$(BIN)/python -m benchmarks.blind real
+	$(BIN)/python -m benchmarks.peers as_called whole_process
+	$(BIN)/python -m benchmarks.groups timing large_photograph
+	$(BIN)/python -m benchmarks.speed compiling
 
 reproduce: $(VENV)/installed-dev
 	mkdir -p out
@@ -37,6 +49,7 @@ reproduce: $(VENV)/installed-dev
 # The programs that bench and quality compare with. prox-tv needs a C++ compiler and liblapacke-dev.
 peers: $(VENV)/installed-dev
 	$(BIN)/pip install -q -e '.[peers]'
+	$(BIN)/pip install -q prox-tv || echo "prox-tv did not build, so its rows will be skipped"
 
 samples: $(VENV)/installed-dev
 	$(BIN)/python -m sample_images.draw

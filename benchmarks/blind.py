@@ -17,6 +17,7 @@ from benchmarks import scenes
 from benchmarks.common import (
     DATA,
     RESTORE,
+    SKIPPED,
     as_bytes,
     cropped_blur,
     in_turns,
@@ -26,6 +27,7 @@ from benchmarks.common import (
     run_sections,
     table,
 )
+from benchmarks.quality import best_deconvolved_tv, best_linear
 from restore_cli.model.psf import named_psf
 
 PHOTOS = ("boat", "cameraman", "house", "monarch", "peppers", "barbara")
@@ -97,11 +99,26 @@ def quality():
 
 
 def real():
-    folder = DATA / "shake"
-    pairs = [
-        (load(path), load(folder / f"{path.stem[:3]}_sharp.png")) for path in sorted(folder.glob("im?_k*"))
-    ]
-    table("Real shake", ["kind", "pictures", "input, dB", "result, dB", "least gain"], [_row("Levin", pairs)])
+    """The peers cannot estimate a kernel, so they are given the measured one, and tuned against the truth."""
+
+    def scores(path):
+        scene, kernel = path.stem.split("_")
+        f, sharp, psf = (
+            load(path),
+            load(path.with_name(f"{scene}_sharp.png")),
+            np.load(path.with_name(f"{kernel}.npy")),
+        )
+        results = (restore_cli.deblur(as_bytes(f), psf=given).intensities for given in (None, psf))
+        peers = (best(f, sharp, psf, aligned_psnr) for best in (best_deconvolved_tv, best_linear))
+        return *(aligned_psnr(image, sharp) for image in (f, *results)), *peers
+
+    found = np.array([scores(path) for path in sorted((DATA / "shake").glob("im?_k*"))])
+    rows = [(len(found), *found.mean(0), (found[:, 1] - found[:, 0]).min())] if len(found) else [[SKIPPED]]
+    header = ["pictures", "input", "blind", "kernel given", "tuned TV", "Wiener or RL", "least blind gain"]
+    table("Real shake, dB", header, rows)
+
+
+def sharp_pictures():
     photos = {path.stem: load(path) for path in sorted((DATA / "photos").glob("*.png"))}
     rows = ((name, psnr(restore_cli.deblur(as_bytes(one)).intensities, one)) for name, one in photos.items())
     table("Sharp photographs", ["picture", "against itself, dB"], rows)
@@ -167,4 +184,4 @@ def large_normal():
 
 
 if __name__ == "__main__":
-    run_sections([quality, real, codes, speed, large, large_normal])
+    run_sections([quality, real, sharp_pictures, codes, speed, large, large_normal])

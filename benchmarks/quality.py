@@ -5,7 +5,6 @@ from functools import cache, partial
 
 import numpy as np
 import skimage.data
-from scipy import ndimage
 from skimage import color, restoration
 
 import restore_cli
@@ -40,8 +39,8 @@ def photographs():
     return [(name, image[:384, :384]) for name, image in images.items()]
 
 
-def best(clean, images):
-    return max(psnr(image, clean) for image in images)
+def best(clean, images, score=psnr):
+    return max(score(image, clean) for image in images)
 
 
 def best_tv(observed, clean, sigma):
@@ -64,7 +63,7 @@ def best_potts(observed, clean, sigma):
     )
 
 
-def best_linear(observed, clean, psf):
+def best_linear(observed, clean, psf, score=psnr):
     """Wiener and Richardson-Lucy, on a frame padded both ways that users pad it."""
     pad, scores = 2 * len(psf), []
     for mode in ("edge", "symmetric"):
@@ -76,18 +75,18 @@ def best_linear(observed, clean, psf):
         images += [
             restoration.richardson_lucy(positive, psf, count, clip=False) for count in (5, 10, 20, 40, 80)
         ]
-        scores.append(best(clean, (np.clip(image[pad:-pad, pad:-pad], 0, 1) for image in images)))
+        scores.append(best(clean, (np.clip(image[pad:-pad, pad:-pad], 0, 1) for image in images), score))
     return max(scores)
 
 
-def best_deconvolved_tv(observed, clean, psf):
+def best_deconvolved_tv(observed, clean, psf, score=psnr):
     """By our own solver, which gives it the unknown boundary and the box that no peer's TV has."""
 
-    def score(model, step):
+    def scored(model, step):
         options = {"potential": "tv", "model": model, "alpha": 1500 * 2**step, "box": (0, 1)}
-        return psnr(restore_cli.deblur(observed, psf=psf, **options).image, clean)
+        return score(restore_cli.deblur(observed, psf=psf, **options).image, clean)
 
-    return max(_summit(cache(partial(score, model))) for model in ("iso", "ani"))
+    return max(_summit(cache(partial(scored, model))) for model in ("iso", "ani"))
 
 
 def _summit(score):
@@ -144,41 +143,6 @@ def deblurring():
 
     header = ["scenes", "blur", "restore", "tuned TV", "Wiener or RL", "least lead", "ours capped"]
     table("Deblurring at noise 0.01", header, rows())
-
-
-def _aligned_psnr(image, sharp, border=20):
-    """At the best sub-pixel shift, since the sharp picture is not registered to the shaken one."""
-    inner = (slice(border, -border),) * 2
-    shifts = itertools.product(np.arange(-1, 1.01, 0.25), repeat=2)
-    return max(psnr(ndimage.shift(image, shift, order=1)[inner], sharp[inner]) for shift in shifts)
-
-
-def real_captures():
-    def rows():
-        for path in sorted((DATA / "camera_shake").glob("*.npz")):
-            capture = np.load(path)
-            shaken, sharp = (capture[key] / (255 if capture[key].dtype == np.uint8 else 1) for key in "yx")
-            sharp = np.roll(sharp, capture["shift"], (0, 1))
-            restored = restore_cli.deblur(shaken, psf=capture["f"]).image
-            yield path.stem, _aligned_psnr(shaken, sharp), _aligned_psnr(restored, sharp)
-        if (frame := DATA / "real" / "fmd_confocal_bpae_g_noisy.png").exists():
-            observed, mean = load(frame), load(frame.with_name("fmd_confocal_bpae_g_mean.png"))
-            for model in ("gaussian", "poisson"):
-                restored = restore_cli.denoise(observed, noise_model=model).image
-                yield f"confocal, {model}", psnr(observed, mean), psnr(restored, mean)
-            # The mean of 50 is brighter than this frame, and lies part of a pixel away.
-            brightened = [
-                image * mean.mean() / observed.mean()
-                for image in (observed, restore_cli.denoise(observed).image)
-            ]
-            shifts = itertools.product(np.arange(-0.6, 0.61, 0.2), repeat=2)
-            moved = max(
-                (ndimage.shift(mean, shift, mode="nearest") for shift in shifts),
-                key=lambda m: psnr(brightened[0], m),
-            )
-            yield "confocal, gaussian, reference matched", *(psnr(image, moved) for image in brightened)
-
-    table("Real captures", ["capture", "observed", "restore"], rows())
 
 
 def against_own_sweep():
@@ -261,7 +225,6 @@ if __name__ == "__main__":
             flat_denoising,
             photo_denoising,
             deblurring,
-            real_captures,
             against_own_sweep,
             other_degradations,
         ]

@@ -1,5 +1,7 @@
 """Real recordings with no settings, beside BM3D at the level that suits each one best."""
 
+import csv
+
 import numpy as np
 
 from benchmarks.common import DATA, in_turns, load, peer, psnr, run_sections, table
@@ -38,6 +40,40 @@ def recordings():
     table("Real noise", ["recordings", "input", "fast", "normal", "BM3D"], rows)
 
 
+def _step_signals():
+    if (well := DATA / "steps" / "well_log.txt").exists():
+        yield "well log", np.loadtxt(well)
+    if (genome := DATA / "steps" / "acgh_genome.csv").exists():
+        cells = (row["Log2Rat"] for row in csv.DictReader(genome.read_text("latin-1").splitlines()))
+        yield "copy numbers", np.array([float(cell) for cell in cells if cell.strip()])
+
+
+def steps():
+    """There is no truth, so the even samples are restored and compared with the odd ones, and the reverse."""
+    pottslab = peer("pottslab")
+
+    def row(name, signal):
+        halves = signal[: len(signal) // 2 * 2].reshape(-1, 2).T.copy()
+        sigma = np.median(np.abs(np.diff(halves))) / 0.954
+
+        def error(run, *settings):
+            return np.sqrt(np.mean(np.square([run(half, *settings) for half in halves] - halves[::-1])))
+
+        def tv(half, weight):
+            return denoise(half, potential="tv", alpha=1 / weight).image
+
+        gammas = sigma**2 * np.geomspace(1, 100, 12) if pottslab else ()
+        errors = (
+            error(lambda half: denoise(half).image),
+            min((error(pottslab.min_l2_potts, gamma) for gamma in gammas), default=np.nan),
+            min(error(tv, weight) for weight in sigma * np.geomspace(0.2, 20, 12)),
+        )
+        return name, *(20 * np.log10(error(np.asarray) / np.array(errors)))
+
+    header = ["recording", "restore", "exact Potts, tuned", "TV, tuned"]
+    table("Real steps: the fall in held-out error, dB", header, (row(*one) for one in _step_signals()))
+
+
 def measuring():
     def rows():
         for side in (512, 2048):
@@ -56,4 +92,4 @@ def measuring():
 
 
 if __name__ == "__main__":
-    run_sections([recordings, measuring])
+    run_sections([recordings, steps, measuring])
