@@ -123,17 +123,24 @@ def _in_tracks(suspects: _Suspects, shape: tuple[int, ...], is_bright: np.ndarra
     return result
 
 
+def _end_levels(plane: np.ndarray) -> tuple[float, float]:
+    """The extremes. In floats, whose noise can pass the salt, the outermost levels that many share."""
+    ordered, many = np.sort(plane, None), max(int(_SALTED * plane.size), 8)
+    is_continuous = np.count_nonzero(ordered[1:] != ordered[:-1]) > plane.size / 4
+    shared = ordered[many:][ordered[many:] == ordered[:-many]] if is_continuous else ordered[:0]
+    return (shared[0], shared[-1]) if shared.size else (ordered[0], ordered[-1])
+
+
 def _is_salted(observation: Observation) -> bool:
     """Whether many samples at an extreme stand out, with no regard to each other."""
     planes = _planes(observation.image)
     plane = planes[len(planes) // 2, :512, : max(512, _MOST_SAMPLES // planes.shape[1] // 8)][None]
-    for extreme in (plane.min(), plane.max()):
+    for extreme in _end_levels(plane):
         is_extreme = plane == extreme
         if not max(_SALTED * plane.size, 8) < np.count_nonzero(is_extreme):
             continue
         places = tuple(at[:: len(at) // 4000 + 1] for at in np.nonzero(is_extreme))
         around, distances = _windows(plane, places)
-        is_alike = around == extreme
         ground = ranks.median(around)
         scatter = ranks.median(np.abs(around - ground[:, None]))
         stands_out = np.abs(extreme - ground) > np.maximum(6 * scatter, 0.2 * np.ptp(plane))
@@ -141,14 +148,16 @@ def _is_salted(observation: Observation) -> bool:
             stands_out.sum() > max(8, 0.1 * len(ground))
             and stands_out.mean() * is_extreme.mean() > _SALTED / 2
         ):
-            near, far = (is_alike[stands_out][:, ring].mean() for ring in (distances == 1, distances > 2))
-            has_scene = (
-                (plane > plane.min()) & (plane < plane.max())
-            ).mean() > 0.2  # a dithered picture has none
-            # The tail of clipped noise comes up to the extreme; salt stands apart from the other samples.
-            is_close = np.abs(around[stands_out] - extreme) < 0.5 * np.abs(ground - extreme)[stands_out, None]
-            is_apart = (is_close & ~is_alike[stands_out]).mean() < 0.02 + far
-            if near < 1.3 * far + 0.03 and has_scene and is_apart:
+            way = (around - ground[:, None])[stands_out] / (extreme - ground)[stands_out, None]
+            # Clipped ink lies in strokes, beside more of itself.
+            is_lone = all(
+                kind[:, distances == 1].mean() < 1.3 * kind[:, distances > 2].mean() + 0.03
+                for kind in (way == 1, way > 0.5)
+            )
+            has_scene = np.mean((plane > plane.min()) & (plane < plane.max())) > 0.2  # unlike a dithering
+            # The tail of clipped noise reaches the extreme by degrees; salt leaves the way to it empty.
+            is_apart = ranks.median(((way > 0.35) & (way < 0.7)).mean(1)) < 0.02 + np.mean(way == 1) / 3
+            if is_lone and has_scene and is_apart:
                 return True
     return False
 

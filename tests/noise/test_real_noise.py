@@ -12,6 +12,7 @@ from benchmarks import scenes
 from restore_cli import InputError, deblur, denoise
 from restore_cli.model.observation import Observation
 from restore_cli.noise.correlation import find_correlation
+from restore_cli.noise.outliers import without_outliers
 from restore_cli.noise.spelling import read_spectrum
 from tests.support import blocks, noisy, psnr
 
@@ -79,6 +80,23 @@ def test_each_kind_is_named_and_removed_and_its_config_repeats(kind, rng):
     assert psnr(result.image, CELLS) > psnr(f, CELLS) + gain
     again = denoise(f, **result.config)
     assert (np.array_equal(again.image, result.image), again.notes) == (True, [])
+
+
+@pytest.mark.parametrize("draw", [scenes.code, scenes.text])
+@pytest.mark.parametrize("share", [0.05, 0.2])
+@pytest.mark.parametrize("stored", [np.float32, lambda f: np.uint8(np.rint(255 * f.clip(0, 1)))])
+def test_salt_is_found_on_a_page_whose_tones_lie_near_it(draw, share, stored, rng):
+    page = draw(21, 128)
+    f = stored(np.where(rng.random(page.shape) < share, rng.integers(0, 2, page.shape), noisy(page, 0.02)))
+    found, told = (denoise(f, **stated).intensities for stated in ({}, {"noise_model": "impulse"}))
+    assert psnr(found, page) > psnr(told, page) - 1
+
+
+@pytest.mark.parametrize("level", [0.05, 0.1, 0.8])
+@pytest.mark.parametrize("seed", range(20, 24))
+def test_noise_clipped_in_the_ink_or_at_both_ends_is_not_salt(level, seed):
+    f = np.rint(255 * noisy(scenes.text(seed, 128), level).clip(0, 1)) / 255
+    assert without_outliers(Observation(f[None, None]), None, 1)[1] == 0
 
 
 @pytest.mark.parametrize(("shape", "width"), [((20000,), 3.0), ((256, 256), 0.8), ((48, 48, 48), 0.7)])
