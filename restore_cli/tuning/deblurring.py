@@ -14,7 +14,7 @@ from restore_cli.solvers.texture import Texture
 from restore_cli.tuning.candidates import Candidate, Shares, usual
 from restore_cli.tuning.excerpts import typical_windows
 from restore_cli.tuning.families import Family, Strategy
-from restore_cli.tuning.risk import NOISE_GROWTH, TRIAL_SAMPLES, Trial
+from restore_cli.tuning.risk import NOISE_GROWTH, TRIAL_SAMPLES, Trial, lead
 from restore_cli.tuning.search import Search
 from restore_cli.tuning.unmeasured import grown, without
 
@@ -27,7 +27,9 @@ _VOLUME_STOPPING = {"tol": 3e-4, "max_iter": 120}  # enough to rank settings, ea
 _SURE = 2.0  # standard errors of lead: more keep the usual setting, also where it is wrong
 _TRAILING = 2.0  # the same, that ℓp may trail TV by and still be tuned: more misses less, and takes longer
 _THIN_PRINT = 0.25  # a TV this light hints at thin strokes, where ℓp wins only once it is tuned
-_HEDGE = 0.3  # TV's share in a close call: more is safer on soft scenes, and blunter on flat ones
+# TV's share in a close call, by the flat result's lead in standard errors. More is safer on soft scenes, and
+# blunter on flat ones.
+_HEDGE_LEADS, _HEDGES = (-0.7, 0.2), (0.75, 0.3)
 _WIENER_WEIGHT, _WIENER_SHARE = 0.7, 0.35  # where ℓ2 starts, from TV's weight; its usual share of a mix
 _MOST_BETWEEN = 0.15  # of the pixels, for two tones: more admits blurrier print, and some photographs
 _COMMONER = 0.7  # the share of the pixels from which one tone is the ground
@@ -174,7 +176,9 @@ def _hedge(search: Search, leader: Candidate) -> Shares:
     """Where it is a close call, a share of TV loses little on a flat scene and saves much on another."""
     if _is_clearly_flat(search):
         return _blend(search, leader)
-    return {leader: 1 - _HEDGE, _tv(search): _HEDGE}
+    ahead = lead(search.residuals[leader], search.residuals[_tv(search)])
+    hedge = float(np.interp(ahead.size / (ahead.error or 1), _HEDGE_LEADS, _HEDGES))
+    return {leader: 1 - hedge, _tv(search): hedge}
 
 
 def _has_soft_edges(search: Search) -> bool:

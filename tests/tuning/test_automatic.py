@@ -5,6 +5,7 @@ from scipy import signal
 from skimage.restoration import denoise_tv_chambolle
 
 from benchmarks import scenes
+from benchmarks.common import cropped_blur, gaussian
 from restore_cli import deblur, denoise
 from restore_cli.model.observation import Observation
 from restore_cli.model.psf import named_psf
@@ -71,6 +72,14 @@ def test_refining_helps_under_every_boundary(boundary):
         deblur(scenes.code(7, 128), boundary=boundary, refine=cost, **options) for cost in (0, 3)
     )
     assert refined.psnr > plain.psnr + 1
+
+
+@pytest.mark.parametrize("seed", [4, 9])
+def test_a_blurred_drawing_with_soft_edges_stays_near_tuned_tv(seed):
+    psf = gaussian(9, 1.5)
+    f, clean = cropped_blur(scenes.softened(scenes.polygons, seed), psf, 0.01, seed)
+    tv = (deblur(f, psf=psf, potential="tv", model="iso", alpha=alpha) for alpha in (200, 400, 800))
+    assert psnr(deblur(f, psf=psf).image, clean) > max(psnr(one.image, clean) for one in tv) - 1.5
 
 
 def test_texture_helps_a_blurred_photograph():
