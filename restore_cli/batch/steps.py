@@ -18,9 +18,8 @@ STEP_COLUMNS = ("start", "end", "level", "length")
 # rare, chance has more places to mimic one. Less finds shorter and lower steps, and more false ones.
 _COST_OF_A_STEP = 5.0
 _MEDIAN_MOVE_TO_SIGMA = 1.0484  # for white Gaussian noise
-_MOST_MEMORY = (
-    0.9  # correlation of neighbouring residuals; beyond it they are drift, which has no steps to find
-)
+# Correlation of neighbouring residuals; beyond it they are drift, which has no steps to find.
+_MOST_MEMORY = 0.9
 _OUTLIER = 4.0  # residuals, in their root mean square, beyond which a sample does not count towards a level
 _SETTLED, _MOST_ROUNDS = 1.25, 6  # the cost's growth in a round; more rounds could swallow short dwells
 

@@ -14,9 +14,8 @@ from restore_cli.kernels.threads import run_all
 
 Triple = tuple[int, int, int]  # along Z, Y and X
 _CAUTION = 0.3  # how much each kept component lowers a group's weight: more trusts smooth groups more
-_TIE_BREAK = (
-    1e-3  # the cost of a squared pixel of distance, in squared floors: just enough to prefer near patches
-)
+# The cost of a squared pixel of distance, in squared floors: just enough to prefer near patches.
+_TIE_BREAK = 1e-3
 _CELL_SPANS = (1, 1, 1024)  # the least that a thread takes at once, along Z, Y and X
 _GROUPS_A_CALL = 2048  # few enough that a signal is heard within a moment, and the positions stay small
 

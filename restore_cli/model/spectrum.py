@@ -11,9 +11,8 @@ from restore_cli.model.convolution import Convolution
 
 _FILTER_SIDE = {1: 1024, 2: 32, 3: 16}  # by dimensions: longer filters follow a steep spectrum better
 _TIED = 0.1  # the correlation from which channels are said to share their noise
-_DEEPEST = (
-    0.3  # of the mean power, added before whitening: less is truer to the noise, and makes edges less sparse
-)
+# Of the mean power, added before whitening: less is truer to the noise, and makes edges less sparse.
+_DEEPEST = 0.3
 
 
 def knots(count: int, dimensions: int) -> np.ndarray:

@@ -12,9 +12,8 @@ from restore_cli.noise.level import Band
 
 Curve = tuple[float, ...]  # intensity, deviation, intensity, deviation, ...
 _CLEAR_CURVE = 2.5  # between bands' variances. Texture alone makes those of white noise differ by up to 2
-_MOST_WEIGHT = (
-    30  # of a dark sample over a typical one: more follow the model further, and trust the pilot more
-)
+# Of a dark sample over a typical one: more follow the model further, and trust the pilot more.
+_MOST_WEIGHT = 30
 
 
 @dataclass(frozen=True)

@@ -25,9 +25,8 @@ from restore_cli.noise.stripes import destriped, find_stripes
 from restore_cli.options import Request, filled
 
 _NO_STRIPES = (0.0, 0.0)
-_NOISY_JPEG = (
-    0.1  # the variance left in flat areas, over the quantisation's, from which a JPEG counts as noisy
-)
+# The variance left in flat areas, over the quantisation's, from which a JPEG counts as noisy.
+_NOISY_JPEG = 0.1
 
 
 def _has_copies(image: np.ndarray, correlation: str | None) -> bool:

@@ -37,9 +37,8 @@ _UNEQUAL = 1.5  # between colour components' variances, past which the channels 
 # The most that the two lowest rings rise, in powers of the next ratio. The scene lies on top of them, so
 # where the blocks are not pure noise, less is believed.
 _PURE_RISE, _IMPURE_RISE = (1.7, 1.05), (1.0, 0.5)
-_DOUBT = (
-    0.7  # how far an impure band is drawn to the mean of all: its excess is more often texture than noise
-)
+# How far an impure band is drawn to the mean of all: its excess is more often texture than noise.
+_DOUBT = 0.7
 
 
 class Finding(NamedTuple):

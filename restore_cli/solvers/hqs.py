@@ -28,9 +28,8 @@ from restore_cli.solvers.pd import PrimalDual
 from restore_cli.solvers.solver import Solver
 from restore_cli.solvers.stepper import Plan, Stepper, norm
 
-_PILOT_WEIGHT = (
-    0.75  # of TV's usual one: the pilot only guides the matching, which needs detail more than calm
-)
+# Of TV's usual one: the pilot only guides the matching, which needs detail more than calm.
+_PILOT_WEIGHT = 0.75
 _LEAST_NOISE = 1e-5  # in the solver's units
 _LOWEST_FLOOR = 0.2  # in noise deviations, for a potential whose prox drops nothing
 # Where the residual holds more than this share of the noise's variance, it holds texture, and the next pass
