@@ -173,7 +173,7 @@ def tv_deblurring():
     if tvl2 := peer("sporco.admm.tvl2"):
 
         def sporco(n):
-            settings = tvl2.TVL2Deconv.Request({"MaxMainIter": n, "RelStopTol": 0, "FastSolve": True})
+            settings = tvl2.TVL2Deconv.Options({"MaxMainIter": n, "RelStopTol": 0, "FastSolve": True})
             # It takes backward differences, which flipping undoes, and its PSF starts at the origin.
             solver = tvl2.TVL2Deconv(psf.astype("f4"), np.flip(f).copy(), 1 / alpha, settings)
             return np.flip(np.roll(solver.solve(), (4, 4), (0, 1)))
