@@ -1,6 +1,21 @@
-"""A smooth first guess for missing samples."""
+"""The surroundings of missing samples, and a smooth first guess for them."""
+
+from collections.abc import Sequence
 
 import numpy as np
+
+
+def grown(region: np.ndarray, reach: Sequence[int]) -> np.ndarray:
+    """With all that is within `reach` of it along Z, Y and X."""
+    region = region.copy()
+    for axis in (1, 2, 3):
+        lines, done = np.moveaxis(region, axis, 0), 0
+        while done < reach[axis - 1]:
+            step, before = min(done + 1, reach[axis - 1] - done), lines.copy()
+            lines[step:] |= before[:-step]
+            lines[:-step] |= before[step:]
+            done += step
+    return region
 
 
 def _halved(image: np.ndarray) -> np.ndarray:

@@ -40,11 +40,14 @@ def without_impulses(
     """Marks impulses as missing, and returns the threshold used. The data term on the rest is Gaussian."""
     image, smooth = observation.image, _robust_pilot(observation, _LOOSE, threads)
     sizes, spread = np.abs(image - smooth), mean_and_spread(smooth)[1]
+    is_known = np.ones(image.shape, bool) if observation.weights is None else observation.weights > 0
     # Clear of the Gaussian noise, which most samples show, and of fine texture.
     reject = (
-        reject or min(max(5 * float(np.median(sizes)), 0.1 * spread), 0.3 * float(np.ptp(image))) or spread
+        reject
+        or min(max(5 * float(np.median(sizes[is_known])), 0.1 * spread), 0.3 * float(np.ptp(image)))
+        or spread
     )
-    if levels := _salt_and_pepper(image[sizes > reject], smooth, reject / 4):
+    if levels := _salt_and_pepper(image[is_known & (sizes > reject)], smooth, reject / 4):
         # A sample that stands out with any other value is fine detail.
         is_impulse = np.zeros(image.shape, bool)
         for level in levels:

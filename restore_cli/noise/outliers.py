@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from restore_cli.model.gaps import fill_gaps, grown
 from restore_cli.model.observation import Observation
 from restore_cli.noise import ranks
 from restore_cli.noise.impulse import without_impulses
@@ -71,6 +72,23 @@ def _windows(planes: np.ndarray, places: tuple[np.ndarray, ...]) -> tuple[np.nda
         for at, shifts, length in zip(places[1:], np.array(offsets).T, planes.shape[1:], strict=True)
     ]
     return planes[places[0][:, None], *moved].astype(np.float64), np.square(offsets).sum(1)
+
+
+def _with_quiet_gaps(observation: Observation) -> Observation:
+    """Each gap holds the median around it, so that it neither stands out nor spreads a sample that does."""
+    if observation.weights is None or (is_known := observation.weights > 0).all():
+        return observation
+    image, marked = (
+        fill_gaps(observation.image, is_known),
+        _planes(np.where(is_known, observation.image, np.nan)),
+    )
+    gaps = np.flatnonzero(~is_known & grown(is_known, (0, 1, 1)))
+    for start in range(0, len(gaps), _MOST_SUSPECTS):
+        some = gaps[start : start + _MOST_SUSPECTS]
+        around = np.sort(_windows(marked, np.unravel_index(some, marked.shape))[0])  # NaNs go last
+        counts = np.isfinite(around).sum(1)
+        image.flat[some[counts > 0]] = around[np.arange(len(some)), counts // 2][counts > 0]
+    return replace(observation, image=image)
 
 
 def _suspects(image: np.ndarray, sign: int, least: float) -> _Suspects:
@@ -197,9 +215,10 @@ def without_outliers(
     """Drops the outliers that stand out by `reject`, and returns it. Left out, it is found; 0 is none."""
     if reject == 0 or observation.image.shape[3] < 10:
         return observation, reject or 0.0
-    if _is_salted(observation):
+    seen = _with_quiet_gaps(observation)
+    if _is_salted(seen):
         return without_impulses(observation, reject, threads)
-    is_bad, reject = _spikes(observation, reject)
+    is_bad, reject = _spikes(seen, reject)
     if not (reject and is_bad.any()):
         return observation, reject
     weights = (~is_bad).astype(observation.real)

@@ -7,7 +7,7 @@ import numpy as np
 
 from restore_cli.model.bases import Basis
 from restore_cli.model.convolution import bulk_of
-from restore_cli.model.gaps import fill_gaps
+from restore_cli.model.gaps import fill_gaps, grown
 from restore_cli.model.observation import Observation, mean_and_spread
 from restore_cli.noise.level import least_step
 from restore_cli.solvers.texture import Texture
@@ -16,7 +16,7 @@ from restore_cli.tuning.excerpts import typical_windows
 from restore_cli.tuning.families import Family, Strategy
 from restore_cli.tuning.risk import NOISE_GROWTH, TRIAL_SAMPLES, Trial, lead
 from restore_cli.tuning.search import Search
-from restore_cli.tuning.unmeasured import grown, without
+from restore_cli.tuning.unmeasured import without
 
 # The part that settings are tried on: a larger one steadies the choice, and slows it.
 _EXCERPT_SIDE, _EXCERPT_DEPTH, _EXCERPT_VOXELS = 160, 32, 60_000

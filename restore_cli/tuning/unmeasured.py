@@ -4,12 +4,12 @@ Both end in an edge that is sharper than the blur allows, which deblurring would
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from restore_cli.model.gaps import grown
 from restore_cli.model.observation import Observation
 
 _FEWEST_SATURATED = 4
@@ -104,19 +104,6 @@ def blank_of(observation: Observation) -> float:
             is_clear = second > 2.5 * jitter and second > 0.01 * float(heights.max())
             votes += len(after) if is_abrupt and is_clear and jitter else -len(after)
     return level if votes > 0 else math.inf
-
-
-def grown(region: np.ndarray, reach: Sequence[int]) -> np.ndarray:
-    """With all that is within `reach` of it along Z, Y and X."""
-    region = region.copy()
-    for axis in _spatial(region):
-        lines, done = np.moveaxis(region, axis, 0), 0
-        while done < reach[axis - 1]:
-            step, before = min(done + 1, reach[axis - 1] - done), lines.copy()
-            lines[step:] |= before[:-step]
-            lines[:-step] |= before[step:]
-            done += step
-    return region
 
 
 def without(observation: Observation, unmeasured: np.ndarray) -> Observation:

@@ -99,6 +99,15 @@ def test_noise_clipped_in_the_ink_or_at_both_ends_is_not_salt(level, seed):
     assert without_outliers(Observation(f[None, None]), None, 1)[1] == 0
 
 
+@pytest.mark.parametrize("missing", [0.003, 0.03, 0.3])
+@pytest.mark.parametrize("kind", ["none", "hot pixels", "salted"])
+def test_gaps_neither_pass_for_outliers_nor_hide_them(kind, missing, rng):
+    f = noisy(CELLS, 0.02) if kind == "none" else KINDS[kind][0](rng)
+    result = denoise(np.where(rng.random(f.shape) < missing, np.nan, f), **FAST)
+    assert ("outliers" in result.choices[0]) == (kind != "none")
+    assert psnr(result.image, CELLS) > psnr(noisy(CELLS, 0.02), CELLS) + 2
+
+
 @pytest.mark.parametrize(("shape", "width"), [((20000,), 3.0), ((256, 256), 0.8), ((48, 48, 48), 0.7)])
 def test_the_spectrum_matches_the_filter_that_made_it(shape, width, rng):
     noise = smoothed(rng, shape, width, 0.03)
