@@ -33,7 +33,7 @@ def main():
     figure, rows = Figure(figsize=(11, 7.5), layout="constrained"), []
     for panel, (title, problem) in zip(figure.subplots(2, 2).flat, PROBLEMS.items(), strict=True):
         runs = {}
-        for algorithm in ALGORITHMS:
+        for algorithm in (name for name in ALGORITHMS if name != "pdhg"):  # on these problems it is pd
             try:
                 runs[algorithm] = measure(*problem, algorithm)
             except InputError:  # lift does not deblur

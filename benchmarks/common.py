@@ -105,4 +105,9 @@ def run_sections(sections):
         sys.exit(f"no section {', '.join(unknown)}: choose from {', '.join(named)}")
     print(hardware())
     for name in sys.argv[1:] or named:
-        named[name]()
+        try:
+            named[name]()
+        except FileNotFoundError as error:
+            if not Path(error.filename or "").is_relative_to(DATA):
+                raise
+            print(f"\n{name}: {SKIPPED}, for want of {error.filename}; see docs/quality.md")
