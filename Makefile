@@ -36,7 +36,7 @@ quality: $(VENV)/installed-dev
 claims: peers
 	$(BIN)/python -m benchmarks.real_noise recordings steps
 	$(BIN)/python -m benchmarks.deblurring bars
-	$(BIN)/python -m benchmarks.blind real
+	$(BIN)/python -m benchmarks.blind real large_normal
 	$(BIN)/python -m benchmarks.peers as_called whole_process
 	$(BIN)/python -m benchmarks.groups timing large_photograph
 	$(BIN)/python -m benchmarks.speed compiling
