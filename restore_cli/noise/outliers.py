@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from restore_cli.model.gaps import fill_gaps, grown
-from restore_cli.model.observation import Observation
+from restore_cli.model.observation import Observation, chunks
 from restore_cli.noise import ranks
 from restore_cli.noise.impulse import without_impulses
 from restore_cli.noise.level import least_step
@@ -76,15 +76,13 @@ def _windows(planes: np.ndarray, places: tuple[np.ndarray, ...]) -> tuple[np.nda
 
 def _with_quiet_gaps(observation: Observation) -> Observation:
     """Each gap holds the median around it, so that it neither stands out nor spreads a sample that does."""
-    if observation.weights is None or (is_known := observation.weights > 0).all():
+    if observation.weights is None or not observation.has_gaps:
         return observation
-    image, marked = (
-        fill_gaps(observation.image, is_known),
-        _planes(np.where(is_known, observation.image, np.nan)),
-    )
+    is_known = observation.weights > 0
+    image = fill_gaps(observation.image, is_known)
+    marked = _planes(np.where(is_known, observation.image, np.nan))
     gaps = np.flatnonzero(~is_known & grown(is_known, (0, 1, 1)))
-    for start in range(0, len(gaps), _MOST_SUSPECTS):
-        some = gaps[start : start + _MOST_SUSPECTS]
+    for some in chunks(gaps):
         around = np.sort(_windows(marked, np.unravel_index(some, marked.shape))[0])  # NaNs go last
         counts = np.isfinite(around).sum(1)
         image.flat[some[counts > 0]] = around[np.arange(len(some)), counts // 2][counts > 0]
