@@ -28,6 +28,7 @@ runs:
   - {name: tv, potential: tv, grid: {alpha: [5, 20]}}
   - {name: chosen, noise: 0.08, box: "0,1"}
   - {name: mixed, potential: ln, alpha: 40, blend: "share=0.3 potential=tv alpha=12"}
+  - {name: patches, prior: nonlocal, noise_model: camera, grid: {correlation: [none, 0.6]}}
 """
 
 
@@ -82,9 +83,41 @@ def runs():
     }
 
 
+def recorded_runs():
+    """As `runs`, for what cameras and microscopes record."""
+    rng = np.random.default_rng(12)
+    photo = skimage.data.camera()[110:206, 190:286] / 255
+    colour = ndimage.zoom(skimage.data.astronaut()[96:128, 196:228] / 255, (4, 4, 1), order=1)
+    grain = ndimage.gaussian_filter(rng.standard_normal(colour.shape), (0.8, 0.8, 0.5))
+    flawed = photo + 0.02 * rng.standard_normal(photo.shape) + 0.03 * rng.standard_normal((len(photo), 1))
+    flawed[rng.random(photo.shape) < 0.004] = 2
+    cells = 40 + 600 * (ndimage.gaussian_filter(rng.standard_normal((10, 64, 64)), (1.5, 4, 4)) > 0.01)
+    bead = np.exp(-0.5 * (np.hypot(*(np.indices((33, 33)) - 14.3)) / 1.5) ** 2)
+
+    def counted(light):
+        return np.uint16(np.rint(100 + 2 * rng.poisson(light) + rng.normal(0, 3, light.shape)))
+
+    def camera(light):
+        return np.uint8(np.rint(255 * np.clip(light, 0, 1) ** (1 / 2.2)))
+
+    np.save("bead.npy", counted(4000 * bead))
+    soft = ndimage.gaussian_filter(cells[5] * 1.0, 1.5)
+    optics = "--na 1.2 --wavelength 520 --immersion water --spacing 0.3,0.1,0.1 --axes ZYX"
+    return {
+        "camera-grain": (camera(colour**2.2 + 0.15 * grain * (colour + 0.1)), "denoise"),
+        "camera-counts": (counted(60 * photo), "denoise"),
+        "camera-flaws": (np.float32(flawed), "denoise"),
+        "nonlocal": (np.float32(photo + rng.normal(0, 0.06, photo.shape)), "denoise --prior nonlocal"),
+        "measured-psf": (counted(soft), "deblur --psf bead.npy"),
+        "wide-psf": (counted(soft), "deblur --blur G,17,2.4"),
+        "saturated": (np.minimum(counted(soft), 1200), "deblur --psf bead.npy"),
+        "optics": (counted(ndimage.gaussian_filter(cells * 1.0, 1.2)), f"deblur {optics}"),
+    }
+
+
 def record_runs():
     reports = {}
-    for name, (image, words) in runs().items():
+    for name, (image, words) in (runs() | recorded_runs()).items():
         np.save(f"{name}.npy", image)
         done = command(*words.split(), f"{name}.npy", "-o", "out.npy", "--dtype", "float32", "--json")
         reports[name] = {"words": words, "report": json.loads(done.stdout)}

@@ -48,8 +48,11 @@ def test_a_stated_setting_minimises_the_same_energy(stored, restore, name):
 class TestRelease:
     def test_its_sweep_folder_resumes_with_nothing_run_again(self, stored, restore):
         before = {path: path.read_bytes() for path in Path("sweep").rglob("*.*")}
-        done = restore("sweep -c grid.yaml -o sweep --no-figures")
-        assert (done.code, "4 runs, 0 to do" in done.err) == (0, True)
+        done, count = (
+            restore("sweep -c grid.yaml -o sweep --no-figures"),
+            len(list(Path("sweep/runs").glob("*.json"))),
+        )
+        assert (done.code, f"{count} runs, 0 to do" in done.err) == (0, True)
         assert {path: path.read_bytes() for path in Path("sweep").rglob("*.*")} == before
         assert restore("denoise flat.npy -c sweep/best.yaml -o best.npy").code == 0
 
