@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from restore_cli.batch.executors import DIED, listeners
+from restore_cli.batch.workers import DIED, listeners
 from restore_cli.errors import InputError, RunError
 
 _USABLE = 0.7  # of a worker's limit; Dask pauses it at 0.8 and kills it at 0.95

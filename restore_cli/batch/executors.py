@@ -1,7 +1,6 @@
 """Where work runs: in this process, in worker processes, or on a Dask scheduler."""
 
 import contextlib
-import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -14,27 +13,6 @@ from restore_cli.resources import available_cpus, default_max_memory
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
-DIED = "its worker died, most likely for want of memory: lower --jobs or give --max-memory"
-
-# Called with words for the user, when a cluster has no worker to wait for.
-listeners: list[Callable[[str], None]] = []
-
-
-class Stopped(BaseException):
-    """SIGINT or SIGTERM, raised so that every block on the way out cleans up."""
-
-    def __init__(self, number: int) -> None:
-        self.number = number
-
-
-def stop_on_signals(*numbers: int) -> None:
-    def stop(number: int, frame: Any) -> None:
-        for other in numbers:  # a second signal must not cut the cleaning short
-            signal.signal(other, signal.SIG_IGN)
-        raise Stopped(number)
-
-    for number in numbers:
-        signal.signal(number, stop)
 
 
 def _answer(function: Callable[[Item], Value], item: Item) -> Value | RestoreError:

@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from restore_cli.batch.executors import DIED, Stopped, stop_on_signals
+from restore_cli.batch.workers import DIED, Stopped, stop_on_signals
 from restore_cli.errors import RunError
 
 _GRACE_SECONDS = 0.5

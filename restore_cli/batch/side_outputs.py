@@ -1,11 +1,10 @@
 """What a run writes beside its image: log, figure, degraded image, PSF and table of steps."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from restore_cli.batch import steps
 from restore_cli.batch.subjects import Subject
+from restore_cli.batch.task import Task
 from restore_cli.errors import InputError
 from restore_cli.files import figures, run_figure
 from restore_cli.files.atomic import Staging
@@ -16,9 +15,6 @@ from restore_cli.files.tables import table_text
 from restore_cli.model.units import intensity_type
 from restore_cli.pipeline.result import Result, Summary
 from restore_cli.pipeline.saved_psf import psf_picture
-
-if TYPE_CHECKING:
-    from restore_cli.batch.task import Task
 
 _RESIDUALS = ("primal_residual", "dual_residual", "multiplier_change", "change")
 _LOG_COLUMNS = ("iteration", "energy", "regulariser", "data", *_RESIDUALS, "psnr", "seconds")
@@ -31,7 +27,7 @@ def _degraded_export(path: str, subject: Subject) -> Export:
     return Export.plan(path, subject.picture, None) if export.narrowed else export
 
 
-def check(task: "Task", subjects: list[Subject]) -> None:
+def check(task: Task, subjects: list[Subject]) -> None:
     """Refuses, before any work, what could not be written afterwards."""
     if len(subjects) > 1 and (task.plot or task.degraded or task.steps or task.psf):
         raise InputError(
@@ -54,7 +50,7 @@ def check(task: "Task", subjects: list[Subject]) -> None:
         steps.check_is_signal(subjects[0])
 
 
-def write(task: "Task", staging: Staging, subjects: list[Subject], summaries: list[Summary]) -> None:
+def write(task: Task, staging: Staging, subjects: list[Subject], summaries: list[Summary]) -> None:
     if task.psf:
         picture = psf_picture(summaries[0], subjects[0].picture)
         write_images(staging, [Export.plan(task.psf, picture, None)], [picture.samples])

@@ -12,7 +12,8 @@ from restore_cli.batch.grids import Setting, Sweep
 from restore_cli.batch.naming import with_own_companions
 from restore_cli.batch.records import Keys, Record, SweepFolder
 from restore_cli.batch.reports import report
-from restore_cli.batch.task import Task, blame, perform_all
+from restore_cli.batch.running import perform_all
+from restore_cli.batch.task import Task, blame
 from restore_cli.errors import RestoreError
 from restore_cli.files import figures, sweep_figures
 from restore_cli.files.atomic import Staging, make_folder

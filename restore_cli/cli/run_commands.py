@@ -80,7 +80,8 @@ def _tell(task: "Task", outcome: "Outcome", job: Job, terminal: Terminal) -> Non
 
 def _run_alone(task: "Task", job: Job, terminal: Terminal) -> int:
     from restore_cli.batch.executors import Executor
-    from restore_cli.batch.task import blame, perform
+    from restore_cli.batch.running import perform
+    from restore_cli.batch.task import blame
 
     request = replace(task.request, threads=Executor().threads_each(task.request.threads))
     task = replace(task, request=request, memory=job.max_memory)
@@ -95,7 +96,8 @@ def _run_alone(task: "Task", job: Job, terminal: Terminal) -> int:
 
 def _run_batch(tasks: list["Task"], job: Job, terminal: Terminal) -> int:
     from restore_cli.batch.reports import report
-    from restore_cli.batch.task import blame, perform_all
+    from restore_cli.batch.running import perform_all
+    from restore_cli.batch.task import blame
 
     failures = 0
     with terminal.working(len(tasks)), perform_all(tasks, job) as answers:
@@ -127,7 +129,7 @@ def _run(paths: Sequence[str], config: str | None, flags: dict[str, Any], is_blu
     from restore_cli.batch import naming
     from restore_cli.batch.executors import shard_of
     from restore_cli.batch.reports import report
-    from restore_cli.batch.task import check_outputs
+    from restore_cli.batch.running import check_outputs
     from restore_cli.files.atomic import make_folder
     from restore_cli.pipeline.checks import checked_request
 

@@ -1,0 +1,198 @@
+"""Carries out a task: opens its input, restores it whole or in tiles, and writes its outputs."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from restore_cli import __version__
+from restore_cli.batch import memory
+from restore_cli.batch.executors import Executor, memory_here
+from restore_cli.batch.subjects import Subject, open_contents, passed_over, subjects_in
+from restore_cli.batch.summaries import joined, labelled
+from restore_cli.batch.task import Outcome, Task
+from restore_cli.batch.whole import restore_whole
+from restore_cli.errors import InputError, RestoreError
+from restore_cli.files.atomic import Staging, check_writable, explained_write
+from restore_cli.files.configs import is_file_name
+from restore_cli.files.export import Export, output_format, write_images
+from restore_cli.files.formats import is_folder_output
+from restore_cli.files.raster import Raster
+from restore_cli.files.stored import Array
+from restore_cli.model.units import intensity_type
+from restore_cli.options import Job, Request, as_config
+from restore_cli.pipeline.blurs import has_blur
+from restore_cli.pipeline.layout import Place
+from restore_cli.pipeline.result import Result, Summary
+from restore_cli.pipeline.run import Progress
+from restore_cli.resources import readable_size
+
+
+def _history(request: Request) -> str:
+    """The same for every file of a batch, so it has only what was stated. A path is cut to its last name."""
+    stated = {
+        key: value for key, value in as_config(replace(request, threads=None)).items() if value is not None
+    }
+    words = [f"{k}={Path(v).name if is_file_name(k, v) else v}" for k, v in stated.items()]
+    return " ".join(["restore", __version__, "deblur" if has_blur(request) else "denoise", *words])
+
+
+@dataclass
+class _Run:
+    """A task under way."""
+
+    task: Task
+    memory: int
+    staging: Staging
+    progress: Progress | None
+    executor: Executor | None
+
+    @property
+    def room(self) -> int:
+        return memory.room_for_arrays(self.memory)
+
+    def needs_tiles(self, subject: Subject, export: Export | None) -> bool:
+        is_image_only = self.task.is_image_only
+        if memory.fits(subject, self.memory):
+            return is_image_only and not self.task.in_sweep and memory.is_long_stack(subject, export)
+        if not is_image_only:
+            raise InputError(
+                "it needs tiles, which write the image only: raise --max-memory, or drop the other outputs"
+            )
+        if export and not export.is_piecewise and math.prod(subject.layout.shape) * 8 > self.room:
+            raise InputError(
+                f"it needs tiles, and {export.path} would have to be held whole, which takes over "
+                f"{readable_size(self.room)} of memory: write a .tif or .npy file without alpha, "
+                "or raise --max-memory"
+            )
+        return True
+
+    def in_tiles(self, subject: Subject, store: Callable[[Place, np.ndarray], None] | None) -> Summary:
+        from restore_cli.batch.tiles import restore_in_tiles
+
+        return restore_in_tiles(subject, store, self.memory, self.executor, self.progress)
+
+    def straight_to_file(self, subject: Subject, export: Export) -> Summary:
+        """In tiles, each of which is written to its place."""
+        conversion, clipped = export.conversion(), []
+        with self.staging.open(export.path) as file:
+            raster = export.reserve(file)
+
+            def store(window: Place, intensities: np.ndarray) -> None:
+                clipped.append(conversion.clipped(intensities))
+                raster[window] = conversion.samples(intensities, window)
+
+            summary = self.in_tiles(subject, store)
+        summary.notes += export.notes(conversion, sum(clipped))
+        return summary
+
+    def keeper(self, export: Export, is_on_disk: bool) -> np.ndarray | Raster:
+        """Room for a result's intensities until they are written."""
+        shape, dtype = export.source.samples.shape, intensity_type(export.source.samples.dtype)
+        if not is_on_disk:
+            return np.empty(shape, dtype)
+        return Raster(
+            str(self.staging.scratch(export.path, math.prod(shape) * dtype.itemsize)), 0, shape, dtype
+        )
+
+    def restored(
+        self, subject: Subject, export: Export | None, is_crowded: bool
+    ) -> tuple[Summary, Array | None]:
+        """A whole Result, unless it took tiles or `is_crowded`, when the intensities wait on disk."""
+        task, is_tiled = self.task, self.needs_tiles(subject, export)
+        if not (is_tiled or is_crowded):
+            result = restore_whole(
+                subject, bool(task.log or task.plot), self.progress, task.in_sweep, task.is_reported
+            )
+            return result, result.intensities
+        with explained_write(task.output or task.input):
+            kept = None if export is None else self.keeper(export, export.is_piecewise)
+            if is_tiled:
+                return self.in_tiles(subject, None if kept is None else kept.__setitem__), kept
+            result = restore_whole(subject, False, self.progress, task.in_sweep, task.is_reported)
+            if kept is not None:
+                kept[()] = result.intensities
+        return result.summary(task.is_reported), kept
+
+    def one_by_one(self, subjects: list[Subject], exports: list[Export | None]) -> list[Summary]:
+        """Restores them all, and then writes them together."""
+        is_crowded = len(subjects) > 1 and self.task.is_image_only
+        is_crowded &= sum(math.prod(one.layout.shape) for one in subjects) * 8 > self.room
+        outcomes = [self.restored(*pair, is_crowded) for pair in zip(subjects, exports, strict=True)]
+        summaries = [summary for summary, _ in outcomes]
+        if self.task.output:
+            results = [kept for _, kept in outcomes if kept is not None]
+            summaries[-1].notes += write_images(self.staging, list(filter(None, exports)), results)
+        return summaries
+
+    def carry_out(self, subjects: list[Subject]) -> list[Summary]:
+        task, history = self.task, _history(self.task.request)
+        exports = [
+            Export.plan(task.output, replace(one.picture, history=history), one.request.dtype)
+            if task.output
+            else None
+            for one in subjects
+        ]
+        if has_side_outputs := bool(task.psf or not task.is_image_only):
+            from restore_cli.batch import side_outputs
+
+            side_outputs.check(task, subjects)
+        first = exports[0]
+        if len(subjects) == 1 and first and self.needs_tiles(subjects[0], first) and first.can_reserve:
+            summaries = [self.straight_to_file(subjects[0], first)]
+        else:
+            summaries = self.one_by_one(subjects, exports)
+        if has_side_outputs:
+            side_outputs.write(task, self.staging, subjects, summaries)
+        return summaries
+
+
+def check_outputs(task: Task) -> None:
+    for path in task.outputs:
+        check_writable(path, is_folder=path == task.output and is_folder_output(path, task.input))
+
+
+def perform(task: Task, progress: Progress | None = None, executor: Executor | None = None) -> Outcome:
+    """`executor` takes the tiles, if the image needs them."""
+    check_outputs(task)
+    allowed = memory_here(task.memory)
+    with (
+        open_contents(task.input, task.request, memory.room_for_arrays(allowed)) as contents,
+        Staging() as staging,
+    ):
+        format = output_format(task.output, contents.pictures[0]) if task.output else None
+        subjects = subjects_in(contents, task.request, format)
+        summaries = _Run(task, allowed, staging, progress, executor).carry_out(subjects)
+    first = summaries[0]
+    preview = None
+    if task.in_sweep and isinstance(first, Result) and first.reference is None:
+        from restore_cli.batch.side_outputs import preview_of
+
+        preview = preview_of(first)
+    parts = [
+        labelled(*pair, len(subjects) > 1, task.is_reported) for pair in zip(subjects, summaries, strict=True)
+    ]
+    summary = parts[0] if len(parts) == 1 else joined(parts, task.request)
+    summary.notes = passed_over(contents, task.request) + summary.notes
+    names = [subject.picture.names[0] for subject in subjects]
+    return Outcome(summary, preview, dict(zip(names, parts, strict=True)) if len(parts) > 1 else {})
+
+
+def perform_all(
+    tasks: Sequence[Task], job: Job
+) -> AbstractContextManager[Iterator[tuple[int, Outcome | RestoreError]]]:
+    """As `Executor.map`, with the job's CPUs and memory shared among its workers."""
+    executor = Executor.of(job, len(tasks))
+    memory, threads_each = executor.memory_each(job.max_memory), cache(executor.threads_each)
+
+    def sized(task: Task) -> Task:
+        task = replace(
+            task, request=replace(task.request, threads=threads_each(task.request.threads)), memory=memory
+        )
+        return task.portable() if executor.scheduler else task
+
+    return executor.map(perform, map(sized, tasks))
