@@ -31,7 +31,7 @@ def _typed_shape(text: str) -> tuple[int, ...]:
 def _one_image(path: str, request: Request) -> tuple["np.ndarray", Request]:
     import numpy as np
 
-    from restore_cli.batch.task import open_input
+    from restore_cli.batch.subjects import open_input
     from restore_cli.pipeline.layout import Layout
 
     picture, request = open_input(path, request)

@@ -12,7 +12,7 @@ from collections import UserDict
 import click
 
 from restore_cli import __version__
-from restore_cli.batch.executors import Stopped, listeners, stop_on_signals
+from restore_cli.batch.workers import Stopped, listeners, stop_on_signals
 from restore_cli.cli.terminal import warn
 from restore_cli.errors import RestoreError
 
