@@ -161,8 +161,10 @@ def folder_format(folder: Path) -> Format | None:
         files = visible_files(folder)
     except OSError:  # whoever lists it next will report that
         return None
-    if any(named_format(path) not in (None, FORMATS["dicom"], FORMATS["csv"]) for path in files):
-        return None
+    if pictures := sum(named_format(path) not in (None, FORMATS["dicom"], FORMATS["csv"]) for path in files):
+        # Slices with no ending can only be taken as a series, and then a few pictures are its previews.
+        nameless = [path for path in files if named_format(path) is None][: pictures + _MOST_PROBED]
+        return FORMATS["dicom-series"] if sum(map(is_dicom, nameless)) >= pictures else None
     return FORMATS["dicom-series"] if any(map(is_dicom, files[:_MOST_PROBED])) else None
 
 
