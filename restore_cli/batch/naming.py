@@ -1,4 +1,4 @@
-"""Which inputs a command has, what their outputs are called, and whether any of those names clash."""
+"""Which inputs a command has, and what their outputs are called."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,7 +7,7 @@ from typing import Any
 
 from restore_cli.batch.task import Task
 from restore_cli.errors import InputError
-from restore_cli.files.atomic import STANDARD_STREAM, is_stream
+from restore_cli.files.atomic import STANDARD_STREAM
 from restore_cli.files.configs import is_file_name
 from restore_cli.files.figures import check_figure_name
 from restore_cli.files.formats import (
@@ -19,20 +19,19 @@ from restore_cli.files.formats import (
     result_name,
     split_name,
 )
+from restore_cli.files.pictures import in_short
 from restore_cli.options import Job, Request
 from restore_cli.pipeline.blurs import has_blur
 
 
-def _pictures_in(folder: Path) -> list[Path]:
+def _sorted_out(folder: Path) -> tuple[list[Path], list[Path]]:
+    """The inputs in it, and what else is to be seen there."""
     try:
-        entries = sorted(folder.iterdir())
+        entries = sorted(path for path in folder.iterdir() if path.name[0] != ".")
     except OSError as error:
         raise InputError(f"cannot list {folder}: {error.strerror}. Check its permissions") from None
-    return [
-        path
-        for path in entries
-        if path.name[0] != "." and (folder_format(path) if path.is_dir() else named_format(path))
-    ]
+    inputs = {path for path in entries if (folder_format(path) if path.is_dir() else named_format(path))}
+    return sorted(inputs), [path for path in entries if path not in inputs]
 
 
 def is_folder(path: str) -> bool:
@@ -46,13 +45,26 @@ def is_folder(path: str) -> bool:
 def expand_folders(paths: Sequence[str]) -> list[str]:
     found: list[str] = []
     for path in paths:
-        files = list(map(str, _pictures_in(Path(path)))) if is_folder(path) else [path]
+        files = list(map(str, _sorted_out(Path(path))[0])) if is_folder(path) else [path]
         if not files:
             raise InputError(
                 f"the folder {path} holds no file that ends in {SUFFIXES}: name the files instead"
             )
         found += files
     return found
+
+
+def left_out(paths: Sequence[str], output: str | None) -> list[str]:
+    """A note for each folder among `paths` that holds more than inputs and the folder of results."""
+    notes, results = [], Path(output).resolve() if output else None
+    for folder in filter(is_folder, paths):
+        others = [one for one in _sorted_out(Path(folder))[1] if one.resolve() != results]
+        if names := [one.name + "/" * one.is_dir() for one in others]:
+            notes.append(
+                f"{folder}: left out {in_short(names)}. Folders within it and files of unknown endings "
+                "are restored only when they are named"
+            )
+    return notes
 
 
 def with_own_companions(request: Request, input: str) -> Request:
@@ -65,44 +77,6 @@ def with_own_companions(request: Request, input: str) -> Request:
             found: dict[str, Any] = {key: str(next(filter(Path.exists, (same, *others)), same))}
             request = replace(request, **found)
     return request
-
-
-def _identity(path: str) -> object:
-    """The same for all names of one file, links included."""
-    try:
-        status = Path(path).stat()
-    except OSError:
-        return Path(path).resolve()
-    return status.st_dev, status.st_ino
-
-
-def check_clashes(tasks: Sequence[Task], job: Job, config: str | None) -> None:
-    sources = {task.input for task in tasks} | ({config} if config else set())
-    sources |= {
-        value for task in tasks for key, value in vars(task.request).items() if is_file_name(key, value)
-    }
-    protected = {_identity(path): path for path in sources if not is_stream(path)}
-    folders = {Path(path).resolve(): path for path in sources if named_format(path) and Path(path).is_dir()}
-    writers: dict[object, Task] = {STANDARD_STREAM: tasks[0]} if job.json else {}
-    for task in tasks:
-        for path in task.outputs:
-            if is_stream(path) and path != STANDARD_STREAM:
-                continue
-            identity = path if path == STANDARD_STREAM else _identity(path)
-            if identity in protected and not job.overwrite_input:
-                raise InputError(
-                    f"{path} would replace an input: choose another name, or give --overwrite-input"
-                )
-            for folder in Path(path).resolve().parents if folders else ():
-                if folder in folders:
-                    raise InputError(
-                        f"{path} would lie inside the input {folders[folder]}: choose another place"
-                    )
-            if identity in writers:
-                other = writers[identity]
-                clash = "two outputs" if other is task else f"{other.input} and {task.input}"
-                raise InputError(f"{clash} would both go to {path}: give each a name or folder of its own")
-            writers[identity] = task
 
 
 def _names_a_folder(output: str, input: str, format: str | None) -> bool:

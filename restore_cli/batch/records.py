@@ -18,6 +18,7 @@ from restore_cli.files.configs import is_file_name
 from restore_cli.options import Request
 
 FORMAT_VERSION = 1
+_KEY_DIGITS = 24
 Record = dict[str, Any]
 
 
@@ -55,13 +56,18 @@ class Keys:
         }
         return hashlib.sha256(
             json.dumps([self._digest(input), settings], sort_keys=True).encode()
-        ).hexdigest()[:24]
+        ).hexdigest()[:_KEY_DIGITS]
 
 
 class SweepFolder:
     def __init__(self, path: str) -> None:
         self.path = Path(path)
         self._runs = self.path / "runs"
+
+    @property
+    def is_begun(self) -> bool:
+        """Whether a sweep has worked here."""
+        return (self.path / "sweep.json").exists() or any(self._runs.glob("[0-9a-f]" * _KEY_DIGITS + ".json"))
 
     def open(self) -> None:
         marker = self.path / "sweep.json"

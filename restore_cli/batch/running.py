@@ -10,17 +10,16 @@ from pathlib import Path
 import numpy as np
 
 from restore_cli import __version__
-from restore_cli.batch import memory
+from restore_cli.batch import guard, memory
 from restore_cli.batch.executors import Executor, memory_here
 from restore_cli.batch.subjects import Subject, open_contents, passed_over, subjects_in
 from restore_cli.batch.summaries import joined, labelled
 from restore_cli.batch.task import Outcome, Task
 from restore_cli.batch.whole import restore_whole
 from restore_cli.errors import InputError, RestoreError
-from restore_cli.files.atomic import Staging, check_writable, explained_write
+from restore_cli.files.atomic import Staging, explained_write
 from restore_cli.files.configs import is_file_name
 from restore_cli.files.export import Export, output_format, write_images
-from restore_cli.files.formats import is_folder_output
 from restore_cli.files.raster import Raster
 from restore_cli.files.stored import Array
 from restore_cli.model.units import intensity_type
@@ -151,14 +150,9 @@ class _Run:
         return summaries
 
 
-def check_outputs(task: Task) -> None:
-    for path in task.outputs:
-        check_writable(path, is_folder=path == task.output and is_folder_output(path, task.input))
-
-
 def perform(task: Task, progress: Progress | None = None, executor: Executor | None = None) -> Outcome:
     """`executor` takes the tiles, if the image needs them."""
-    check_outputs(task)
+    guard.check_can_write(task)
     allowed = memory_here(task.memory)
     with (
         open_contents(task.input, task.request, memory.room_for_arrays(allowed)) as contents,
@@ -166,7 +160,9 @@ def perform(task: Task, progress: Progress | None = None, executor: Executor | N
     ):
         format = output_format(task.output, contents.pictures[0]) if task.output else None
         subjects = subjects_in(contents, task.request, format)
-        summaries = _Run(task, allowed, staging, progress, executor).carry_out(subjects)
+        with guard.watching(task, contents, subjects):
+            summaries = _Run(task, allowed, staging, progress, executor).carry_out(subjects)
+    guard.issue_receipts(task)
     first = summaries[0]
     preview = None
     if task.in_sweep and isinstance(first, Result) and first.reference is None:

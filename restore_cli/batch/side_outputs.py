@@ -11,6 +11,7 @@ from restore_cli.files.atomic import Staging
 from restore_cli.files.export import Export, write_images
 from restore_cli.files.picture import Picture
 from restore_cli.files.pictures import listed
+from restore_cli.files.replacing.parts import Holdings
 from restore_cli.files.tables import table_text
 from restore_cli.model.units import intensity_type
 from restore_cli.pipeline.result import Result, Summary
@@ -25,6 +26,26 @@ def _degraded_export(path: str, subject: Subject) -> Export:
     """As floats if the format has them, since the noise is not clipped."""
     export = Export.plan(path, subject.picture, None, intensity_type(subject.picture.samples.dtype))
     return Export.plan(path, subject.picture, None) if export.narrowed else export
+
+
+def is_part_of_log(held: Holdings, name: str) -> bool:
+    """Solvers add columns of figures of their own."""
+    is_column = name in (*_LOG_COLUMNS, "dataset") or held[name].samples is not None
+    return is_column and held.keys() >= set(_LOG_COLUMNS)
+
+
+def is_part_of_steps(held: Holdings, name: str) -> bool:
+    """The input's own labels come first, and its times or positions last."""
+    names = list(held)
+    if not held.keys() >= set(steps.STEP_COLUMNS):
+        return False
+    return names.index(name) <= names.index("length") or name.startswith(("start ", "end "))
+
+
+def is_part_of_psf(held: Holdings, name: str) -> bool:
+    """A PSF is saved as one image, with odd sides but for its layers."""
+    part = held[name]
+    return len(held) == 1 and bool(part.is_marked) and all(side % 2 for side in part.samples.shape[-2:])
 
 
 def check(task: Task, subjects: list[Subject]) -> None:

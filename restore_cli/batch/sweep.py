@@ -3,10 +3,12 @@
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
+from restore_cli.batch import guard
 from restore_cli.batch.executors import shard_of
 from restore_cli.batch.grids import Setting, Sweep
 from restore_cli.batch.naming import with_own_companions
@@ -16,16 +18,27 @@ from restore_cli.batch.running import perform_all
 from restore_cli.batch.task import Task, blame
 from restore_cli.errors import RestoreError
 from restore_cli.files import figures, sweep_figures
-from restore_cli.files.atomic import Staging, make_folder
+from restore_cli.files.atomic import Staging, check_writable, make_folder
 from restore_cli.files.configs import anchored, config_text
 from restore_cli.files.formats import result_name
+from restore_cli.files.replacing.parts import Holdings
+from restore_cli.files.replacing.places import Output, check_places, identity
+from restore_cli.files.replacing.rule import check_replacement
 from restore_cli.files.tables import table_text
-from restore_cli.options import Job, as_config, split
+from restore_cli.options import KEYS, Job, as_config, split
 from restore_cli.pipeline.blurs import has_blur
 from restore_cli.pipeline.checks import checked_request
 
 _COLUMNS = ("psnr", "ssim", "risk", "energy", "iterations", "converged", "seconds", "status", "message")
 _MOST_PREVIEWS = 48
+_BEST = "The best setting of the sweep"
+# The summary's files, and what each has near its start.
+_SUMMARY = {
+    "results.csv": b",status,message,run",
+    "best.yaml": _BEST.encode(),
+    "scores.png": b"Matplotlib",
+    "contact.png": b"Matplotlib",
+}
 
 
 class Run(NamedTuple):
@@ -55,6 +68,40 @@ def plan_runs(sweep: Sweep, job: Job) -> list[Run]:
             log = str(Path(job.output, "logs", log_name)) if sweep.save_logs else None
             runs.append(Run(key, setting, Task(input, request, image, log, in_sweep=True)))
     return runs
+
+
+def _is_column_of_results(held: Holdings, name: str) -> bool:
+    return name in ("input", "name", "run", *_COLUMNS, *KEYS)
+
+
+def _summary_of(folder: SweepFolder) -> list[Output]:
+    def is_signed(name: str, start: bytes) -> bool:
+        return _SUMMARY[name] in start and folder.is_begun
+
+    return [
+        Output(
+            str(folder.path / name),
+            is_own_part=_is_column_of_results if name == "results.csv" else None,
+            is_own_file=partial(is_signed, name),
+        )
+        for name in _SUMMARY
+    ]
+
+
+def check_folder(runs: list[Run], folder: SweepFolder, config: str | None) -> None:
+    """The summary takes the place of no other files, and nothing is written over what the runs read."""
+    summary = _summary_of(folder)
+    tasks = [run.task for run in runs]
+    # Runs that would do the very same share their outputs.
+    kept = {output.path: output for task in tasks for output in guard.outputs_of(task)}
+    # A sweep may start from the best setting of the last.
+    is_refining = config is not None and identity(config) == identity(folder.path / "best.yaml")
+    companions = guard.companions_of(tasks, None if is_refining else config)
+    check_places([*summary, *kept.values()], {task.input for task in tasks}, companions, False)
+    for output in summary:
+        if folder.path.is_dir():
+            check_writable(output.path)
+        check_replacement(output)
 
 
 def missing_runs(runs: list[Run], folder: SweepFolder, shard: tuple[int, int] | None) -> list[Run]:
@@ -125,7 +172,7 @@ class Standings:
     def _best_config(self, best: Ranked) -> bytes:
         request = split(best.runs[0].setting.keys)[0]
         config = anchored({**as_config(request), "threads": None}, Path.cwd())
-        comment = f"The best setting of the sweep, with a mean {self.measure} of {best.score:.4f}.\n"
+        comment = f"{_BEST}, with a mean {self.measure} of {best.score:.4f}.\n"
         command = "deblur" if has_blur(request) else "denoise"
         comment += f"Use it with: restore {command} INPUT -c best.yaml -o OUTPUT"
         if request.simulate:
@@ -144,9 +191,7 @@ class Standings:
 
     def write(self, folder: SweepFolder, with_figures: bool) -> None:
         ranking = self.ranking()
-        files: dict[str, bytes | None] = dict.fromkeys(
-            ("results.csv", "best.yaml", "scores.png", "contact.png")
-        )
+        files: dict[str, bytes | None] = dict.fromkeys(_SUMMARY)
         files["results.csv"] = table_text(self.rows())
         if ranking:
             files["best.yaml"] = self._best_config(ranking[0])

@@ -126,17 +126,16 @@ def _is_there(path: str) -> bool:
 
 def _run(paths: Sequence[str], config: str | None, flags: dict[str, Any], is_blurred: bool) -> int:
     request, job = split(stated_keys(config, flags))
-    from restore_cli.batch import naming
+    from restore_cli.batch import guard, naming
     from restore_cli.batch.executors import shard_of
     from restore_cli.batch.reports import report
-    from restore_cli.batch.running import check_outputs
     from restore_cli.files.atomic import make_folder
     from restore_cli.pipeline.checks import checked_request
 
     request = checked_request(request, is_blurred)
     terminal = Terminal(job.quiet)
     tasks, is_batch = naming.plan_tasks(paths, request, job)
-    naming.check_clashes(tasks, job, config)
+    guard.check_clashes(tasks, job, config)
     due = []
     for task in shard_of(tasks, job.shard):
         is_there = [_is_there(path) for path in task.outputs]
@@ -151,7 +150,11 @@ def _run(paths: Sequence[str], config: str | None, flags: dict[str, Any], is_blu
         return 0
     if not due:
         return 0
+    if is_batch:
+        guard.check_batch(due, job)
     if job.output and due[0].output != job.output:
         make_folder(Path(job.output))
-    check_outputs(due[0])
+    guard.check_can_write(due[0])
+    for note in naming.left_out(paths, job.output):
+        warn(note)
     return _run_batch(due, job, terminal) if is_batch else _run_alone(due[0], job, terminal)

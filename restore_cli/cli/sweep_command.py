@@ -58,13 +58,14 @@ def sweep(
     """
     from restore_cli.batch import sweep as sweeping
     from restore_cli.batch.grids import Sweep
-    from restore_cli.batch.naming import expand_folders
+    from restore_cli.batch.naming import expand_folders, left_out
     from restore_cli.batch.records import SweepFolder
     from restore_cli.files.atomic import is_stream
 
     plan = Sweep.read(config, bool(inputs)) if config else Sweep()
     plan.apply_flags(parse_keys(flags), grid)
-    plan.inputs = list(dict.fromkeys(expand_folders(inputs or plan.inputs)))
+    named = inputs or plan.inputs
+    plan.inputs = list(dict.fromkeys(expand_folders(named)))
     plan.save_images |= save_images
     plan.save_logs |= save_logs
     job = split(plan.base)[1]
@@ -79,7 +80,10 @@ def sweep(
     if job.output in (None, "-"):
         raise InputError("a sweep needs a folder for its results: give -o FOLDER")
     runs, folder, terminal = sweeping.plan_runs(plan, job), SweepFolder(str(job.output)), Terminal(job.quiet)
+    sweeping.check_folder(runs, folder, config)
     folder.open()
+    for note in left_out(named, job.output):
+        warn(note)
     missing, failures = sweeping.missing_runs(runs, folder, job.shard), []
     terminal.say(f"{len(runs)} runs, {len(missing)} to do")
 

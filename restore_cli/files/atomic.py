@@ -14,6 +14,7 @@ from restore_cli.errors import InputError, RunError
 from restore_cli.resources import readable_size
 
 STANDARD_STREAM = "-"
+_HERE, _RENAME_EXCHANGE = -100, 2  # Linux's AT_FDCWD, and its flag for renameat2
 
 
 def is_stream(path: str) -> bool:
@@ -78,6 +79,7 @@ class Staging:
         self._durable = durable  # also survive a power cut, at the cost of waiting for the disk
         self._staged: list[tuple[str, Path | bytes]] = []
         self._scratch: list[Path] = []
+        self._shared: set[str] = set()  # folders whose other files stay
 
     def __enter__(self) -> "Staging":
         return self
@@ -86,7 +88,7 @@ class Staging:
         try:
             for path, content in reversed(self._staged) if kind is None else ():
                 with explained_write(path):
-                    _land(path, content)
+                    _land(path, content, path in self._shared)
         finally:
             for content in (*self._scratch, *(content for _, content in self._staged)):
                 if isinstance(content, Path):
@@ -110,14 +112,18 @@ class Staging:
                     os.fsync(file.fileno())
 
     @contextlib.contextmanager
-    def open_folder(self, path: str) -> Iterator[Path]:
-        """An empty folder that will take the place of `path`, and of all that is in it."""
+    def open_folder(self, path: str, is_shared: bool = False) -> Iterator[Path]:
+        """An empty folder that will take the place of `path`. If `is_shared`, its files join those there."""
+        if is_shared:
+            self._shared.add(path)
         with explained_write(path):
             partial = _partial_beside(Path(path).resolve())
             self._staged.append((path, partial))
             partial.mkdir()
             yield partial
             for entry in (*partial.rglob("*"), partial) if self._durable else ():
+                if entry.is_symlink():
+                    continue
                 descriptor = os.open(entry, os.O_RDONLY)
                 try:
                     os.fsync(descriptor)
@@ -154,9 +160,21 @@ def explained_write(path: str) -> Iterator[None]:
         raise RunError(f"cannot write {path}: {cause}. Free some space or choose another place") from None
 
 
+def _exchange(one: Path, other: Path) -> bool:
+    """Swaps two names in one step, if the system and the file system can."""
+    import ctypes
+
+    rename = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
+    names = (_HERE, os.fsencode(one), _HERE, os.fsencode(other))
+    return rename is not None and rename(*names, _RENAME_EXCHANGE) == 0
+
+
 def _swap_folder(new: Path, target: Path) -> None:
-    """A rename cannot replace a folder that has files, so the old one steps aside first."""
-    old = _partial_beside(target)
+    """A plain rename cannot replace a folder that has files. Afterwards the old one is at `new`, or gone."""
+    if _exchange(new, target):
+        return
+    # Not hidden, since a kill between the two renames leaves the only copy under this name.
+    old = target.with_name(f"{target.name[:40]}.{os.urandom(3).hex()}.old")
     try:
         target.rename(old)
         new.rename(target)
@@ -166,11 +184,32 @@ def _swap_folder(new: Path, target: Path) -> None:
         _remove(old)
 
 
-def _land(path: str, content: Path | bytes) -> None:
+def _keep_mode(new: Path, old: Path) -> None:
+    with contextlib.suppress(OSError):
+        new.chmod(stat.S_IMODE(old.stat().st_mode))
+
+
+def _join_folder(new: Path, target: Path) -> None:
+    """File by file, so that nothing else in `target` is ever touched."""
+
+    def move_the_rest() -> None:
+        for file in sorted(new.iterdir()):
+            _keep_mode(file, target / file.name)
+            file.replace(target / file.name)
+
+    try:
+        move_the_rest()
+    finally:  # a signal must not leave half of the files old
+        move_the_rest()
+
+
+def _land(path: str, content: Path | bytes, is_shared: bool) -> None:
     if isinstance(content, Path):
         target = Path(path).resolve()  # through a link, not over it
-        with contextlib.suppress(OSError):
-            content.chmod(stat.S_IMODE(target.stat().st_mode))
+        if is_shared and target.is_dir():
+            _join_folder(content, target)
+            return
+        _keep_mode(content, target)
         if content.is_dir() and target.is_dir():
             _swap_folder(content, target)
         else:

@@ -10,13 +10,14 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from restore_cli.errors import InputError, RestoreError, RunError
-from restore_cli.files.atomic import Staging, check_writable, is_stream
+from restore_cli.files.atomic import Staging, is_stream
 from restore_cli.files.axes import renamed
 from restore_cli.files.conversion import Conversion, nearest_type
 from restore_cli.files.formats import BY_SUFFIX, FORMATS, SUFFIXES, Format, Holds, named_format, split_name
 from restore_cli.files.losses import has_grey_profile_for_colour, losses
 from restore_cli.files.picture import Picture, Scale
 from restore_cli.files.raster import Raster
+from restore_cli.files.source import cause_of
 from restore_cli.files.stored import Array, arranged, derived, slabs
 from restore_cli.model.units import to_intensity, to_samples
 
@@ -106,9 +107,6 @@ class Export:
             source = replace(source, scale=Scale())
         return cls(path, format, held, source, held != wanted)
 
-    def check_place(self) -> None:
-        check_writable(self.path, self.format.is_folder)
-
     @property
     def _is_native(self) -> bool:
         return _is_native(self.source, self.format)
@@ -194,9 +192,8 @@ def _explained(path: str, format: Format) -> Iterator[None]:
     except (RestoreError, MemoryError, OSError):
         raise
     except Exception as error:
-        cause = " ".join(str(error).split())[:200].rstrip(".")
         raise RunError(
-            f"cannot write {path} as {format}: {cause}. Write another format, such as .npy"
+            f"cannot write {path} as {format}: {cause_of(error)}. Write another format, such as .npy"
         ) from None
 
 
@@ -218,7 +215,8 @@ def write_images(staging: Staging, exports: Sequence[Export], results: Sequence[
     with contextlib.ExitStack() as stack:
         target: Path | BinaryIO
         if format.is_folder:
-            target = stack.enter_context(staging.open_folder(path))
+            is_shared = format.name == "dicom-series"  # its folder may hold a whole study
+            target = stack.enter_context(staging.open_folder(path, is_shared))
         else:
             target = stack.enter_context(_packed(stack.enter_context(staging.open(path)), path))
         with _explained(path, format):

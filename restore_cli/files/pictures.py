@@ -1,17 +1,23 @@
 """Opens any supported file, and picks the images in it that are to be restored."""
 
+import contextlib
 import logging
 import zlib
+from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from restore_cli.errors import InputError
+from restore_cli.files.atomic import is_stream
 from restore_cli.files.formats import (
     FORMATS,
     MAX_TEXT_BYTES,
     SIGNATURE_BYTES,
     SUFFIXES,
     Format,
+    Holds,
     folder_format,
+    named_format,
     recognise,
 )
 from restore_cli.files.picture import Picture
@@ -19,7 +25,7 @@ from restore_cli.files.source import Source
 from restore_cli.files.stored import Stored
 from restore_cli.resources import readable_size
 
-_MOST_LISTED = 12
+_MOST_LISTED, _MOST_NAMED = 12, 6
 _MAY_BE_GZIPPED = ("fits", "nifti", "mrc")
 
 # These remark on harmless things, such as a PNG's interlacing, which would reach stderr.
@@ -35,13 +41,18 @@ class Reading(NamedTuple):
     group_by: tuple[str, ...] | None = None
 
 
+def in_short(entries: Sequence[str], most: int = _MOST_NAMED) -> str:
+    """For a message: the first few, and how many more there are."""
+    return ", ".join(entries[:most]) + f" and {len(entries) - most} more" * (len(entries) > most)
+
+
 def listed(pictures: list[Picture], most: int = _MOST_LISTED) -> str:
     """For a message: each one's name and shape."""
     entries = [
         f"{one.names[0]} ({' '.join([*one.names[1:2], '×'.join(map(str, one.samples.shape))])})"
-        for one in pictures[:most]
+        for one in pictures
     ]
-    return ", ".join(entries) + f" and {len(pictures) - most} more" * (len(pictures) > most)
+    return in_short(entries, most)
 
 
 class Contents(NamedTuple):
@@ -104,7 +115,7 @@ class Contents(NamedTuple):
         return found[0]
 
 
-def _format_of(source: Source) -> Format:
+def format_of(source: Source) -> Format:
     if source.path and source.is_folder:
         if format := folder_format(source.path):
             return format
@@ -131,7 +142,7 @@ def _format_of(source: Source) -> Format:
 
 
 def _read(source: Source, reading: Reading) -> list[Picture]:
-    format = _format_of(source)
+    format = format_of(source)
     if format is not FORMATS["csv"] and (reading.columns or reading.group_by):
         raise InputError(f"{source.name} is {format}, not a table: leave out --columns and --group-by")
     source.kind, codec = str(format), format.codec(source.name)
@@ -159,6 +170,17 @@ def open_file(path: str, reading: Reading | None = None, room: int | None = None
     except BaseException:
         source.close()
         raise
+
+
+def files_behind(path: str) -> set[Path]:
+    """The file itself, and those that its images are spread over."""
+    found, format = {Path(path)}, named_format(path)
+    if not is_stream(path) and (format is None or Holds.SEVERAL in format.holds):
+        # Whoever needs its samples reports what is wrong with it.
+        with contextlib.suppress(InputError), open_file(path) as contents:
+            contents.chosen(None)
+            found |= contents.source.followed
+    return found
 
 
 def read_picture(path: str, as_matrix: bool = False, room: int | None = None) -> Picture:

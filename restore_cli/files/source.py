@@ -26,20 +26,28 @@ MAX_COMPRESSION = 2000
 _WINDOWS_ROOM = 3  # in rooms; a run that fits in memory may read this much at once
 
 
+def cause_of(error: Exception) -> str:
+    """A library's complaint, as a part of one line."""
+    return " ".join(str(error).split())[:200].rstrip(".") or "it is damaged"
+
+
 class Source:
     """`room` is the most bytes that may be decoded in one piece."""
 
-    def __init__(self, path: str, room: int | None = None) -> None:
+    def __init__(self, path: str, room: int | None = None, piped: bytes | None = None) -> None:
         self.name = "standard input" if path == STANDARD_STREAM else path
         self.path = None if is_stream(path) else Path(path).absolute()
         self.kind = "an image"  # for messages, once the format is known
         self.is_gzipped = False
+        self.followed: set[Path] = set()  # the other files that it takes in
         self._room = room
         self._held = contextlib.ExitStack()
         self.close = weakref.finalize(self, self._held.close)
         self.file: BinaryIO
         try:
-            if self.path is None:  # decoders seek
+            if piped is not None:
+                self.file = io.BytesIO(piped)
+            elif self.path is None:  # decoders seek
                 data = sys.stdin.buffer.read() if path == STANDARD_STREAM else Path(path).read_bytes()
                 self.file = io.BytesIO(data)
             else:
@@ -48,6 +56,12 @@ class Source:
             raise InputError(f"cannot read {path}: {error.strerror}. Check the name") from None
         self.size = self.file.seek(0, io.SEEK_END)  # on disk; a reader adds any other files that it takes in
         self.file.seek(0)
+
+    def again(self) -> "Source":
+        """The same content, for another reader."""
+        if self.path is None and isinstance(self.file, io.BytesIO):
+            return Source(STANDARD_STREAM, self._room, self.file.getvalue())
+        return Source(self.name, self._room)
 
     @property
     def room(self) -> int:
@@ -80,7 +94,7 @@ class Source:
         except (RestoreError, MemoryError):
             raise
         except Exception as error:  # each decoder has its own ways to fail on a damaged file
-            cause = " ".join(str(error).split())[:200].rstrip(".") or "it is damaged"
+            cause = cause_of(error)
             cure = "" if ";" in cause else ". Mend it or export it again"
             raise InputError(f"cannot read {self.name} as {self.kind}: {cause}{cure}") from None
 
@@ -96,6 +110,7 @@ class Source:
             raise InputError(
                 f"{self.name} refers to {name}, which is outside its own folder: copy the data into it"
             )
+        self.followed.add(found)
         return found
 
     def admit(self, shape: Sequence[int], dtype: np.dtype, rooms: int = 1) -> None:

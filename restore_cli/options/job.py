@@ -36,7 +36,7 @@ class Job:
     save_psf: str | None = key("Output", "FILE", values.path, "Write the PSF that was used.", is_path=True)
     steps: str | None = key("Output", "FILE.csv", values.path,
         "For signals: each segment's start, end, level and length.", is_path=True)
-    overwrite_input: bool | None = key("Output", None, values.switch, "Let an output replace its input.")
+    overwrite_input: bool | None = key("Output", None, values.switch, "Let a result replace its input.")
     quiet: bool | None = key("Output", None, values.switch, "Print only warnings and errors on stderr.")
 
     skip_existing: bool | None = key("Batches", None, values.switch, "Skip inputs whose output exists.")

@@ -120,6 +120,18 @@ def _mark_derived(dataset: Any, history: str, content: str) -> None:
     dataset.SOPInstanceUID = new_uid(dataset.get("SOPInstanceUID"), dataset.SeriesInstanceUID, content)
 
 
+def name_of(dataset: Any) -> str:
+    return str(dataset.get("SOPInstanceUID") or "")
+
+
+def origin_of(dataset: Any) -> str | None:
+    """The name of the object that restore made it from, if restore did."""
+    origins = dataset.get("SourceImageSequence") or []
+    if len(origins) != 1 or not str(dataset.get("DerivationDescription", "")).startswith("restore"):
+        return None
+    return str(origins[0].get("ReferencedSOPInstanceUID") or "")
+
+
 def write_derived(file: BinaryIO, picture: Picture, members: Sequence[tuple[tuple, Frame]]) -> None:
     """One object, whose frames are `members`, each with its place in `picture`."""
     members = sorted(members, key=lambda member: member[1].index)

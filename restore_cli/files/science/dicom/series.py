@@ -1,14 +1,16 @@
 """A folder of DICOM files. Each series is an image, and each file gets a derived one of its name."""
 
+import warnings
 from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from restore_cli.errors import InputError
 from restore_cli.files.formats import FORMATS, is_dicom, named_format, visible_files
 from restore_cli.files.picture import Picture
+from restore_cli.files.pictures import in_short
 from restore_cli.files.science.dicom import derived, pixels
 from restore_cli.files.science.dicom.single import frames_of
 from restore_cli.files.science.dicom.stacks import Frame, picture_of
@@ -51,8 +53,10 @@ def read(source: Source) -> list[Picture]:
             raise ValueError(f"{path.name}: {error}") from None
         if frames:
             stacks[_stack_key(header, path)] += frames
+            source.followed.add(path)
         else:
             others.append(path.name)
+    others += [f"{path.name}/" for path in sorted(source.path.glob("[!.]*")) if path.is_dir()]
     pictures = []
     for index, key in enumerate(sorted(stacks)):
         frames = sorted(stacks[key], key=lambda frame: _number(frame.header, "InstanceNumber"))
@@ -62,29 +66,26 @@ def read(source: Source) -> list[Picture]:
             *filter(None, [str(frames[0].header.get("SeriesDescription") or "")]),
         )
         picture.aliases = (key[1],)
-        picture.notes += [
-            f"left out {len(others)} files that are no DICOM images, such as {name}" for name in others[:1]
-        ]
+        picture.notes += [f"left out what is no DICOM image: {in_short(others)}"] * bool(others)
         pictures.append(picture)
     return pictures
 
 
-def _is_earlier_output(path: Path, names: set[str]) -> bool:
-    if path.name not in names or not is_dicom(path):
+def headers_by_name(pictures: Sequence[Picture]) -> dict[str, Any]:
+    """For each file that `write` makes of `pictures`, the header that it is derived from."""
+    return {frame.path.name: frame.header for one in pictures for frame in one.native.frames.flat}
+
+
+def is_derived_from(path: Path, original: Any) -> bool:
+    """Whether restore made the file of the object whose header is `original`."""
+    if not is_dicom(path):
         return False
-    header = pixels.read_object(path, stop_before_pixels=True)
-    return str(header.get("DerivationDescription", "")).startswith("restore")
-
-
-def check(path: str, like: Picture) -> None:
-    """An output takes the place of a whole folder, so that must be no more than an earlier output."""
-    folder, origin = Path(path), like.native.frames.flat[0].path.parent
-    if not folder.is_dir():
-        return
-    names = {file.name for file in visible_files(origin)}
-    is_input = folder.samefile(origin)  # which only --overwrite-input lets through
-    if not all(is_dicom(file) if is_input else _is_earlier_output(file, names) for file in folder.iterdir()):
-        raise InputError(f"{path} holds other files, and a series takes a folder of its own: name a new one")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            header = pixels.read_object(path, stop_before_pixels=True)
+            return derived.origin_of(header) == derived.name_of(original)
+    except Exception:  # pydicom has many ways to fail on a damaged file, and we write none
+        return False
 
 
 def write(target: Path, *pictures: Picture) -> None:

@@ -9,15 +9,14 @@ from typing import Any
 
 import zarr
 
-from restore_cli.errors import InputError
 from restore_cli.files.axes import in_order
-from restore_cli.files.formats import FORMATS, folder_format
 from restore_cli.files.picture import Picture
 from restore_cli.files.pyramids import shrunk
 from restore_cli.files.science.ome_zarr.reading import OME_XML, open_array, read_json
 from restore_cli.files.stored import Array, slabs
 
-_NODE_FILES = ("zarr.json", ".zarray", ".zgroup", ".zattrs")
+NODE_FILES = ("zarr.json", ".zarray", ".zgroup", ".zattrs")
+_CHUNK_KEY = re.compile(r"c|(c[./])?\d+([./]\d+)*")
 _CHUNK_SIDE = 512
 _SMALLEST_LEVEL = 256  # a new pyramid ends with the first level whose sides are within this
 _NEW_AXES = {"T": "time", "L": "channel", "Z": "space", "Y": "space", "X": "space"}
@@ -34,7 +33,7 @@ def _rewrite_level(old: Path, new: Path, picture: Picture) -> None:
     like, dtype = open_array(old), picture.samples.dtype
     if dtype.name == like.dtype.name:
         new.mkdir(parents=True, exist_ok=True)
-        for name in _NODE_FILES:
+        for name in NODE_FILES:
             if (old / name).is_file():
                 shutil.copyfile(old / name, new / name)
         array = zarr.open_array(new, mode="r+")
@@ -53,16 +52,36 @@ def _rewrite_level(old: Path, new: Path, picture: Picture) -> None:
     _fill(array, picture.samples if is_full else shrunk(picture.samples, like.shape))
 
 
+def is_chunk(path: Path) -> bool:
+    """`path` is relative to an array's folder."""
+    return bool(_CHUNK_KEY.fullmatch(path.as_posix()))
+
+
+def _copy_the_rest(root: Path, target: Path, levels: set[Path]) -> None:
+    """All but the chunks and descriptions of `levels`. A link to a folder stays a link."""
+    for folder, folders, files in os.walk(root, onerror=fail):
+        level = next((one for one in (Path(folder), *Path(folder).parents) if one in levels), None)
+        if level is None:
+            (target / Path(folder).relative_to(root)).mkdir(exist_ok=True)
+        links = [name for name in folders if Path(folder, name).is_symlink()]
+        for old in (Path(folder, name) for name in files + links):
+            if level and (old.name in NODE_FILES or is_chunk(old.relative_to(level))):
+                continue
+            (new := target / old.relative_to(root)).parent.mkdir(parents=True, exist_ok=True)
+            if old.is_file():
+                shutil.copyfile(old, new)
+            else:  # the reader has seen to it that it leads nowhere else than into the store
+                new.symlink_to(os.path.relpath(os.path.realpath(old), folder))
+
+
+def fail(error: OSError) -> None:
+    """For os.walk, which would pass over a folder that it cannot list."""
+    raise error
+
+
 def _rewrite(target: Path, pictures: tuple[Picture, ...]) -> None:
     root = pictures[0].native.root
-    replaced = {root / level for picture in pictures for level in picture.native.levels}
-    for folder, folders, files in os.walk(root):
-        if Path(folder) in replaced:
-            folders.clear()
-            continue
-        (copy := target / Path(folder).relative_to(root)).mkdir(exist_ok=True)
-        for name in files:
-            shutil.copyfile(Path(folder, name), copy / name)
+    _copy_the_rest(root, target, {root / level for picture in pictures for level in picture.native.levels})
     for picture in pictures:
         for level in picture.native.levels:
             _rewrite_level(root / level, target / level, picture)
@@ -137,9 +156,3 @@ def write(target: Path, *pictures: Picture) -> None:
         root.attrs["bioformats2raw.layout"] = 3
     for index, picture in enumerate(pictures):
         _create(root.create_group(str(index)) if len(pictures) > 1 else root, picture)
-
-
-def check(path: str, like: Picture) -> None:
-    """An output takes the place of a whole folder, so that must be no more than an earlier output."""
-    if Path(path).is_dir() and any(Path(path).iterdir()) and folder_format(Path(path)) is not FORMATS["zarr"]:
-        raise InputError(f"{path} is a folder that holds other things than a Zarr: choose another name")

@@ -1,0 +1,108 @@
+"""Puts a task's outputs to the rule of what may be replaced, which is in `files/replacing/`."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from restore_cli.batch import memory
+from restore_cli.batch.executors import memory_here
+from restore_cli.batch.subjects import Subject, open_contents
+from restore_cli.batch.task import Task
+from restore_cli.errors import InputError
+from restore_cli.files.atomic import STANDARD_STREAM, check_writable, is_stream
+from restore_cli.files.configs import is_file_name
+from restore_cli.files.formats import is_dicom, is_folder_output, named_format
+from restore_cli.files.pictures import Contents
+from restore_cli.files.replacing import receipts
+from restore_cli.files.replacing.places import Output, check_places, identity
+from restore_cli.files.replacing.rule import Origin, check_replacement, is_plainly_free
+from restore_cli.options import Job
+
+_ROLES = {"psf": "PSF", "init": "--init file"}
+
+
+def outputs_of(task: Task) -> list[Output]:
+    outputs = [Output(task.output, task.input, is_result=True)] if task.output else []
+    outputs += [Output(path, task.input) for path in (task.degraded, task.plot) if path]
+    if task.log or task.steps or task.psf:
+        from restore_cli.batch.side_outputs import is_part_of_log, is_part_of_psf, is_part_of_steps
+
+        kinds = ((task.log, is_part_of_log), (task.steps, is_part_of_steps), (task.psf, is_part_of_psf))
+        outputs += [Output(path, task.input, is_own_part=is_own) for path, is_own in kinds if path]
+    return outputs
+
+
+def companions_of(tasks: Sequence[Task], config: str | None = None) -> dict[str, str]:
+    """The files that are read besides the inputs, each with its role."""
+    stated = (item for task in tasks for item in vars(task.request).items())
+    found = {value: _ROLES.get(key, key) for key, value in stated if is_file_name(key, value)}
+    return found | ({config: "config"} if config else {})
+
+
+def check_clashes(tasks: Sequence[Task], job: Job, config: str | None) -> None:
+    """By the names alone, and for all tasks together."""
+    outputs = [Output(STANDARD_STREAM, tasks[0].input)] if job.json else []
+    outputs += [output for task in tasks for output in outputs_of(task)]
+    inputs = [task.input for task in tasks]
+    check_places(outputs, inputs, companions_of(tasks, config), bool(job.overwrite_input))
+
+
+def check_plot(path: str) -> None:
+    """For a command that restores nothing."""
+    check_replacement(Output(path))
+
+
+def _check_suits_a_series(folder: str, task: Task) -> None:
+    """Hundreds of slices are not strewn among files that have nothing to do with them."""
+    own = set(map(identity, task.outputs))
+    others = [path for path in Path(folder).glob("[!.]*") if identity(path) not in own]
+    if others and not any(map(is_dicom, others)) and identity(folder) != identity(task.input):
+        raise InputError(f"{folder} holds other files, and no DICOM file: give the series a new folder")
+
+
+def check_can_write(task: Task) -> None:
+    for path in task.outputs:
+        is_folder = path in (task.output, task.degraded, task.psf) and is_folder_output(path, task.input)
+        check_writable(path, is_folder)
+        if is_folder and not named_format(path):
+            _check_suits_a_series(path, task)
+
+
+@contextlib.contextmanager
+def watching(task: Task, contents: Contents, subjects: list[Subject]) -> Iterator[None]:
+    """Checks before the block's work, and after it for whatever was put at an output's path meanwhile."""
+    origin = Origin(contents, [one.picture for one in subjects], list(companions_of([task])))
+    outputs = [output for output in outputs_of(task) if not is_stream(output.path)]
+    stamps = [receipts.stamp(output.path) for output in outputs]
+    for output in outputs:
+        check_replacement(output, origin)
+    yield
+    for output, stamp in zip(outputs, stamps, strict=True):
+        if receipts.stamp(output.path) != stamp:
+            check_replacement(output, origin)
+
+
+def check_batch(tasks: Sequence[Task], job: Job) -> None:
+    """So that no input is restored if the result of another is to be refused."""
+    room = memory.room_for_arrays(memory_here(job.max_memory))
+    for task in tasks:
+        doubtful = [output for output in outputs_of(task) if not is_plainly_free(output)]
+        if not doubtful or is_stream(task.input):
+            continue
+        with contextlib.ExitStack() as stack:
+            try:
+                check_can_write(task)
+                contents = stack.enter_context(open_contents(task.input, task.request, room))
+                origin = Origin(contents, contents.chosen(task.request.dataset))
+            except InputError:  # it fails in its turn, and the rest go on
+                continue
+            for output in doubtful:
+                check_replacement(output, origin)
+
+
+def issue_receipts(task: Task) -> None:
+    """A series needs none, since each of its files names the object that it was made from."""
+    for path in task.outputs if not is_stream(task.input) else ():
+        is_series = Path(path).is_dir() and not named_format(path)
+        if not (is_stream(path) or is_series or identity(path) == identity(task.input)):
+            receipts.issue(path, task.input)

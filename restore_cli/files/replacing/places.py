@@ -1,0 +1,86 @@
+"""Refuses outputs by where they lie: on, around or inside what is read, or on one another."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+from restore_cli.errors import InputError
+from restore_cli.files.atomic import STANDARD_STREAM, is_stream
+from restore_cli.files.formats import FORMATS, folder_format, named_format
+from restore_cli.files.replacing.parts import Holdings
+
+
+class Output(NamedTuple):
+    path: str
+    input: str | None = None  # the one that it is written for
+    is_result: bool = False  # as against a side output
+    # For an output that is no likeness of its input, such as a log: whether a part is of its own kind.
+    is_own_part: Callable[[Holdings, str], bool] | None = None
+    # For an output whose name the user did not choose: whether a file that starts so is an earlier one.
+    is_own_file: Callable[[bytes], bool] | None = None
+
+
+def identity(path: str | Path) -> object:
+    """The same for all names of one file, links included."""
+    try:
+        status = Path(path).stat()
+    except OSError:
+        return Path(os.path.realpath(path))
+    return status.st_dev, status.st_ino
+
+
+def _check_is_no_read(output: Output, read: str, role: str, may_replace_input: bool) -> None:
+    if role != "input":
+        raise InputError(f"{output.path} would replace the {role}: choose another name")
+    if not (output.is_result and output.input and identity(output.input) == identity(read)):
+        raise InputError(
+            f"{output.path} would replace an input, which only its own result may do, "
+            "with --overwrite-input: choose another name"
+        )
+    if not may_replace_input:
+        raise InputError(
+            f"{output.path} would replace an input: choose another name, or give --overwrite-input"
+        )
+
+
+def check_places(
+    outputs: Sequence[Output], inputs: Iterable[str], companions: Mapping[str, str], may_replace_input: bool
+) -> None:
+    """`companions` are the other files that are read, each with its role, such as "mask"."""
+
+    @cache
+    def lineage(folder: Path) -> list[object]:
+        return [identity(one) for one in (folder, *folder.parents)]
+
+    def folders_around(path: str) -> list[object]:
+        return lineage(Path(os.path.realpath(path)).parent)
+
+    named = [*((path, "input") for path in inputs), *companions.items()]
+    reads = {identity(path): (path, role) for path, role in named if not is_stream(path)}
+    holders = {folder: read for read in reads.values() for folder in folders_around(read[0])}
+    # A Zarr is read and written as a whole, whereas a series shares its folder.
+    stores = {key: read for key, read in reads.items() if folder_format(Path(read[0])) is FORMATS["zarr"]}
+    zarrs = (one.path for one in outputs if named_format(one.path) is FORMATS["zarr"])
+    written_stores = {identity(path): (path, "output") for path in zarrs}
+    writers: dict[object, Output] = {}
+    for output in outputs:
+        if is_stream(path := output.path) and path != STANDARD_STREAM:
+            continue
+        place = path if path == STANDARD_STREAM else identity(path)
+        if place in reads:
+            _check_is_no_read(output, *reads[place], may_replace_input)
+        if place in written_stores and place in holders:
+            read, role = holders[place]
+            cure = f"choose another name, or restore {path} itself with --dataset"
+            raise InputError(
+                f"{path} holds the {role} {read}, which would be lost with it: "
+                + (cure if role == "input" else "choose another name")
+            )
+        for folder in folders_around(path) if path != STANDARD_STREAM and (stores or written_stores) else ():
+            if store := stores.get(folder) or written_stores.get(folder):
+                raise InputError(f"{path} would lie inside the {store[1]} {store[0]}: choose another place")
+        if (other := writers.setdefault(place, output)) is not output:
+            clash = "two outputs" if other.input == output.input else f"{other.input} and {output.input}"
+            raise InputError(f"{clash} would both go to {path}: give each a name or folder of its own")
