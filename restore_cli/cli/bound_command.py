@@ -109,7 +109,7 @@ def bound(
       restore bound noisy.png -c run.yaml --check restored.npy --plot gap.png
     """
     request, job = split(stated_keys(config, flags))
-    from restore_cli.batch.naming import check_clashes
+    from restore_cli.batch.guard import check_clashes, check_plot
     from restore_cli.batch.task import Task
     from restore_cli.files import bound_figure, figures
     from restore_cli.files.atomic import Staging, check_writable
@@ -126,6 +126,7 @@ def bound(
         figures.check_figure_name(job.plot)
         check_writable(job.plot)
         check_clashes([Task(input or "-", request, plot=job.plot), Task(check or "-", request)], job, config)
+        check_plot(job.plot)
     request = replace(
         request,
         model=request.model or "ani",
