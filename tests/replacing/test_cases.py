@@ -114,6 +114,22 @@ def test_a_converted_result_is_known_by_its_samples(restore, suffix, run):
     assert refuses(restore, f"{run} other.npy -o out.{suffix}", "would lose")
 
 
+def test_a_dark_frame_is_known_by_its_level(restore, rng):
+    for name, level in (("dark", 300), ("other", 900)):
+        np.save(f"{name}.npy", np.uint16(rng.normal(level, 1.5, (40, 40))))
+    for _ in range(2):
+        assert restore(f"{RUN} dark.npy -o out.h5").code == 0
+        copied_plainly("out.h5")
+    assert refuses(restore, f"{RUN} other.npy -o out.h5", "dataset data")
+
+
+def test_a_second_take_of_a_bright_scene_is_no_result(restore):
+    for seed, name in enumerate(("first.h5", "second.h5")):
+        with h5py.File(name, "w") as file:
+            file["image"] = noisy(smooth_scene(64), 0.01, seed)
+    assert refuses(restore, f"{RUN} first.h5 -o second.h5", "dataset image")
+
+
 def test_a_piped_input_replaces_its_own_result(restore, monkeypatch):
     Hdf5().make("in.h5", 1)
     for _ in range(2):

@@ -14,7 +14,8 @@ import numpy as np
 _MOST_SAMPLES = 1 << 18  # from the middle of the longest two axes
 _MOST_ORDERS = 24  # of axes, which a conversion may have changed
 _BLOCKS = 64  # whose means are the outlines
-_SAME_OUTLINES = 0.7  # their correlation; results have over 0.9 unless they are nearly flat
+_SAME_OUTLINES = 0.7  # their correlation
+_NEXT_TO_NOTHING = 0.12  # of the input's standard deviation
 _SAME_DETAIL = 0.2  # the share of steps that go the same way, less the share that do not
 _CHANCE = 4.0  # standard errors of that difference
 _SMOOTHER = 0.6  # the ratio of the median steps, which is 1 for another recording
@@ -65,27 +66,40 @@ def _outlines(plane: np.ndarray) -> np.ndarray:
     return centred
 
 
+def _is_flattened(result: np.ndarray, original: np.ndarray) -> bool:
+    """Whether next to nothing is left but the input's level, as of a dark frame, which has no outlines."""
+    rounding = 0.5 if (result == np.rint(result)).all() else 0.0
+    is_level = abs(result.mean() - original.mean()) <= _NEXT_TO_NOTHING * original.std() + rounding
+    return bool(is_level and result.std() <= _NEXT_TO_NOTHING * original.std() + rounding)
+
+
+def _is_another_take(ours: np.ndarray, theirs: np.ndarray) -> bool:
+    """Of two sets of steps. Filtering changes their energy by at least that of what it adds or removes."""
+    return bool(abs(np.sum(ours**2) - np.sum(theirs**2)) < 0.5 * np.sum((ours - theirs) ** 2))
+
+
 def _is_alike(result: np.ndarray, original: np.ndarray, by_outlines_alone: bool) -> bool:
     known = np.isfinite(result) & np.isfinite(original)
     if not known.any():
         return not (np.isfinite(result).any() or np.isfinite(original).any())
-    planes = [_tamed(one, known) for one in (result, original)]
-    if not np.ptp(planes[0]):  # smoothed flat, or flat from the start
-        return bool(planes[1].min() <= planes[0].flat[0] <= planes[1].max())
-    ours, theirs = map(_outlines, planes)
-    sizes = [float(np.linalg.norm(one)) for one in (ours, theirs)]
-    if ours @ theirs <= _SAME_OUTLINES * math.prod(sizes):
+    result, original = _tamed(result, known), _tamed(original, known)
+    if _is_flattened(result, original):
+        return True
+    outlines = [_outlines(one) for one in (result, original)]
+    sizes = [float(np.linalg.norm(one)) for one in outlines]
+    if outlines[0] @ outlines[1] <= _SAME_OUTLINES * math.prod(sizes):
         return False
     if by_outlines_alone:
         return True
-    steps = [np.diff(one, axis=0) for one in planes]
-    votes = np.sign(steps[0]) * np.sign(steps[1])
-    count = np.count_nonzero(votes)
-    if votes.sum() >= min(count, max(_SAME_DETAIL * count, _CHANCE * math.sqrt(count))):
-        return True
+    steps = [np.diff(one, axis=0) for one in (result, original)]
     # Against the outlines, since another sample type has another scale.
     roughness = [np.median(np.abs(one)) / size for one, size in zip(steps, sizes, strict=True)]
-    return bool(roughness[0] < _SMOOTHER * roughness[1])
+    if roughness[0] < _SMOOTHER * roughness[1]:
+        return True
+    votes = np.sign(steps[0]) * np.sign(steps[1])
+    count = np.count_nonzero(votes)
+    has_its_detail = votes.sum() >= min(count, max(_SAME_DETAIL * count, _CHANCE * math.sqrt(count)))
+    return bool(has_its_detail) and not _is_another_take(*steps)
 
 
 def stems_from(result: Any, original: Any, by_outlines_alone: bool = False) -> bool:

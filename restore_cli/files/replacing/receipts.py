@@ -16,7 +16,7 @@ def stamp(path: str | Path) -> bytes:
     """Changes whenever the file, or any file in the folder, does. Empty if nothing is there."""
     top = Path(path)
     try:
-        files = [Path(folder, name) for folder, _, names in os.walk(top) for name in names]
+        files = [Path(folder, name) for folder, inner, names in os.walk(top) for name in inner + names]
         statuses = {str(file.relative_to(top)): file.lstat() for file in files} or {"": top.stat()}
     except OSError:
         return b""
