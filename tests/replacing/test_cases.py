@@ -215,8 +215,8 @@ def test_a_trace_replaces_one_of_the_same_columns(restore):
 @pytest.mark.parametrize(
     "flag",
     [
-        *("--log side.csv", "--steps side.csv", "--save-psf side.h5", "--save-psf side.csv"),
-        *("--save-degraded side.h5"),
+        *("--log side.csv", "--steps side.csv", "--save-degraded side.h5"),
+        *("--save-psf side.h5", "--save-psf side.csv"),
     ],
 )
 def test_a_side_output_replaces_its_own_kind(restore, flag):

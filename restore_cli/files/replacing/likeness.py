@@ -16,6 +16,7 @@ _MOST_ORDERS = 24  # of axes, which a conversion may have changed
 _BLOCKS = 64  # whose means are the outlines
 _SAME_OUTLINES = 0.7  # their correlation
 _NEXT_TO_NOTHING = 0.12  # of the input's standard deviation
+_ALL_NOISE = 2.0  # the most standard deviation for each mean step; white noise has 0.9
 _SAME_DETAIL = 0.2  # the share of steps that go the same way, less the share that do not
 _CHANCE = 4.0  # standard errors of that difference
 _SMOOTHER = 0.6  # the ratio of the median steps, which is 1 for another recording
@@ -58,16 +59,17 @@ def _tamed(plane: np.ndarray, known: np.ndarray) -> np.ndarray:
 
 
 def _outlines(plane: np.ndarray) -> np.ndarray:
-    """The means of blocks, about their own mean."""
+    """The steps between the means of blocks. The means themselves agree wherever two scenes are lit alike."""
     across = min(plane.shape[1], math.isqrt(_BLOCKS))
     for axis, count in enumerate((min(math.ceil(len(plane) / 3), _BLOCKS // across), across)):
         plane = np.stack([part.mean(axis) for part in np.array_split(plane, count, axis)], axis)
-    centred: np.ndarray = plane.ravel() - plane.mean()
-    return centred
+    return np.concatenate([np.diff(plane, axis=axis).ravel() for axis in (0, 1)])
 
 
 def _is_flattened(result: np.ndarray, original: np.ndarray) -> bool:
     """Whether next to nothing is left but the input's level, as of a dark frame, which has no outlines."""
+    if original.std() > _ALL_NOISE * np.abs(np.diff(original, axis=0)).mean():
+        return False
     rounding = 0.5 if (result == np.rint(result)).all() else 0.0
     is_level = abs(result.mean() - original.mean()) <= _NEXT_TO_NOTHING * original.std() + rounding
     return bool(is_level and result.std() <= _NEXT_TO_NOTHING * original.std() + rounding)
