@@ -68,9 +68,12 @@ class Conversion:
         elif cls.needs_result(source, dtype):
             assert scale is not None and intensities is not None
             made = cls._into_integers(source, scale, dtype, _span(intensities, source))
-        if source.blanks is None or (is_same_type and made.line is None and (is_native or dtype.kind != "f")):
+        is_unchanged = is_same_type and made.line is None
+        if source.blanks is None or (is_unchanged and is_native):
             return made
         value = source.blanks.value
+        if is_unchanged and dtype.kind != "f":  # another format has a place for just one mark
+            return replace(made, blank=value) if source.blanks.others or source.blanks.valid else made
         if dtype.kind == "f":
             keeps = (
                 is_native and value is not None and scale == made.scale and abs(value) <= np.finfo(dtype).max
@@ -127,7 +130,16 @@ class Conversion:
         original = self.source.samples[window]
         blank = self.source.blanks.among(original, window)
         kept = original if self.blank is None else np.array(self.blank).astype(self.dtype)
-        return np.where(blank, kept, self._off_the_blanks(samples, original)).astype(self.dtype)
+        return np.where(blank, kept, self._unmarked(samples, original)).astype(self.dtype)
+
+    def _unmarked(self, samples: np.ndarray, original: np.ndarray) -> np.ndarray:
+        """With none that the output's reader would take for a blank."""
+        blanks = self.blanks
+        if blanks is None or not (blanks.others or blanks.valid):
+            return self._off_the_blanks(samples, original)
+        samples = self._off_the_blanks(np.clip(samples, *blanks.valid) if blanks.valid else samples, original)
+        # Only samples of the input's own type have several marks, so the input's is a value that is free.
+        return np.where(replace(blanks, mask=None).among(samples), original, samples)
 
     def _off_the_blanks(self, samples: np.ndarray, original: np.ndarray) -> np.ndarray:
         """Moves any sample that came to equal the mark of a blank to the nearest value that does not."""

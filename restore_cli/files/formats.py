@@ -69,6 +69,8 @@ _WIDE = (*_COMMON[:6], "uint64", "int64", *_COMMON[6:])
 _MICROSCOPY = Holds.VOXEL_SIZE | Holds.FRAME_TIME | Holds.CHANNEL_NAMES | Holds.SEVERAL | Holds.LARGE
 _TIFF = _MICROSCOPY | Holds.OPTICS | Holds.ALPHA | Holds.ICC | Holds.BLANKS
 _DICOM = Holds.BLANKS | Holds.SCALE | Holds.VOXEL_SIZE
+_ARRAYS = Holds.CMYK | Holds.SIGNALS | Holds.SEVERAL
+_DATASETS = _ARRAYS | Holds.VOXEL_SIZE | Holds.BLANKS | Holds.LARGE
 _HDF5 = tuple((offset, b"\x89HDF\r\n\x1a\n") for offset in (0, 512, 1024, 2048))
 
 # fmt: off
@@ -95,8 +97,14 @@ FORMATS = {entry.name: entry for entry in (
     Format("mrc", "science.mrc", (".mrc", ".map", ".mrcs", ".rec", ".st", ".ali", ".mrc.gz", ".map.gz"),
            ((208, b"MAP "), (208, b"MAP\0")), ("int8", "uint16", "int16", "float16", "float32"), "TZYX",
            Holds.VOXEL_SIZE | Holds.LARGE),
-    Format("hdf5", "science.hdf5", (".h5", ".hdf5", ".hdf", ".nxs"), _HDF5,
-           holds=Holds.VOXEL_SIZE | Holds.BLANKS | Holds.CMYK | Holds.SIGNALS | Holds.SEVERAL | Holds.LARGE),
+    Format("hdf5", "science.hdf5", (".h5", ".hdf5", ".hdf", ".nxs"), _HDF5, holds=_DATASETS),
+    # The current versions of these three are HDF5, and are recognised as such.
+    Format("netcdf", "science.netcdf.variables", (".nc", ".nc4"), (b"CDF\1", b"CDF\2", b"CDF\5"), _WIDE,
+           holds=_DATASETS, label="netCDF", kin="hdf5"),
+    Format("matlab", "science.matlab.workspaces", (".mat",), ((124, b"\0\1IM"), (124, b"\1\0MI")), _WIDE,
+           holds=_ARRAYS, kin="hdf5"),
+    Format("imaris", "science.imaris", (".ims",), (), ("uint8", "uint16", "uint32", "float32"),
+           holds=_DATASETS, label="Imaris", kin="hdf5"),
     Format("zarr", "science.ome_zarr", (".ome.zarr", ".zarr"), (), (), "TLZYX", _MICROSCOPY, label="OME-Zarr",
            is_folder=True),
     Format("nd2", "microscopes.nikon", (".nd2",), (b"\xda\xce\xbe\x0a",), written_as=".ome.tif"),
@@ -191,7 +199,7 @@ def recognise(start: bytes, path: str) -> Format:
         # A table may well start with BM or P5, or have the word MAP just where MRC does.
         if found and not (is_text and (len(found) <= 2 or b"\0" not in start)):
             return entry
-    if named and named.name in ("dicom", "mrc", "hdf5", "nd2", "tga", "other"):
+    if named and named.name in ("dicom", "mrc", "hdf5", "matlab", "nd2", "tga", "other"):
         return named
     if named not in (None, FORMATS["csv"]):
         raise InputError(

@@ -35,6 +35,8 @@ class Blanks:
     value: float | None = None  # NaN and infinities are blank too, whatever this is
     last: float | None = None  # if given, all from `value` up to this are blank
     mask: Array | None = None  # of the samples' shape, and true where they are blank
+    others: tuple[float, ...] = ()  # further values that are blank
+    valid: tuple[float, float] | None = None  # if given, all outside these two are blank
 
     def among(self, samples: np.ndarray, window: Window = ()) -> np.ndarray:
         """Which of `samples`, the `window` of the image, are blank."""
@@ -44,6 +46,10 @@ class Blanks:
                 blank |= (samples >= self.value) & (
                     samples <= (self.value if self.last is None else self.last)
                 )
+        for other in self.others:
+            blank |= samples == other
+        if self.valid:
+            blank |= (samples < self.valid[0]) | (samples > self.valid[1])
         return blank if self.mask is None else blank | self.mask[window]
 
 
@@ -72,7 +78,8 @@ class Picture:
     aliases: tuple[str, ...] = ()  # other names that --dataset takes, which are not listed
     # An auxiliary image, such as a mask or a map of errors, is restored only if it is named.
     # A stack is all the file's images as one array, for outputs that hold just one.
-    role: Literal["image", "auxiliary", "stack"] = "image"
+    # A part is a piece of another image, and is restored alone only if it is named.
+    role: Literal["image", "auxiliary", "stack", "part"] = "image"
     notes: list[str] = field(default_factory=list)  # what its reader has to tell the user
     history: str = ""  # what was done to it, for the formats that keep a record
 
@@ -94,6 +101,8 @@ class Picture:
         """Whether its shape is that of an image, rather than of a list or a small matrix."""
         shape = self.samples.shape
         sides = shape[:-1] if len(shape) > 2 and shape[-1] <= 4 else shape
+        if not (self.axes or "YX").endswith("X") and "Y" in (self.axes or ""):
+            sides = (self.length("Y"), self.length("X"))
         return len(sides) > 1 and min(sides[-2:]) >= _LEAST_SIDE
 
     def length(self, letter: str) -> int:

@@ -13,21 +13,22 @@ import numpy as np
 
 from restore_cli.errors import InputError
 from restore_cli.files.axes import SPARE_LETTERS
-from restore_cli.files.picture import Blanks, Picture, Scale
+from restore_cli.files.picture import Picture
+from restore_cli.files.science import conventions
+from restore_cli.files.science.conventions import text_of
+from restore_cli.files.science.hdf5 import imaris
+from restore_cli.files.science.matlab import arrays as matlab
 from restore_cli.files.source import Source
 from restore_cli.files.stored import Computed
 
 with contextlib.suppress(ImportError):
     import hdf5plugin  # noqa: F401  Registers the filters that detectors use, such as LZ4 and bitshuffle.
 
-_AUXILIARY = re.compile(
-    r"(.*[_\W])?(masks?|labels?|seg\w*|flags?|quality|errors?|sigma|variances?|weights?|flat_?field"
-    r"|lat|lon|latitude|longitude|bounds|bnds|coord\w*|positions?|palette)([_\W].*)?",
-    re.IGNORECASE,
-)
 _AXIS_NAMES = {"x": "X", "y": "Y", "z": "Z", "t": "T", "time": "T", "c": "L", "channel": "L"}
 STEP_ATTRIBUTE = "element_size_um"  # as Fiji and ilastik have it: Z, Y, X
-PACKING = ("scale_factor", "add_offset")
+MATLAB_CLASS = "MATLAB_class"
+_MATLAB_NUMBERS = re.compile(r"double|single|u?int\d+|logical")
+_NETCDF_MARKS = ("_Netcdf4Coordinates", "_Netcdf4Dimid")
 _MOST_LINKS = 16  # files in a chain, so that a ring of them ends
 
 
@@ -36,6 +37,7 @@ class _Native:
     source: Source
     dataset: Any
     is_elsewhere: bool  # whether its samples lie in other files, which writing to it would change
+    is_matlab: bool  # whether it is stored with columns before rows
 
 
 def _open(source: Source, path: Path) -> Any:
@@ -75,22 +77,12 @@ def _check_storage(source: Source, dataset: Any, depth: int = 0) -> None:
         _check_storage(source, found, depth + 1)
 
 
-def _text(value: Any) -> str:
-    value = value.ravel()[0] if isinstance(value, np.ndarray) and value.size else value
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-
-
-def _number(value: Any) -> float | None:
-    array = np.ravel(value)
-    return float(array[0]) if array.size == 1 and array.dtype.kind in "iuf" else None
-
-
 def _axes(dataset: Any) -> str | None:
     """From the labels of its dimensions, or an attribute such as axes = 'zyx'."""
     attributes = dataset.attrs
-    stated = next((_text(attributes[key]) for key in ("axes", "DimensionOrder") if key in attributes), "")
-    labels = [_text(label) for label in attributes.get("DIMENSION_LABELS", [])]
-    for names in (labels, re.findall('"key": *"(.)"', _text(attributes.get("axistags", ""))), list(stated)):
+    stated = next((text_of(attributes[key]) for key in ("axes", "DimensionOrder") if key in attributes), "")
+    labels = [text_of(label) for label in attributes.get("DIMENSION_LABELS", [])]
+    for names in (labels, re.findall('"key": *"(.)"', text_of(attributes.get("axistags", ""))), list(stated)):
         letters = [
             name if name in (*SPARE_LETTERS, "L", "C") else _AXIS_NAMES.get(name.lower()) for name in names
         ]
@@ -99,10 +91,43 @@ def _axes(dataset: Any) -> str | None:
     return "ZYX" if dataset.ndim == 3 == np.size(attributes.get(STEP_ATTRIBUTE, 0)) else None
 
 
+def _dimension_names(dataset: Any) -> list[str]:
+    """netCDF's dimensions are scales."""
+    lists = dataset.attrs.get("DIMENSION_LIST", ())
+    try:
+        return [
+            posixpath.basename(dataset.file[scales[0]].name or "") if len(scales) else "" for scales in lists
+        ]
+    except (KeyError, ValueError):  # a copy from another file points at nothing
+        return []
+
+
+def _fill_of(dataset: Any) -> Any:
+    """netCDF's default marks a blank even where the file was written with no filling, except in bytes."""
+    is_netcdf = "_NCProperties" in dataset.file.attrs or any(mark in dataset.attrs for mark in _NETCDF_MARKS)
+    if dataset.id.get_create_plist().fill_value_defined() == h5py.h5d.FILL_VALUE_USER_DEFINED:
+        return dataset.fillvalue
+    return (
+        conventions.DEFAULT_FILLS.get(dataset.dtype.name)
+        if is_netcdf and dataset.dtype.itemsize > 1
+        else None
+    )
+
+
+def _holds_numbers(name: str, node: Any) -> bool:
+    """MATLAB keeps its text, its objects and the shapes of its empty arrays as integers too."""
+    if not isinstance(node, h5py.Dataset) or node.dtype.kind not in "biuf" or (node.size or 0) <= 1:
+        return False
+    is_internal = "MATLAB_empty" in node.attrs or name.startswith("#subsystem#/")
+    return not is_internal and bool(
+        _MATLAB_NUMBERS.fullmatch(text_of(node.attrs.get(MATLAB_CLASS, "double")))
+    )
+
+
 def _is_description(name: str, dataset: Any) -> bool:
-    """Whether it only tells of some other dataset, as a mask or a grid of latitudes does."""
     is_labels = dataset.dtype.kind == "b" or h5py.check_enum_dtype(dataset.dtype) is not None
-    return is_labels or dataset.is_scale or bool(_AUXILIARY.fullmatch(posixpath.basename(name)))
+    is_logical = text_of(dataset.attrs.get(MATLAB_CLASS, "")) == "logical"
+    return is_labels or is_logical or dataset.is_scale or conventions.is_description(name, dataset.attrs)
 
 
 def _picture(source: Source, name: str, dataset: Any, is_linked: bool) -> Picture:
@@ -114,21 +139,17 @@ def _picture(source: Source, name: str, dataset: Any, is_linked: bool) -> Pictur
             _check_storage(source, dataset)
         pieces.vet()
 
-    picture = Picture(Computed(pieces.shape, pieces.dtype, pieces.read, vet), _axes(dataset), "hdf5")
-    picture.names, picture.role = (
-        (name,),
-        "image" if picture.is_wide and not _is_description(name, dataset) else "auxiliary",
-    )
-    slope, intercept = (_number(attributes.get(key)) for key in PACKING)
-    unit = _text(attributes["units"]) if "units" in attributes else None
-    picture.scale = Scale(slope or 1.0, intercept or 0.0, unit)
-    fill = next(
-        (_number(attributes[key]) for key in ("_FillValue", "missing_value") if key in attributes), None
-    )
-    picture.blanks = Blanks(fill) if fill is not None or dataset.dtype.kind == "f" else None
+    picture = Picture(Computed(pieces.shape, pieces.dtype, pieces.read, vet), None, "hdf5", names=(name,))
+    conventions.describe(picture, attributes, _fill_of(dataset))
+    if is_matlab := MATLAB_CLASS in attributes:
+        picture.samples = matlab.transposed(picture.samples)
+        picture.axes = matlab.axes_of(picture.samples.shape)
+    else:
+        picture.axes = _axes(dataset) or conventions.axes_of(_dimension_names(dataset), dataset.shape)
+    picture.role = "image" if picture.is_wide and not _is_description(name, dataset) else "auxiliary"
     steps = np.ravel(attributes.get(STEP_ATTRIBUTE, []))
     picture.set_steps({axis: (str(step), "µm") for axis, step in zip("XYZ", steps[::-1], strict=False)})
-    picture.native = _Native(source, dataset, is_linked or dataset.is_virtual)
+    picture.native = _Native(source, dataset, is_linked or dataset.is_virtual, is_matlab)
     picture.native_parts = ("HDF5 attributes", "other datasets")
     return picture
 
@@ -178,8 +199,13 @@ def read(source: Source) -> list[Picture]:
     pictures = [
         _picture(source, name, node, node.file != file)
         for node, name in walk.names.items()
-        if isinstance(node, h5py.Dataset) and node.dtype.kind in "biuf" and (node.size or 0) > 1
+        if _holds_numbers(name, node)
     ]
+    pointed_at = conventions.pointed_at((one.names[0], one.native.dataset.attrs) for one in pictures)
+    for picture in pictures:
+        picture.role = "auxiliary" if picture.names[0] in pointed_at else picture.role
+    groups = {name: node for node, name in walk.names.items() if isinstance(node, h5py.Group)}
+    pictures = imaris.images_among(source, groups, pictures)
     if walk.notes and not any(picture.role == "image" for picture in pictures):
         raise ValueError(f"{walk.notes[0]}; put the data beside it")
     for picture in pictures:

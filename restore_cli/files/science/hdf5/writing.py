@@ -7,24 +7,31 @@ from typing import Any, BinaryIO
 import h5py
 import numpy as np
 
-from restore_cli.files.picture import Picture, Scale
-from restore_cli.files.science.hdf5.reading import PACKING, STEP_ATTRIBUTE
-from restore_cli.files.stored import slabs
+from restore_cli.files.picture import Picture
+from restore_cli.files.science import conventions
+from restore_cli.files.science.hdf5 import imaris
+from restore_cli.files.science.hdf5.reading import MATLAB_CLASS, STEP_ATTRIBUTE
+from restore_cli.files.science.matlab import arrays as matlab
+from restore_cli.files.stored import Array, slabs
 
 
-def _fill(dataset: Any, picture: Picture) -> None:
+def _fill(dataset: Any, samples: Array) -> None:
+    samples = conventions.as_type(samples, dataset.dtype)
     for box in slabs(dataset.shape, dataset.chunks):
-        dataset[box] = picture.samples[box]
+        dataset[box] = samples[box]
 
 
 def _describe_values(dataset: Any, picture: Picture) -> None:
-    scale, blanks = picture.scale or Scale(), picture.blanks
-    for key in (*PACKING, "_FillValue", "missing_value", "valid_range", "valid_min", "valid_max"):
+    for key in (*conventions.OF_THE_TYPE, "MATLAB_int_decode"):
         dataset.attrs.pop(key, None)
-    if not scale.is_identity:
-        dataset.attrs.update(zip(PACKING, (scale.slope, scale.intercept), strict=True))
-    if blanks and blanks.value is not None:
-        dataset.attrs["_FillValue"] = np.array(blanks.value).astype(dataset.dtype)
+    dataset.attrs.update(conventions.value_attributes(picture))
+    if MATLAB_CLASS in dataset.attrs:
+        dataset.attrs[MATLAB_CLASS] = np.bytes_(matlab.class_of(dataset.dtype))
+
+
+def _is_retyped(picture: Picture) -> bool:
+    old = picture.native.dataset
+    return picture.samples.dtype.name != conventions.meant_type(old.attrs, old.dtype).name
 
 
 def _hard_links(group: Any, target: Any, seen: set) -> Iterator[tuple[Any, str]]:
@@ -37,14 +44,27 @@ def _hard_links(group: Any, target: Any, seen: set) -> Iterator[tuple[Any, str]]
                 yield from _hard_links(node, target, seen)
 
 
+def _redirect_cells(file: Any, old: Any, new: Any) -> None:
+    """MATLAB's cells refer to their arrays by address."""
+
+    def redirect(_: str, node: Any) -> None:
+        if isinstance(node, h5py.Dataset) and h5py.check_ref_dtype(node.dtype) is h5py.Reference:
+            for place, reference in np.ndenumerate(node[...]):
+                if reference and file[reference] == old:
+                    node[place] = new.ref
+
+    file.visititems(redirect)
+
+
 def _recreate(file: Any, picture: Picture) -> Any:
     """A dataset of the output's type in this file, under all the old one's names and with its attributes."""
     name, old = picture.names[0], picture.native.dataset
     packing = {"compression": "gzip", "shuffle": True} if old.id.get_create_plist().get_nfilters() else {}
-    new = file.create_dataset(None, old.shape, picture.samples.dtype, chunks=old.chunks, **packing)
+    dtype, fill = (picture.samples.dtype, None) if _is_retyped(picture) else (old.dtype, old.fillvalue)
+    new = file.create_dataset(None, old.shape, dtype, chunks=old.chunks, fillvalue=fill, **packing)
     for key in set(old.attrs) - {"DIMENSION_LIST"}:
         new.attrs.create(key, old.attrs[key], dtype=old.attrs.get_id(key).dtype)
-    if picture.samples.dtype.name != old.dtype.name:
+    if _is_retyped(picture):
         _describe_values(new, picture)
     links, scales = [(file, name)], []
     if isinstance(file.get(name, getlink=True), h5py.HardLink):
@@ -52,6 +72,8 @@ def _recreate(file: Any, picture: Picture) -> Any:
         scales = [
             (axis, scale) for axis, dimension in enumerate(file[name].dims) for scale in dimension.values()
         ]
+        if picture.native.is_matlab:
+            _redirect_cells(file, file[name], new)
         for axis, scale in scales:
             file[name].dims[axis].detach_scale(scale)
     for group, link in links:
@@ -74,17 +96,24 @@ def _create(file: Any, picture: Picture, name: str) -> Any:
     return dataset
 
 
+def _replace(file: Any, picture: Picture) -> None:
+    if isinstance(picture.native, imaris.Native):
+        for level in imaris.datasets_of(file, picture):
+            _replace(file, level)
+        return
+    is_new = picture.native.is_elsewhere or _is_retyped(picture)
+    dataset = _recreate(file, picture) if is_new else file[picture.names[0]]
+    _fill(dataset, matlab.transposed(picture.samples) if picture.native.is_matlab else picture.samples)
+
+
 def write(target: BinaryIO, *pictures: Picture) -> None:
     if native := pictures[0].native:
         shutil.copyfileobj(native.source.unpacked(), target)
     with h5py.File(target, "r+" if native else "w") as file:
         for index, picture in enumerate(pictures):
-            if not native:
-                dataset = _create(file, picture, f"data{index}" if len(pictures) > 1 else "data")
-            elif (
-                picture.native.is_elsewhere or picture.samples.dtype.name != picture.native.dataset.dtype.name
-            ):
-                dataset = _recreate(file, picture)
+            if native:
+                _replace(file, picture)
             else:
-                dataset = file[picture.names[0]]
-            _fill(dataset, picture)
+                _fill(
+                    _create(file, picture, f"data{index}" if len(pictures) > 1 else "data"), picture.samples
+                )

@@ -1,5 +1,6 @@
 """Finds the images in a Zarr, following no path or link out of it."""
 
+import base64
 import json
 import math
 import os
@@ -9,12 +10,14 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+import numpy as np
 import zarr
 
 from restore_cli.files import ome_reading
 from restore_cli.files.axes import SPARE_LETTERS
 from restore_cli.files.lengths import in_seconds
 from restore_cli.files.picture import Picture
+from restore_cli.files.science import conventions
 from restore_cli.files.source import Source
 
 OME_XML = "OME/METADATA.ome.xml"
@@ -24,6 +27,7 @@ OME_XML = "OME/METADATA.ome.xml"
 class _Native:
     root: Path
     levels: list[Path]  # the arrays of the pyramid, largest first, relative to the root
+    attributes: dict[str, Any]  # of the largest
 
 
 def read_json(folder: Path, name: str) -> dict[str, Any]:
@@ -98,6 +102,35 @@ def _describe(picture: Picture, multiscale: dict[str, Any], attributes: dict[str
         picture.native_parts += ("Zarr translation",)
 
 
+def _describe_values(picture: Picture, array: Any) -> None:
+    attributes = dict(array.attrs)
+    if isinstance(mark := attributes.get("_FillValue"), str) and array.dtype.kind == "f":
+        # JSON has no NaN, so xarray writes a float's eight bytes in base 64.
+        attributes["_FillValue"] = (
+            np.frombuffer(base64.b64decode(mark), "<f8") if mark.endswith("=") else float(mark)
+        )
+    picture.samples = conventions.as_type(picture.samples, conventions.meant_type(attributes, array.dtype))
+    picture.blanks = conventions.blanks_of(attributes, array.dtype, array.metadata.fill_value)
+    if not (scale := conventions.scale_of(attributes)).is_identity:
+        picture.scale = scale
+
+
+def retyped(like: Any, picture: Picture) -> dict[str, Any]:
+    """The attributes and the fill value for an array that takes the place of `like` in another type."""
+    attributes = {key: value for key, value in like.attrs.items() if key not in conventions.OF_THE_TYPE}
+    attributes |= conventions.value_attributes(picture)
+    fill = attributes.pop("_FillValue", np.zeros((), picture.samples.dtype))
+    if picture.blanks and fill.dtype.kind != "f":
+        attributes["_FillValue"] = fill.item()  # without which a mark of zero would pass for none
+    return {"attributes": attributes, "fill_value": fill.item()}
+
+
+def _is_in_table(root: Path, folder: Path) -> bool:
+    """AnnData, which plates keep their measurements and regions in, marks each of its groups."""
+    places = (place for place in (folder, *folder.parents) if place.is_relative_to(root))
+    return any(_attributes(place).get("encoding-type") == "anndata" for place in places)
+
+
 def _picture(source: Source, root: Path, folder: Path) -> Picture:
     attributes = {} if _is_array(folder) else _attributes(folder)
     multiscale = attributes["multiscales"][0] if attributes else None
@@ -106,12 +139,20 @@ def _picture(source: Source, root: Path, folder: Path) -> Picture:
     array, *_ = map(open_array, levels)  # each is opened, so that a damaged one shows before any work
     samples = source.in_pieces(array.shape, array.dtype, array.chunks, array.__getitem__)
     picture = Picture(samples, None, "zarr", names=(folder.relative_to(root).as_posix(),))
-    picture.native = _Native(root, [level.relative_to(root) for level in levels])
+    picture.native = _Native(root, [level.relative_to(root) for level in levels], dict(array.attrs))
+    _describe_values(picture, array)
     if multiscale:
         _describe(picture, multiscale, attributes)
+    else:
+        names = array.attrs.get("_ARRAY_DIMENSIONS") or getattr(array.metadata, "dimension_names", None) or ()
+        picture.axes = conventions.axes_of(list(map(str, names)), array.shape)
     if (folder / "labels").is_dir():
         picture.native_parts += ("Zarr labels",)
-    if "image-label" in attributes or array.ndim < 2 or array.dtype.kind not in "iuf":
+    # An OME image is one whatever it is called, such as Position 1, unless its group is for labels.
+    path = picture.names[0].rpartition("/")[0] + "/" if multiscale else picture.names[0]
+    is_description = "image-label" in attributes or conventions.is_description(path, array.attrs)
+    is_image = array.dtype.kind in "iuf" and (array.ndim > 1 if multiscale else picture.is_wide)
+    if is_description or not is_image or _is_in_table(root, folder):
         picture.role = "auxiliary"
     return picture
 
@@ -122,9 +163,13 @@ def read(source: Source) -> list[Picture]:
     root = source.path.resolve()
     _check_tree(source, root)
     pictures = [_picture(source, root, folder) for folder in _nodes(root)]
+    pointed_at = conventions.pointed_at((one.names[0], one.native.attributes) for one in pictures)
+    for picture in pictures:
+        picture.role = "auxiliary" if picture.names[0] in pointed_at else picture.role
     if (root / OME_XML).is_file():
+        series = [picture for picture in pictures if picture.role == "image"]
         document = ElementTree.parse(root / OME_XML).getroot()
         images = document.findall("{*}Image")
-        for picture, image in zip(pictures, images if len(images) == len(pictures) else [], strict=False):
+        for picture, image in zip(series, images if len(images) == len(series) else [], strict=False):
             picture.optics = ome_reading.optics_of(document, image, picture.length("L"))
     return pictures
