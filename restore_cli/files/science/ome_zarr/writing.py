@@ -14,7 +14,7 @@ from restore_cli.files.axes import in_order
 from restore_cli.files.formats import FORMATS, folder_format
 from restore_cli.files.picture import Picture
 from restore_cli.files.pyramids import shrunk
-from restore_cli.files.science.ome_zarr.reading import OME_XML, open_array, read_json
+from restore_cli.files.science.ome_zarr.reading import OME_XML, open_array, read_json, retyped
 from restore_cli.files.stored import Array, slabs
 
 _NODE_FILES = ("zarr.json", ".zarray", ".zgroup", ".zattrs")
@@ -48,9 +48,9 @@ def _rewrite_level(old: Path, new: Path, picture: Picture) -> None:
             }
         else:
             kept["dimension_names"] = like.metadata.dimension_names
-        array = zarr.create_array(new, shape=like.shape, dtype=dtype, attributes=dict(like.attrs), **kept)
+        array = zarr.create_array(new, shape=like.shape, dtype=dtype, **retyped(like, picture), **kept)
     is_full = like.shape == picture.samples.shape
-    _fill(array, picture.samples if is_full else shrunk(picture.samples, like.shape))
+    _fill(array, picture.samples if is_full else shrunk(picture.samples, like.shape, bool(picture.blanks)))
 
 
 def _rewrite(target: Path, pictures: tuple[Picture, ...]) -> None:
