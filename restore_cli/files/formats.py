@@ -19,6 +19,10 @@ class Holds(Flag):
     NOTHING = 0
     ALPHA = auto()
     ICC = auto()
+    EXIF = auto()
+    XMP = auto()
+    IPTC = auto()
+    COMMENT = auto()
     CMYK = auto()
     BLANKS = auto()  # a mark for integer samples that hold no data; floats have NaN
     SCALE = auto()  # a slope and intercept from samples to values
@@ -67,7 +71,8 @@ _BYTE, _WORD, _SHORT = ("uint8",), ("uint8", "uint16"), ("uint8", "uint16", "int
 _COMMON = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64")
 _WIDE = (*_COMMON[:6], "uint64", "int64", *_COMMON[6:])
 _MICROSCOPY = Holds.VOXEL_SIZE | Holds.FRAME_TIME | Holds.CHANNEL_NAMES | Holds.SEVERAL | Holds.LARGE
-_TIFF = _MICROSCOPY | Holds.OPTICS | Holds.ALPHA | Holds.ICC | Holds.BLANKS
+_PHOTO = Holds.ICC | Holds.EXIF | Holds.XMP
+_TIFF = _MICROSCOPY | _PHOTO | Holds.IPTC | Holds.OPTICS | Holds.ALPHA | Holds.BLANKS
 _DICOM = Holds.BLANKS | Holds.SCALE | Holds.VOXEL_SIZE
 _ARRAYS = Holds.CMYK | Holds.SIGNALS | Holds.SEVERAL
 _DATASETS = _ARRAYS | Holds.VOXEL_SIZE | Holds.BLANKS | Holds.LARGE
@@ -80,16 +85,17 @@ FORMATS = {entry.name: entry for entry in (
            _DICOM, 65535),
     Format("dicom-series", "science.dicom.series", (), (), _SHORT, "TZYXC",
            _DICOM | Holds.SEVERAL | Holds.LARGE, label="a DICOM series", is_folder=True),
-    Format("png", "everyday.png", (".png",), (b"\x89PNG",), _WORD, "YXC", Holds.ALPHA | Holds.ICC, 1_000_000),
+    Format("png", "everyday.png", (".png",), (b"\x89PNG",), _WORD, "YXC",
+           _PHOTO | Holds.IPTC | Holds.COMMENT | Holds.ALPHA, 1_000_000),
     Format("tiff", "tiff", (".tif", ".tiff", ".btf"), (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
            holds=_TIFF | Holds.CMYK | Holds.SIGNALS),
     Format("ome-tiff", "tiff", (".ome.tif", ".ome.tiff", ".ome.btf"), (), _COMMON, "TLZYXC", _TIFF,
            kin="tiff"),
     Format("npy", "everyday.npy", (".npy",), (b"\x93NUMPY",),
            holds=Holds.ALPHA | Holds.CMYK | Holds.SIGNALS | Holds.LARGE),
-    Format("jpeg", "everyday.pillow", (".jpg", ".jpeg"), (b"\xff\xd8\xff",), _BYTE, "YXC",
-           Holds.ICC | Holds.CMYK, 65500),
-    Format("webp", "everyday.pillow", (".webp",), (b"RIFF",), _BYTE, "YXC", Holds.ALPHA | Holds.ICC, 16383),
+    Format("jpeg", "everyday.jpeg", (".jpg", ".jpeg"), (b"\xff\xd8\xff",), _BYTE, "YXC",
+           _PHOTO | Holds.IPTC | Holds.COMMENT | Holds.CMYK, 65500),
+    Format("webp", "everyday.pillow", (".webp",), (b"RIFF",), _BYTE, "YXC", _PHOTO | Holds.ALPHA, 16383),
     Format("fits", "science.fits", (".fits", ".fit", ".fts", ".fits.gz", ".fits.fz", ".fz"), (b"SIMPLE  =",),
            _WIDE, "TLZYX", Holds.BLANKS | Holds.SCALE | Holds.SIGNALS | Holds.SEVERAL | Holds.LARGE),
     Format("nifti", "science.nifti", (".nii", ".nii.gz"), ((344, b"n+1\0"), (4, b"n+2\0")), _WIDE, "LTZYX",
@@ -115,9 +121,9 @@ FORMATS = {entry.name: entry for entry in (
     Format("netpbm", "everyday.netpbm", (".pgm", ".ppm", ".pnm"), (b"P2", b"P3", b"P5", b"P6"), _WORD, "YXC"),
     Format("gif", "everyday.pillow", (), (b"GIF8", b"P1", b"P4"), _BYTE, "YXC", written_as=".png"),
     Format("csv", "sheets.signals", (".csv", ".tsv", ".txt", ".dat"), holds=Holds.SIGNALS),
-    Format("jpeg2000", "everyday.others", (".jp2", ".j2k"), ((4, b"jP  "), b"\xffO\xffQ"), _WORD, "YXC",
-           Holds.ALPHA, label="JPEG 2000"),
-    Format("avif", "everyday.others", (".avif",), ((4, b"ftypavif"),), _BYTE, "YXC", Holds.ALPHA | Holds.ICC),
+    Format("jpeg2000", "everyday.jpeg2000", (".jp2", ".j2k"), ((4, b"jP  "), b"\xffO\xffQ"), _WORD, "YXC",
+           _PHOTO | Holds.IPTC | Holds.ALPHA, label="JPEG 2000"),
+    Format("avif", "everyday.avif", (".avif",), ((4, b"ftypavif"),), _BYTE, "YXC", _PHOTO | Holds.ALPHA),
     Format("tga", "everyday.others", (".tga",), (), _BYTE, "YXC", Holds.ALPHA, 65535),
     Format("other", "everyday.others", (".pcx", ".sgi", ".qoi", ".dds", ".psd", ".ras", ".pfm", ".ico"),
            label="a picture", written_as=".tif"),

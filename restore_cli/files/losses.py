@@ -15,6 +15,10 @@ def _dropped(source: Picture, conversion: Conversion, format: Format, is_native:
     present = {
         Holds.ALPHA: ("alpha", source.alpha is not None),
         Holds.ICC: ("ICC profile", source.icc_profile and format.name not in ("npy", "csv")),
+        Holds.EXIF: ("EXIF", source.tags.exif),
+        Holds.XMP: ("XMP", source.tags.xmp),
+        Holds.IPTC: ("IPTC", source.tags.iptc),
+        Holds.COMMENT: ("comment", source.tags.comment),
         Holds.VOXEL_SIZE: ("pixel size", source.micrometres and not (source.is_spacing_stated or keeps_dpi)),
         Holds.FRAME_TIME: ("frame interval", source.frame_seconds and source.length("T") > 1),
         Holds.CHANNEL_NAMES: ("channel names", source.channel_names and source.format != "csv"),

@@ -28,6 +28,15 @@ class Scale(NamedTuple):
         return (self.slope, self.intercept) == (1, 0)
 
 
+class Tags(NamedTuple):
+    """Who made a picture, with what, and of what: each as the block that its standard defines."""
+
+    exif: bytes | None = None  # from its TIFF header on
+    xmp: bytes | None = None
+    iptc: bytes | None = None
+    comment: bytes | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Blanks:
     """Samples that the file marks as holding no data. They steer nothing, and stay blank."""
@@ -61,6 +70,7 @@ class Picture:
     alpha: np.ndarray | None = None
     cmyk: bool = False
     icc_profile: bytes | None = None
+    tags: Tags = field(default_factory=Tags)
     dots_per_inch: tuple[float, float] | None = None  # along X and Y
     spacing: tuple[float, ...] | None = None  # of a volume's voxels, along Z, Y and X, in any one unit
     # The sample spacing by axis letter, for those of Z, Y and X that the file gives in a real length unit.

@@ -6,6 +6,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from restore_cli.files.everyday.depths import over_full_range
 from restore_cli.files.picture import Picture, from_channels
 from restore_cli.files.source import Source
 
@@ -26,11 +27,8 @@ def read(source: Source) -> list[Picture]:
         values = np.array(re.sub(rb"#.*", b"", data[header.end() :]).split(), np.int64)
     if not 0 < top < 65536 or values.max() > top:
         raise ValueError(f"its samples do not fit its stated maximum, {top}")
-    full = np.iinfo(dtype).max
-    stretched = values if top == full else np.rint(values * (full / top))
-    return [
-        from_channels(stretched.astype(dtype.newbyteorder("=")).reshape(shape), "netpbm", has_alpha=False)
-    ]
+    pixels = over_full_range(values, top, dtype.newbyteorder("="))
+    return [from_channels(pixels.reshape(shape), "netpbm", has_alpha=False)]
 
 
 def write(file: BinaryIO, picture: Picture) -> None:

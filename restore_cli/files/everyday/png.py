@@ -8,12 +8,13 @@ from typing import BinaryIO
 import imagecodecs
 import numpy as np
 
-from restore_cli.files.everyday.exif import swaps_sides, take_orientation, upright
+from restore_cli.files.everyday import png_text
 from restore_cli.files.picture import Picture, from_channels
 from restore_cli.files.source import Source
+from restore_cli.files.tags.orientation import make_upright, swaps_sides
 
 _SIGNATURE_BYTES, _HEADER_END = 8, 33
-_CARRIED = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"pHYs", b"eXIf", b"tEXt", b"zTXt", b"iTXt")
+_CARRIED = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"pHYs")
 _INCH = 0.0254
 _LARGEST_PROFILE = 1 << 24
 _PALETTE = 3
@@ -47,29 +48,29 @@ def read(source: Source) -> list[Picture]:
     named = dict(chunks)
     if b"acTL" in named:
         raise ValueError("it is animated, and only its first frame would be kept; use a multi-page TIFF")
-    orientation = None
-    if b"eXIf" in named:
-        orientation, exif = take_orientation(named[b"eXIf"])
-        named[b"eXIf"] = exif.removeprefix(b"Exif\0\0")
-    if swaps_sides(orientation) and b"pHYs" in named:
-        named[b"pHYs"] = named[b"pHYs"][4:8] + named[b"pHYs"][:4] + named[b"pHYs"][8:]
-    chunks = [(name, named[name] if name in (b"eXIf", b"pHYs") else content) for name, content in chunks]
-    pixels = upright(imagecodecs.png_decode(data), "YX", orientation)
+    pixels = imagecodecs.png_decode(data)
     picture = from_channels(pixels, "png", pixels.ndim == 3 and pixels.shape[2] in (2, 4))
     if colour_type == _PALETTE and picture.alpha is not None and picture.alpha.min() >= _NEARLY_OPAQUE:
         picture.alpha = None
-    picture.native = [(name, content) for name, content in chunks if name in _CARRIED]
     if b"iCCP" in named:
         packed = named[b"iCCP"].partition(b"\0")[2][1:]
         picture.icc_profile = zlib.decompressobj().decompress(packed, _LARGEST_PROFILE)
     if named.get(b"pHYs", b"")[8:] == b"\1":
         across, down = struct.unpack_from(">II", named[b"pHYs"])
         picture.dots_per_inch = (across * _INCH, down * _INCH) if across and down else None
+    texts = png_text.texts_among(chunks)
+    picture.tags = texts.tags
+    if swaps_sides(make_upright(picture)) and b"pHYs" in named:
+        named[b"pHYs"] = named[b"pHYs"][4:8] + named[b"pHYs"][:4] + named[b"pHYs"][8:]
+    carried = [(name, content) for name, content in named.items() if name in _CARRIED]
+    picture.native = carried + png_text.chunks_of(picture.tags) + texts.chunks
+    picture.tags = png_text.with_plain_text(picture.tags, texts)
+    picture.native_parts = ("PNG text",) * texts.exceeds(picture.tags)
     return [picture]
 
 
 def write(file: BinaryIO, picture: Picture) -> None:
-    chunks = list(picture.native or ())
+    chunks = png_text.chunks_of(picture.tags) if picture.native is None else list(picture.native)
     if picture.icc_profile:
         chunks.append((b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.icc_profile)))
     if picture.dots_per_inch and not picture.native:

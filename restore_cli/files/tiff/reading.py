@@ -10,14 +10,15 @@ import tifffile
 from tifffile import PHOTOMETRIC
 
 from restore_cli.files.axes import SPARE_LETTERS
-from restore_cli.files.everyday.exif import ORIENTATION, is_turned, swaps_sides, upright
 from restore_cli.files.picture import Blanks, Picture, Scale
 from restore_cli.files.source import Source
 from restore_cli.files.stored import Array, Computed, arranged, derived, gathered, mapped, sides_of
+from restore_cli.files.tags.orientation import ORIENTATION, is_turned, swaps_sides, upright
 from restore_cli.files.tiff import geo, imagej
 from restore_cli.files.tiff.native import Native
 from restore_cli.files.tiff.ome_sets import open_tiff
 from restore_cli.files.tiff.segments import samples_of
+from restore_cli.files.tiff.tags import tags_of
 
 _UNITS_AN_INCH = {2: 1.0, 3: 2.54}
 _ICC_PROFILE, _PHOTOMETRIC = 34675, 262
@@ -131,7 +132,7 @@ def _picture(series: Any, mask: Array | None, source: Source) -> Picture:
         samples = mapped(samples, lambda block: white - block, samples.dtype.newbyteorder("="))
         nodata = None if nodata is None else white - nodata
     if "X" not in axes:  # tifffile's own record of an array's shape may name no axes
-        return Picture(samples, None, "tiff", alpha)
+        return Picture(samples, None, "tiff", alpha, tags=tags_of(series, orientation))
     is_colour = has_palette or page.photometric > 1
     picture = Picture(
         samples, _our_axes(axes, is_colour), "tiff", alpha, page.photometric == PHOTOMETRIC.SEPARATED
@@ -140,6 +141,11 @@ def _picture(series: Any, mask: Array | None, source: Source) -> Picture:
         _native(series, picture, axes, orientation),
         page.tags.valueof(_ICC_PROFILE),
     )
+    picture.tags = tags_of(series, orientation)
+    if samples.dtype.kind in "iu" and page.bitspersample in range(9, 32) and page.bitspersample % 16:
+        picture.notes.append(
+            f"its {page.bitspersample}-bit counts are kept, so they look dark as {samples.dtype}"
+        )
     if nodata is not None or mask is not None:
         picture.blanks = Blanks(nodata, mask=None if mask is None else _spread(mask, axes, samples.shape))
     if geo.is_placed(picture.native.tags):
@@ -197,7 +203,7 @@ def _read(source: Source) -> list[Picture]:
     for index, (picture, series) in enumerate(zip(pictures, images, strict=True)):
         picture.names = (str(index), series.name) if series.name else (str(index),)
         picture.role = "auxiliary" if index and series.name in _PREVIEWS else "image"
-        picture.notes = notes + geo.sidecar_notes(source.path)
+        picture.notes += notes + geo.sidecar_notes(source.path)
     if root is not None:
         _describe_ome(pictures, root)
     if (stack := _stacked(pictures)) is None:

@@ -15,7 +15,7 @@ from restore_cli.files.picture import Picture
 from restore_cli.files.pyramids import shrunk
 from restore_cli.files.raster import Raster
 from restore_cli.files.stored import Array, arranged, blocks, mapped, slabs
-from restore_cli.files.tiff import geo, imagej
+from restore_cli.files.tiff import geo, imagej, tags
 from restore_cli.files.tiff.native import Native
 
 CLASSIC_LIMIT = 2**32 - 2**25  # bytes of samples that leave room for the tags within 32-bit offsets
@@ -101,7 +101,8 @@ def _series(picture: Picture) -> _Series:
         settings.pop("tile", None)
     if "resolution" not in settings and picture.dots_per_inch:
         settings |= {"resolution": picture.dots_per_inch, "resolutionunit": "inch"}
-    settings |= {"extratags": native.tags + geo.nodata_tags(picture), "metadata": {"axes": axes}}
+    settings |= {**tags.settings_for(picture.tags), "metadata": {"axes": axes}}
+    settings["extratags"] += native.tags + geo.nodata_tags(picture)
     return _Series(picture, axes, settings)
 
 
@@ -154,6 +155,7 @@ def _plan(pictures: Sequence[Picture]) -> list[_Series]:
         only = replace(_series(pictures[0]), is_imagej=True)
         only.settings |= imagej.settings_for(only.picture, _native(only.picture))
         only.settings["metadata"]["axes"] = only.axes
+        only.settings.pop("description", None)
         return [only]
     if not _takes_ome(pictures):
         return list(map(_series, pictures))
@@ -179,6 +181,8 @@ def losses(picture: Picture) -> list[str]:
             (picture.micrometres and not picture.is_spacing_stated) or picture.optics or picture.channel_names
         )
         parts += ["pixel size, channels and optics"] * bool(has_more and not _takes_ome([picture]))
+    if tags.description_in(picture.tags) and (_takes_imagej([picture]) or _takes_ome([picture])):
+        parts.append("description")
     return [f"this kind of TIFF has no place for the {', '.join(parts)}"] * bool(parts)
 
 
@@ -213,7 +217,9 @@ def _write_series(writer: Any, series: _Series) -> None:
     samples, axes, mask = series.samples, series.axes, series.mask
     # OME keeps a pyramid's levels under their page, and GDAL keeps them after it.
     is_nested = series.settings["metadata"] is None or series.pages > 1
-    plain = {"metadata": None} if mask is not None or series.levels else {}
+    # tifffile's record of the shape would be a second description, which other programs show in its place.
+    is_described = series.settings.get("description") and axes in ("YX", "YXS", "SYX")
+    plain = {"metadata": None} if mask is not None or series.levels or is_described else {}
     nested = {"subifds": len(series.levels)} if is_nested and series.levels else {}
     _write_array(writer, samples, axes, {**series.settings, **({} if is_nested else plain), **nested})
     masking = {
@@ -251,6 +257,7 @@ def write(file: BinaryIO, *pictures: Picture) -> None:
     with warnings.catch_warnings(action="ignore"), _writer(file, planned) as writer:
         for series in planned:
             _write_series(writer, series)
+    tags.append_directories(file, [picture.tags for picture in pictures])
 
 
 def can_reserve(like: Picture) -> bool:
@@ -266,5 +273,6 @@ def reserve(file: BinaryIO, like: Picture) -> Raster:
     planned, shape, dtype = _plan([like]), like.samples.shape, like.samples.dtype
     with warnings.catch_warnings(action="ignore"), _writer(file, planned) as writer:
         offset, _ = writer.write(shape=shape, dtype=dtype, returnoffset=True, **planned[0].settings)
+    tags.append_directories(file, [like.tags])
     file.flush()
     return Raster(file.name, offset, shape, dtype)
