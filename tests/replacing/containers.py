@@ -15,6 +15,7 @@ import tifffile
 import zarr
 from astropy.io import fits
 from pydicom import uid
+from scipy.io import loadmat, netcdf_file, savemat
 
 from tests.support import blocks, noisy
 
@@ -97,6 +98,46 @@ class Hdf5:
         with h5py.File(path) as file:
             names = ("raw", "more/dark", "latest/dark", "notes")
             return {name: fingerprint(file[name][()]) for name in names} | dict(file.attrs)
+
+
+class Netcdf4(Hdf5):
+    suffix = ".nc"
+
+
+class Netcdf:
+    suffix, pick, restored = ".nc", "--dataset raw", {"raw"}
+
+    def make(self, path, seed):
+        with netcdf_file(path, "w") as file:
+            file.operator = f"no. {seed}"
+            for name, size in zip("yx", SHAPE, strict=True):
+                file.createDimension(name, size)
+            for k, name in enumerate(("raw", "dark")):
+                file.createVariable(name, "f", ("y", "x"))[:] = image(seed + k)
+            file.createVariable("x", "d", ("x",))[:] = np.arange(SHAPE[1])
+
+    def add(self, path):
+        with netcdf_file(path, "a") as file:
+            file.added = "checked"
+
+    def read(self, path):
+        with netcdf_file(path, mmap=False) as file:
+            return {name: fingerprint(one[:]) for name, one in file.variables.items()} | {"": file.operator}
+
+
+class Matlab:
+    suffix, pick, restored = ".mat", "--dataset scan/raw", {"raw"}
+
+    def make(self, path, seed):
+        savemat(path, {"scan": {"raw": image(seed), "notes": f"notes {seed}"}, "dark": image(seed + 1)})
+
+    def add(self, path):
+        found = loadmat(path, simplify_cells=True)
+        savemat(path, {"scan": {**found["scan"], "added": "checked"}, "dark": found["dark"]})
+
+    def read(self, path):
+        found = loadmat(path, simplify_cells=True)
+        return {name: fingerprint(one) for name, one in {**found["scan"], "dark": found["dark"]}.items()}
 
 
 class Fits:
@@ -190,4 +231,16 @@ class Study:
         return found | {name: fingerprint(one.pixel_array) for name, one in slices.items()}
 
 
-CONTAINERS = [Zarr(), OldZarr(), Hdf5(), Fits(), OmeTiff(), Tiff(), Table(), Study()]
+CONTAINERS = [
+    Zarr(),
+    OldZarr(),
+    Hdf5(),
+    Netcdf4(),
+    Netcdf(),
+    Matlab(),
+    Fits(),
+    OmeTiff(),
+    Tiff(),
+    Table(),
+    Study(),
+]

@@ -101,7 +101,7 @@ def test_what_cannot_be_listed_is_not_replaced(restore):
     assert refuses(restore, "bound --potential tv --alpha 5 --shape 8x8 --plot thesis.pdf", "thesis.pdf")
 
 
-@pytest.mark.parametrize("suffix", ["h5", "zarr", "csv"])
+@pytest.mark.parametrize("suffix", ["h5", "zarr", "csv", "mat", "nc"])
 @pytest.mark.parametrize("run", [RUN, f"{RUN} --alpha 2 --dtype float64", DEBLUR])
 def test_a_converted_result_is_known_by_its_samples(restore, suffix, run):
     shape = (40, 48) if suffix == "csv" else (40, 48, 3)  # whose colours a Zarr puts first
@@ -179,8 +179,9 @@ def test_series_of_one_shape_are_several(restore):
 
 
 def test_a_file_whose_name_belies_it_is_not_cut_down_in_place(restore):
-    Hdf5().make("scan.tif", 1)
-    assert refuses(restore, f"{RUN} scan.tif --dataset raw -o scan.tif --overwrite-input", "more/dark")
+    for name in ("scan.tif", "scan.mat"):
+        Hdf5().make(name, 1)
+        assert refuses(restore, f"{RUN} {name} --dataset raw -o {name} --overwrite-input", "more/dark")
 
 
 def test_only_its_own_result_replaces_an_input(restore):

@@ -154,7 +154,7 @@ def test_an_earlier_result_is_replaced_until_something_is_added(restore, kind, b
     if isinstance(kind, Study):
         assert (restore(line).code, Path(output, "added").read_text()) == (0, "a report")
     else:
-        assert refuses(restore, line, "would lose", "series 3" if is_tiff(kind) else "")
+        assert refuses(restore, line, "would lose", "series 3" if is_tiff(kind) else "added")
 
 
 def test_a_batch_is_refused_before_its_first_file(restore, kind, box, seed):

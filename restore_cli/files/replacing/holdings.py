@@ -14,9 +14,8 @@ from restore_cli.files.replacing.parts import Holdings, Part, pieces_of
 from restore_cli.files.source import Source, cause_of
 
 # The module in `listings` for each format that may hold more than one picture.
-_LISTINGS = {"csv": "table", "zarr": "zarr_store"} | {
-    name: name for name in ("dicom", "fits", "hdf5", "tiff")
-}
+_LISTINGS = {name: name for name in ("dicom", "fits", "hdf5", "matlab", "netcdf", "tiff")}
+_LISTINGS |= {"csv": "table", "zarr": "zarr_store"}
 _DRAWINGS = (b"%PDF", b"<?xml", b"<svg")
 _LARGEST_PLOT = 1 << 26
 

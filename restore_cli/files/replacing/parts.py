@@ -1,9 +1,11 @@
 """A file or a store as the parts that a user would miss, each by itself."""
 
 import itertools
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, BinaryIO, NamedTuple
 
+NEW_NAME = re.compile(r"data\d*")  # what an image is called in a new HDF5, netCDF or MATLAB file
 _PIECE_BYTES = 1 << 20
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from restore_cli.errors import InputError
 from restore_cli.files.atomic import is_stream
-from restore_cli.files.formats import FORMATS, named_format
+from restore_cli.files.formats import FORMATS, Format, named_format
 from restore_cli.files.picture import Picture
 from restore_cli.files.pictures import Contents, files_behind, in_short, listed
 from restore_cli.files.replacing import receipts
@@ -23,7 +23,7 @@ from restore_cli.files.replacing.places import Output, identity
 from restore_cli.files.source import Source
 
 # Their writers copy the input, and change only the images that were restored.
-_CARRY_THE_REST = ("csv", "fits", "hdf5", "zarr")
+_CARRY_THE_REST = ("csv", "fits", "hdf5", "matlab", "netcdf", "zarr")
 _START_BYTES = 1 << 16
 _ANOTHER_NAME = "choose another name, or delete it first if that is not needed"
 
@@ -75,10 +75,18 @@ def is_plainly_free(output: Output) -> bool:
     return output.is_own_file is None and is_one_picture(output.path)
 
 
+def _carries_the_rest(written: Format | None, picture: Picture) -> bool:
+    if written is None or picture.format not in _CARRY_THE_REST:
+        return False
+    if written.name == "matlab" and picture.format == "hdf5":
+        return bool(getattr(picture.native, "is_matlab", False))
+    return picture.format in (written.name, written.kin)
+
+
 def _lost_in_place(path: str, origin: Origin) -> list[str]:
     """The parts of the input that its own result would lack."""
     own, written = FORMATS[origin.restored[0].format], named_format(path)
-    if written is own and own.name in _CARRY_THE_REST:
+    if _carries_the_rest(written, origin.restored[0]):
         return []
     if written and written.module == own.module:
         return [

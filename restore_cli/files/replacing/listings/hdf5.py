@@ -1,6 +1,5 @@
 """An HDF5 file's parts are its datasets, links and attributes. No link is followed."""
 
-import re
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -8,15 +7,15 @@ from typing import Any
 import h5py
 import numpy as np
 
-from restore_cli.files.replacing.parts import Holdings, Part
+from restore_cli.files.replacing.parts import NEW_NAME, Holdings, Part
+from restore_cli.files.science import conventions
+from restore_cli.files.science.hdf5.reading import STEP_ATTRIBUTE
 from restore_cli.files.source import Source
 from restore_cli.files.stored import slabs
 
-_NEW_NAME = re.compile(r"data\d*")
 # Those that a result is given anew, and those in which libraries keep their own books.
-_REWRITTEN = re.compile(
-    r"element_size_um|units|scale_factor|add_offset|missing_value|DIMENSION_\w+|REFERENCE_LIST|MATLAB_\w+|_\w+"
-)
+_REWRITTEN = (*conventions.OF_THE_TYPE, STEP_ATTRIBUTE, "units")
+_BOOKKEEPING = ("_", "DIMENSION_", "REFERENCE_LIST", "MATLAB_")
 
 
 def _comparable(values: Any) -> object:
@@ -44,7 +43,7 @@ def _parts(node: Any, path: str, seen: set[Any]) -> Iterator[tuple[str, Part]]:
     seen.add(node)
     if isinstance(node, h5py.Dataset):
         samples = node if node.dtype.kind in "biuf" and _is_here(node) else None
-        is_new = bool(_NEW_NAME.fullmatch(path)) and "DIMENSION_LABELS" in node.attrs
+        is_new = bool(NEW_NAME.fullmatch(path)) and "DIMENSION_LABELS" in node.attrs
         yield path, Part(f"dataset {path}", partial(_content, node), samples, is_new or None)
     for name in node if isinstance(node, h5py.Group) else ():
         link, inner = node.get(name, getlink=True), f"{path}/{name}".lstrip("/")
@@ -53,7 +52,7 @@ def _parts(node: Any, path: str, seen: set[Any]) -> Iterator[tuple[str, Part]]:
         elif node[name] not in seen:
             yield from _parts(node[name], inner, seen)
     for key in node.attrs:
-        if not _REWRITTEN.fullmatch(key):
+        if key not in _REWRITTEN and not key.startswith(_BOOKKEEPING):
             yield f"{path}//{key}", Part(f"attribute {key} of {path or '/'}", partial(_attribute, node, key))
 
 
