@@ -1,6 +1,7 @@
 """Text files as editors and spreadsheets save them."""
 
 import codecs
+import re
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -9,6 +10,19 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+_NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def fit_for_xml(words: str) -> str:
+    """With U+FFFD for each character that XML forbids, even as a reference."""
+    return _NOT_IN_XML.sub("\ufffd", words)
+
+
+def printable_ascii(words: str) -> str:
+    """For headers that take nothing else. Micrometres become um."""
+    return re.sub("[^ -~]", "?", re.sub("[µμ]", "u", words))
 
 
 def readable(words: str) -> str:

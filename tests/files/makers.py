@@ -89,8 +89,11 @@ def write_czi(path, tiles, xml, zstd=False):
     Path(path).write_bytes(segment(b"ZISRAWFILE", header) + body + directory + metadata)
 
 
-def write_lif(path, images, hardware):
-    """`images` maps names to uint8 (channel, row, X) arrays and their rows' dimension: 2 for Y or 3 for Z."""
+def write_lif(path, images, hardware, sweep=None):
+    """`images` maps names to uint8 (channel, row, X) arrays and their rows' dimension: 2 for Y or 3 for Z.
+
+    With `sweep`, which is 5 for the band or 9 for the laser, the planes are 20 nm apart from 500 nm instead.
+    """
 
     def text(words):
         return struct.pack("<BI", 0x2A, len(words)) + words.encode("utf-16-le")
@@ -102,13 +105,18 @@ def write_lif(path, images, hardware):
             f'<ChannelDescription DataType="0" ChannelTag="0" Resolution="8" BytesInc="{k * height * width}" '
             'NameOfMeasuredQuantity="" Min="0" Max="255" Unit="" '
             'LUTName="Gray" IsLUTInverted="0" BitInc="0"/>'
-            for k in range(count)
+            for k in range(1 if sweep else count)
         )
         dimensions = "".join(
             f'<DimensionDescription DimID="{axis}" NumberOfElements="{size}" Origin="0" Unit="m" BitInc="0" '
             f'Length="{(size - 1) * axis * 1e-7}" BytesInc="{stride}"/>'
             for axis, size, stride in ((1, width, 1), (rows, height, width))
         )
+        if sweep:
+            dimensions += (
+                f'<DimensionDescription DimID="{sweep}" NumberOfElements="{count}" Origin="5e-7" Unit="m" '
+                f'BitInc="0" Length="{(count - 1) * 2e-8}" BytesInc="{height * width}"/>'
+            )
         elements += (
             f'<Element Name="{name}"><Data><Image><ImageDescription><Channels>{channels}</Channels>'
             f"<Dimensions>{dimensions}</Dimensions></ImageDescription>"

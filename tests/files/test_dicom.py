@@ -1,3 +1,5 @@
+import gzip
+import warnings
 from pathlib import Path
 
 import imagecodecs
@@ -6,7 +8,7 @@ import numpy as np
 import pydicom
 import pytest
 from pydicom import uid
-from pydicom.encaps import encapsulate
+from pydicom.encaps import encapsulate, generate_frames
 from pydicom.pixels import apply_modality_lut
 
 from tests.files.support import COPY, is_cleaner, listing, scene, smooth
@@ -140,3 +142,84 @@ def test_frames_in_one_file(restore):
     save(slice_of(frames := scene((3, 9, 11), 2000, "u2")[0], FrameTime=40), "in.dcm")
     assert restore(COPY, "in.dcm", "-o", "out.dcm", "--json").report["config"]["axes"] == "TYX"
     assert np.array_equal(pydicom.dcmread("out.dcm").pixel_array, frames)
+
+
+CODECS = {
+    uid.JPEG2000Lossless: lambda frame: imagecodecs.jpeg2k_encode(frame, reversible=True, codecformat="j2k"),
+    uid.HTJ2KLossless: lambda frame: imagecodecs.htj2k_encode(frame, reversible=True),
+    uid.JPEGLSLossless: imagecodecs.jpegls_encode,
+}
+
+
+@pytest.mark.parametrize("syntax", CODECS)
+@pytest.mark.parametrize(("dtype", "colours"), [("u1", 3), ("u2", 3), ("i2", 1)])
+def test_compressed_frames_of_every_type(restore, rng, syntax, dtype, colours):
+    low, high = {"u1": (0, 256), "u2": (0, 4096), "i2": (-2048, 2048)}[dtype]
+    samples = rng.integers(low, high, (2, 40, 48, colours), dtype).squeeze()
+    dataset = pydicom.Dataset()
+    dataset.set_pixel_data(samples, "RGB" if colours == 3 else "MONOCHROME2", 8 if dtype == "u1" else 12)
+    unsigned = samples.view("u2") % 4096 if dtype == "i2" else samples
+    dataset.PixelData = encapsulate([bytes(CODECS[syntax](frame)) for frame in unsigned])
+    dataset.SOPClassUID, dataset.file_meta.TransferSyntaxUID = uid.SecondaryCaptureImageStorage, syntax
+    save(dataset, "in.dcm")
+    assert restore(COPY, "in.dcm", "-o", "out.dcm").code == 0
+    assert np.array_equal(pydicom.dcmread("out.dcm").pixel_array, samples)
+
+
+def test_the_public_high_throughput_jpeg_2000(restore, public_data):
+    path = public_data / "formats" / "misread" / "HTJ2KLossless_08_RGB.dcm"
+    assert restore(COPY, path, "-o", "out.dcm").code == 0
+    [frame] = generate_frames(pydicom.dcmread(path).PixelData, number_of_frames=1)
+    assert np.array_equal(pydicom.dcmread("out.dcm").pixel_array, imagecodecs.jpeg2k_decode(frame))
+
+
+def mosaic(seed=0, **attributes):
+    """A scanner's header that nibabel ships, for 48 slices of 12×10 in a frame of 7×7 tiles."""
+    with gzip.open(Path(nibabel.__file__).parent / "nicom/tests/data/siemens_dwi_0.dcm.gz") as file:
+        dataset = pydicom.dcmread(file)
+    observed, clean = scene((49, 12, 10), 2000, "u2", seed)
+    observed[48] = 0
+    frame = observed.reshape(7, 7, 12, 10).swapaxes(1, 2).reshape(84, 70)
+    dataset.update({"Rows": 84, "Columns": 70, "PixelData": frame.tobytes(), **attributes})
+    return dataset, observed[:48], clean[:48]
+
+
+def by_nibabel(path):
+    with warnings.catch_warnings(action="ignore"):
+        from nibabel.nicom.dicomwrappers import wrapper_from_file
+    return wrapper_from_file(path)
+
+
+@pytest.mark.parametrize("is_reversed", [False, True])
+def test_a_mosaic_is_a_volume_in_its_true_place(restore, is_reversed):
+    dataset, observed, _ = mosaic()
+    if is_reversed:  # so that the slices follow one another against the cross product of rows and columns
+        dataset.ImageOrientationPatient[0] = -1
+    save(dataset, "in.dcm")
+    assert restore(COPY, "in.dcm", "-o", "out.nii").code == 0
+    after, expected = nibabel.load("out.nii"), by_nibabel("in.dcm")
+    assert np.array_equal(after.get_fdata(), expected.get_data().swapaxes(0, 1))
+    assert np.array_equal(after.get_fdata().T, observed)
+    assert after.affine == pytest.approx(np.diag([-1, -1, 1, 1]) @ expected.affine[:, [1, 0, 2, 3]], abs=1e-3)
+
+
+def test_a_series_of_mosaics_is_volumes_in_time_and_stays_mosaics(restore):
+    made = [mosaic(k, InstanceNumber=k, ImagePositionPatient=[0, 0, 0.1 * k]) for k in range(2)]
+    for k, (dataset, _, _) in enumerate(made):
+        save(dataset, f"epi/{k}.dcm")
+    assert restore(smooth(LEVEL), "epi", "-o", "out", "--json").report["config"]["axes"] == "TZYX"
+    for k, (_, observed, clean) in enumerate(made):
+        assert is_cleaner(by_nibabel(f"out/{k}.dcm").get_data().transpose(2, 0, 1), observed, clean)
+        assert not pydicom.dcmread(f"out/{k}.dcm").pixel_array[-12:, -10:].any()
+
+
+def test_a_mosaic_without_its_private_tags(restore):
+    dataset, _, _ = mosaic()
+    del dataset[0x0029_0000:0x002A_0000]
+    save(dataset, "counted.dcm")
+    dataset.remove_private_tags()
+    save(dataset, "bare.dcm")
+    restore(COPY, "counted.dcm", "-o", "counted.nii")
+    assert "mosaic" in restore(COPY, "bare.dcm", "-o", "bare.nii").err
+    assert (nibabel.load("counted.nii").shape, nibabel.load("bare.nii").shape) == ((10, 12, 48), (70, 84))
+    assert not nibabel.load("bare.nii").affine[:3, 3].any()

@@ -3,6 +3,7 @@
 import struct
 from typing import BinaryIO
 
+from restore_cli.files.claims import check_claim
 from restore_cli.files.everyday import pillow
 from restore_cli.files.picture import Picture
 from restore_cli.files.source import Source
@@ -10,12 +11,14 @@ from restore_cli.files.tags import photoshop
 from restore_cli.files.tags.orientation import EXIF_PREFIX
 
 _LONGEST_SEGMENT = 65533
+_LEAST_PIXEL_BYTES = 1 / 512  # a bit for each block of 8×8
 _APP1, _APP13, _COMMENT = 0xE1, 0xED, 0xFE
 _XMP, _MORE_XMP = b"http://ns.adobe.com/xap/1.0/\0", b"http://ns.adobe.com/xmp/extension/\0"
 
 
 def read(source: Source) -> list[Picture]:
     image = pillow.opened(source, "JPEG")
+    check_claim(image.height * image.width, "pixels", _LEAST_PIXEL_BYTES, source.size)
     picture = pillow.described(pillow.decoded(image, "jpeg"), image)
     if more := [content for _, content in image.applist if content.startswith(_MORE_XMP)]:
         picture.native, picture.native_parts = more, ("extended XMP",)

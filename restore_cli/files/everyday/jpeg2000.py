@@ -1,4 +1,4 @@
-"""JPEG 2000 of any depth. Pillow would cut deep colour to 8 bits, so OpenJPEG is called through imagecodecs."""
+"""JPEG 2000 of any depth. Pillow would cut deep colour to 8 bits, so imagecodecs decodes it."""
 
 import io
 import struct
@@ -7,15 +7,17 @@ from typing import BinaryIO
 import imagecodecs
 import numpy as np
 
+from restore_cli.files.claims import check_claim
 from restore_cli.files.everyday import pillow
 from restore_cli.files.everyday.boxes import box, boxes, content_of
 from restore_cli.files.everyday.depths import over_full_range
 from restore_cli.files.picture import Picture, Tags, from_channels
-from restore_cli.files.source import Source
+from restore_cli.files.source import MAX_COMPRESSION, Source
 from restore_cli.files.tags.orientation import make_upright
 
 _CODESTREAM = b"\xffO\xffQ"
 _COMPONENTS = 40  # where a codestream counts them
+_LARGEST_BLANK = 2**24  # pixels; a blank picture takes next to no bytes, just as a false header does
 _BY_PROFILE = b"\2\0\0"  # how a colour box starts that holds an ICC profile
 _UUIDS = {
     "exif": b"JpgTiffExif->JP2",
@@ -44,6 +46,8 @@ def read(source: Source) -> list[Picture]:
     components = _components(codestream)
     right, bottom, left, top = struct.unpack_from(">4I", codestream, 8)
     source.admit((bottom - top, right - left, len(components)), np.dtype("u2"))
+    if (count := (bottom - top) * (right - left)) > _LARGEST_BLANK:
+        check_claim(count, "pixels", 1 / MAX_COMPRESSION, source.size)
     # imagecodecs takes only components that are all alike.
     is_mixed = (components[:, 1:] > 1).any() or np.ptp(components[:, 0]) > 0
     if is_mixed or image.mode in ("P", "PA"):

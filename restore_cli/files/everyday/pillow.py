@@ -19,7 +19,7 @@ _PHOTOSHOP_EXIF, _PHOTOSHOP_XMP = 0x0422, 0x0424
 
 
 def opened(source: Source, *kinds: str) -> Any:
-    """Its header. The `kinds` are named, since Pillow would hand some others, such as EPS, to another program."""
+    """Its header. `kinds` are named, since Pillow would hand others, such as EPS, to another program."""
     limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None  # the product's own limit stands in
     try:
         image = Image.open(source.file, formats=kinds)

@@ -1,10 +1,12 @@
 """Nikon's ND2, through nd2."""
 
+import math
 from typing import Any
 
 import nd2
 import numpy as np
 
+from restore_cli.files.claims import check_claim
 from restore_cli.files.lengths import in_seconds, positive
 from restore_cli.files.microscopes.scenes import numbered, scenes_of
 from restore_cli.files.optics import ChannelOptics, known_optics, modality_of, pinhole_in_airy_units
@@ -13,6 +15,7 @@ from restore_cli.files.source import Source
 from restore_cli.files.stored import Box, gathered
 
 _LOOPS = {"T": "T", "Z": "Z", "P": "P"}
+_LEAST_FRAME_BYTES = 16  # of the header of its chunk
 
 
 def _channel_optics(channel: Any) -> ChannelOptics:
@@ -53,6 +56,7 @@ def read(source: Source) -> list[Picture]:
     place: Any = source.path or source.file
     file = source.hold(nd2.ND2File(place))
     loops = {letter: size for letter, size in file.sizes.items() if letter not in "CYXS"}
+    check_claim(math.prod(loops.values()), "frames", _LEAST_FRAME_BYTES, source.size)
     frame = tuple(file.sizes.get(letter, 1) for letter in "CYXS")
 
     def plane(index: tuple, part: Box) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Zeiss's CZI, through czifile. Each scene is an image, and a mosaic's tiles are laid in their places."""
 
+import math
 from collections import defaultdict
 from typing import Any
 from xml.etree import ElementTree
@@ -9,11 +10,12 @@ import czifile
 import imagecodecs
 import numpy as np
 
+from restore_cli.files.claims import check_claim
 from restore_cli.files.lengths import positive
 from restore_cli.files.microscopes.scenes import numbered, scenes_of
 from restore_cli.files.optics import ChannelOptics, immersion_index_of, known_optics, modality_of
 from restore_cli.files.picture import Blanks, Picture
-from restore_cli.files.source import Source
+from restore_cli.files.source import MAX_COMPRESSION, Source
 from restore_cli.files.stored import Box, Computed, paste, sides_of
 
 _OUR_AXES = str.maketrans({"C": "L", "0": "C"})
@@ -40,6 +42,8 @@ def _scene(source: Source, entries: list[Any], dtype: np.dtype) -> Picture:
     starts -= starts.min(0)
     ends = starts + sizes
     shape = tuple(map(int, ends.max(0)))
+    # What lies between its blocks is empty, but no scene is next to nothing but that.
+    check_claim(math.prod(shape), "samples", 1 / MAX_COMPRESSION, sum(map(math.prod, sizes.tolist())))
 
     def touching(box: Box) -> np.ndarray:
         lows, highs = [part.start for part in box], [part.stop for part in box]

@@ -1,15 +1,18 @@
 """Opens a TIFF whose OME-XML may lie in another file, or spread the image over several."""
 
+import math
 from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 import tifffile
 
+from restore_cli.files.claims import check_claim
 from restore_cli.files.source import Source
-from restore_cli.files.text import decode
+from restore_cli.files.text import decode, fit_for_xml
 
 _LARGEST_COMPANION = 1 << 28
+_LEAST_PAGE_BYTES = 50  # of tags
 
 
 def _companion_xml(source: Source, name: str) -> str | None:
@@ -41,7 +44,9 @@ def open_tiff(source: Source) -> tuple[Any, Element | None, list[str]]:
     tiff = opened()
     if not tiff.is_ome:
         return tiff, None, []
-    root, lost = ElementTree.fromstring(tiff.ome_metadata), None
+    if (own := fit_for_xml(tiff.ome_metadata)) != tiff.ome_metadata:  # a name with a control character
+        tiff = opened(omexml=own)
+    root, lost = ElementTree.fromstring(own), None
     if (pointer := root.find("{*}BinaryOnly")) is not None:
         name = pointer.get("MetadataFile", "")
         if source.path and (xml := _companion_xml(source, name)):
@@ -56,4 +61,7 @@ def open_tiff(source: Source) -> tuple[Any, Element | None, list[str]]:
     if lost is not None:
         note = f"its OME-XML needs {lost}, which is missing, so its own pages were read as a plain TIFF"
         return opened(is_ome=False), None, [note]
+    paged = [one for one in root.iterfind("{*}Image/{*}Pixels") if one.find("{*}TiffData") is not None]
+    planes = sum(math.prod(int(one.get(f"Size{axis}", 1)) for axis in "ZTC") for one in paged)
+    check_claim(planes, "planes", _LEAST_PAGE_BYTES / tiff.pages.first.samplesperpixel, source.size)
     return tiff, root, []

@@ -10,6 +10,17 @@ from pydicom import encaps, pixels, uid
 from restore_cli.files.lengths import positive
 from restore_cli.files.picture import Blanks, Scale
 
+_JPEG_XL = [f"1.2.840.10008.1.2.4.{number}" for number in (110, 111, 112)]
+# pydicom's own plugins for these are optional, and one is under the GPL. Pillow decodes baseline JPEG for it.
+_DECODERS: dict[Any, str] = {
+    **{syntax: "jpeg_decode" for syntax in uid.JPEGTransferSyntaxes if syntax != uid.JPEGBaseline8Bit},
+    **dict.fromkeys(uid.JPEGLSTransferSyntaxes, "jpegls_decode"),
+    **dict.fromkeys(uid.JPEG2000TransferSyntaxes, "jpeg2k_decode"),
+    **dict.fromkeys(_JPEG_XL, "jpegxl_decode"),
+}
+_FRAGMENT_BYTES = 8  # of the tag that each compressed frame starts with
+_MOST_RUN_LENGTH_GAIN = 64
+
 
 def read_object(file: Any, **settings: Any) -> Any:
     dataset = pydicom.dcmread(file, force=True, **settings)
@@ -43,27 +54,47 @@ def type_of(dataset: Any) -> np.dtype:
     )
 
 
-def _by_imagecodecs(dataset: Any) -> np.ndarray:
-    """Lossless JPEG and JPEG-LS, for which pydicom's own plugins are optional, and one is under the GPL."""
+def least_frame_bytes(header: Any) -> int:
+    """That a frame takes up in the file, however well it is compressed."""
+    syntax = header.file_meta.TransferSyntaxUID
+    bits = header.Rows * header.Columns * header.get("SamplesPerPixel", 1) * header.BitsAllocated
+    bits = bits * 2 // 3 if header.get("PhotometricInterpretation") == "YBR_FULL_422" else bits
+    if syntax in uid.UncompressedTransferSyntaxes:
+        return int(bits // 8)
+    return _FRAGMENT_BYTES + int(bits // 8 // _MOST_RUN_LENGTH_GAIN if syntax == uid.RLELossless else 0)
+
+
+def _as_stored(decoded: np.ndarray, dtype: np.dtype, bits: int) -> np.ndarray:
+    """A copy. Most codecs know no sign, so that of a sample of few `bits` has to be spread."""
+    spare = 8 * dtype.itemsize - bits if (decoded.dtype.kind, dtype.kind) == ("u", "i") else 0
+    return (decoded.astype(dtype) << spare) >> spare
+
+
+def _by_imagecodecs(dataset: Any, decoder: str) -> np.ndarray:
     import imagecodecs
 
-    is_ls = dataset.file_meta.TransferSyntaxUID in uid.JPEGLSTransferSyntaxes
-    decoder = imagecodecs.jpegls_decode if is_ls else imagecodecs.jpeg_decode
-    frames = encaps.generate_frames(dataset.PixelData, number_of_frames=frame_count(dataset))
-    samples = np.array([decoder(frame) for frame in frames]).astype(type_of(dataset))
-    spare = dataset.BitsAllocated - dataset.BitsStored
-    signed: np.ndarray = (samples << spare) >> spare  # which spreads the sign of a short sample
-    return signed
+    count, shape = frame_count(dataset), shape_of(dataset)[: 2 if _has_palette(dataset) else 3]
+    # A frame whose own header claims to be larger does not fit this, and so is not decoded.
+    room = np.empty(math.prod(shape) * math.ceil(dataset.BitsAllocated / 8), np.uint8).data
+    dtype = np.dtype(f"u{dataset.BitsAllocated // 8}") if _has_palette(dataset) else type_of(dataset)
+    frames = [
+        _as_stored(getattr(imagecodecs, decoder)(frame, out=room), dtype, dataset.BitsStored).reshape(shape)
+        for frame in encaps.generate_frames(dataset.PixelData, number_of_frames=count)
+    ]
+    if len(frames) < count:
+        raise EOFError(f"it holds {len(frames)} of the {count} frames that it declares")
+    samples = np.array(frames[:count])
+    if dataset.PhotometricInterpretation.startswith("YBR_FULL") and decoder != "jpegxl_decode":
+        return pixels.convert_color_space(samples, "YBR_FULL", "RGB")
+    return samples
 
 
 def decode(dataset: Any) -> np.ndarray:
     """As stored, but with any colours as RGB."""
-    syntax = dataset.file_meta.TransferSyntaxUID
-    is_odd_jpeg = syntax in uid.JPEGTransferSyntaxes and syntax != uid.JPEGBaseline8Bit
-    is_plain = dataset.PhotometricInterpretation in ("MONOCHROME1", "MONOCHROME2", "RGB")
-    if (is_odd_jpeg or syntax in uid.JPEGLSTransferSyntaxes) and is_plain:
-        return _by_imagecodecs(dataset)
-    samples = pixels.pixel_array(dataset)
+    decoder = _DECODERS.get(dataset.file_meta.TransferSyntaxUID)
+    if decoder == "jpeg_decode" and dataset.PhotometricInterpretation.startswith("YBR"):
+        decoder = None  # whether libjpeg turns these into RGB depends on markers that pydicom weighs
+    samples = _by_imagecodecs(dataset, decoder) if decoder else pixels.pixel_array(dataset)
     return pixels.apply_color_lut(samples, dataset)[..., :3] if _has_palette(dataset) else samples
 
 

@@ -1,5 +1,6 @@
 """One DICOM file, of one frame or many."""
 
+import io
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -7,11 +8,13 @@ from pydicom import Dataset, uid
 
 from restore_cli.errors import InputError
 from restore_cli.files.axes import in_order, renamed
+from restore_cli.files.claims import check_claim
 from restore_cli.files.picture import Picture, Scale
-from restore_cli.files.science.dicom import derived, pixels
+from restore_cli.files.science.dicom import derived, mosaics, pixels
 from restore_cli.files.science.dicom.stacks import Frame, picture_of
 from restore_cli.files.source import Source
 
+_MOST_FRAMES = 2**20  # each is described in memory
 _UNKNOWN = (
     *("PatientName", "PatientID", "PatientBirthDate", "PatientSex", "PatientOrientation", "AccessionNumber"),
     *("StudyDate", "StudyTime", "StudyID", "ReferringPhysicianName", "SeriesNumber", "InstanceNumber"),
@@ -22,8 +25,16 @@ def frames_of(source: Source, header: Any, path: Any = None) -> list[Frame]:
     """None of an object that is no image, such as a report."""
     if "Rows" not in header or "BitsAllocated" not in header:
         return []
-    source.admit((pixels.frame_count(header), *pixels.shape_of(header)), pixels.type_of(header))
-    return [Frame(header, index, path) for index in range(pixels.frame_count(header))]
+    count = pixels.frame_count(header)
+    source.admit((count, *pixels.shape_of(header)), pixels.type_of(header))
+    stored = path.stat().st_size if path else source.size
+    if header.file_meta.TransferSyntaxUID == uid.DeflatedExplicitVRLittleEndian:
+        stored = header.buffer.seek(0, io.SEEK_END)
+    check_claim(count, "frames", pixels.least_frame_bytes(header), stored)
+    if not 0 < count <= _MOST_FRAMES:
+        raise ValueError(f"it declares {count} frames, and may have 1 to {_MOST_FRAMES}; save it as NIfTI")
+    mosaic = mosaics.mosaic_of(header)
+    return [Frame(header, index, path, mosaic) for index in range(mosaic.slices if mosaic else count)]
 
 
 def read(source: Source) -> list[Picture]:

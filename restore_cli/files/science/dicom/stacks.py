@@ -10,6 +10,7 @@ import numpy as np
 from restore_cli.files.lengths import in_seconds, positive
 from restore_cli.files.picture import Blanks, Picture, Scale
 from restore_cli.files.science.dicom import pixels
+from restore_cli.files.science.dicom.mosaics import Mosaic, is_mosaic
 from restore_cli.files.source import Source
 from restore_cli.files.stored import Box, gathered
 
@@ -23,12 +24,25 @@ class Frame:
     header: Any
     index: int  # within its object
     path: Path | None = None  # in a series
+    mosaic: Mosaic | None = None  # if it is one tile of its object's only frame
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.mosaic.shape if self.mosaic else pixels.shape_of(self.header)
+
+    def within(self, decoded: np.ndarray) -> np.ndarray:
+        """Its samples, from all those of its object."""
+        frames = decoded.reshape(-1, *pixels.shape_of(self.header))
+        return frames[0][self.mosaic.window(self.index)] if self.mosaic else frames[self.index]
 
     @property
     def position(self) -> np.ndarray | None:
         found = pixels.holder(self.header, "PlanePositionSequence", self.index)
         if not found.get("ImagePositionPatient") or self.directions is None:
             return None
+        if is_mosaic(self.header):
+            shift = self.mosaic.shift(self.header, self.directions, self.index) if self.mosaic else None
+            return None if shift is None else np.array(found.ImagePositionPatient, float) + shift
         offsets = self.header.get("GridFrameOffsetVector") if pixels.frame_count(self.header) > 1 else None
         along = float(offsets[self.index]) - float(offsets[0]) if offsets else 0.0
         return np.array(found.ImagePositionPatient, float) + along * self.directions[2]
@@ -55,6 +69,13 @@ class Native:
 def _grid(frames: list[Frame]) -> tuple[np.ndarray, np.ndarray | None]:
     """The frames as (T, Z), and each slice's place; as (T, 1) and None if they are no stack of slices."""
     listed = np.array(frames, object)
+    if mosaic := frames[0].mosaic:  # each is a whole volume, though it may have moved since the first
+        if len({one.mosaic and one.mosaic.slices for one in frames}) > 1:
+            raise ValueError(
+                "the mosaics of one series differ in their slices; put each kind in its own folder"
+            )
+        corners = [frame.position for frame in frames[: mosaic.slices]]
+        return listed.reshape(-1, mosaic.slices), None if corners[0] is None else np.array(corners)
     positions, directions = [frame.position for frame in frames], [frame.directions for frame in frames]
     if any(one is None for one in positions) or np.ptp(np.array(directions), axis=0).max() > _SAME_PLACE:
         return listed[:, None], None
@@ -101,7 +122,7 @@ def picture_of(source: Source, frames: list[Frame], load: Callable[[Frame], Any]
     leading = "".join(letter for letter, size in zip("TZ", grid.shape, strict=True) if size > 1)
     grid = grid.reshape([size for size in grid.shape if size > 1])
     scales = {pixels.scale_of(frame.header, frame.index) for frame in frames}
-    native, side = Native(grid, load, len(scales) > 1), pixels.shape_of(header)
+    native, side = Native(grid, load, len(scales) > 1), frames[0].shape
     dtype = np.dtype(np.float32) if native.has_values else pixels.type_of(header)
     decoded: dict[Path | None, np.ndarray] = {}
 
@@ -109,14 +130,14 @@ def picture_of(source: Source, frames: list[Frame], load: Callable[[Frame], Any]
         frame = grid[index]
         if frame.path not in decoded:
             decoded.clear()
-            decoded[frame.path] = pixels.decode(load(frame)).reshape(-1, *side)
-        stored = decoded[frame.path][frame.index][part]
+            decoded[frame.path] = pixels.decode(load(frame))
+        stored = frame.within(decoded[frame.path])[part]
         if not native.has_values:
             return stored
         scale, blanks = pixels.scale_of(frame.header, frame.index), pixels.blanks_of(frame.header) or Blanks()
         return np.where(blanks.among(stored), np.nan, stored * scale.slope + scale.intercept)
 
-    piece = (max(pixels.frame_count(frame.header) for frame in frames), *side)
+    piece = (max(pixels.frame_count(frame.header) for frame in frames), *pixels.shape_of(header))
     samples = source.in_pieces(
         (*grid.shape, *side), dtype, piece, lambda box: gathered(box, grid.ndim, dtype, plane)
     )
@@ -128,6 +149,13 @@ def picture_of(source: Source, frames: list[Frame], load: Callable[[Frame], Any]
         picture.blanks = Blanks() if native.has_values else pixels.blanks_of(header)
     if header.get("PhotometricInterpretation") == "MONOCHROME1":
         picture.native_parts += ("mark that low values are white",)
-    picture.frame_seconds = in_seconds(header.get("FrameTime"), "ms")
+    picture.frame_seconds = in_seconds(
+        header.get("RepetitionTime" if frames[0].mosaic else "FrameTime"), "ms"
+    )
+    if is_mosaic(header) and not frames[0].mosaic:
+        picture.notes.append(
+            "it is a Siemens mosaic that has lost the private tags that count its slices, "
+            "so it was taken as one picture with no position"
+        )
     _place(picture, grid.flat[0], places)
     return picture
