@@ -10,7 +10,7 @@ from pydicom.valuerep import DSfloat
 
 from restore_cli import __version__
 from restore_cli.files.picture import Blanks, Picture, Scale
-from restore_cli.files.science.dicom import pixels
+from restore_cli.files.science.dicom import mosaics, pixels
 from restore_cli.files.science.dicom.stacks import Frame
 
 _STALE = (
@@ -124,7 +124,7 @@ def write_derived(file: BinaryIO, picture: Picture, members: Sequence[tuple[tupl
     """One object, whose frames are `members`, each with its place in `picture`."""
     members = sorted(members, key=lambda member: member[1].index)
     dataset = picture.native.load(members[0][1])
-    planes = [picture.samples[place] for place, _ in members]
+    planes = mosaics.as_frames(dataset, [picture.samples[place] for place, _ in members])
     if picture.native.has_values and picture.samples.dtype.kind == "f":
         planes = [_stored_again(dataset, index, plane) for index, plane in enumerate(planes)]
     elif picture.scale:
