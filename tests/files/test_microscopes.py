@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import liffile
 import numpy as np
 import ome_types
 import pytest
@@ -129,3 +130,34 @@ def test_a_truncated_file_is_refused(restore, name, kept):
     Path(name).write_bytes(Path(name).read_bytes()[: int(kept * Path(name).stat().st_size)])
     assert restore(COPY, name, "-o", "out.tif").refused(name)
     assert len(listing()) == 3
+
+
+SWEPT = """<ATLConfocalSettingDefinition NumericalAperture="1.3">
+<LaserLineSetting LaserLine="488" IntensityDev="2"/>
+<Spectro><MultiBand Channel="1" LeftWorld="600" RightWorld="640"/></Spectro>
+<Detector Channel="1" IsActive="1"/>
+<LambdaDefinition LambdaDetectionBandWidth="10"/>
+<PreLambdaSpectro><MultiBand Channel="1" LeftWorld="380" RightWorld="396"/></PreLambdaSpectro>
+</ATLConfocalSettingDefinition>"""
+
+
+@pytest.mark.parametrize(
+    ("dimension", "lights"),
+    [(5, [(505, 488), (525, 488), (545, 488)]), (9, [(620, 500), (620, 520), (620, 540)])],
+)
+def test_each_image_of_a_sweep_has_its_own_wavelengths(restore, rng, dimension, lights):
+    write_lif("in.lif", {"sweep": (rng.integers(0, 256, (3, 16, 16), "u1"), 2)}, SWEPT, dimension)
+    line = "deblur in.lif -o out.ome.tif --potential tv --alpha 50 --max-iter 5 --json"
+    configs = [one["config"] for one in restore(line).report["datasets"]]
+    assert [(*one["wavelength"], *one["excitation"]) for one in configs] == lights
+    channels = [image.pixels.channels[0] for image in described("out.ome.tif").images]
+    assert [(one.emission_wavelength, one.excitation_wavelength) for one in channels] == lights
+
+
+def test_the_public_sweep(public_data):
+    path = public_data / "formats" / "misread" / "wavelength_sweep.lif"
+    with liffile.LifFile(path) as file:
+        starts = 1e9 * file.images[0].coords["λ"]
+    emissions = [one.optics.channels[0].emission_nm for one in open_file(str(path)).pictures]
+    assert emissions[:20] == pytest.approx(starts + 5)
+    assert min(emissions) > 550
