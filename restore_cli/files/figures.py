@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from restore_cli.errors import InputError
+from restore_cli.files.text import fit_for_xml
 
 _SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
@@ -26,8 +27,8 @@ def new_figure(width: float, height: float) -> Any:
 
 
 def plain(label: str) -> str:
-    """`label` as it is: Matplotlib reads text between dollar signs as mathematics."""
-    return label.replace("$", r"\$").encode("utf-8", "replace").decode()
+    """`label` as it is: Matplotlib reads text between dollar signs as mathematics, and SVG is XML."""
+    return fit_for_xml(label).replace("$", r"\$")
 
 
 def rendered(figure: Any, path: str | Path) -> bytes:

@@ -10,6 +10,7 @@ from restore_cli import __version__
 from restore_cli.files.ome_reading import PINHOLE_KEY
 from restore_cli.files.optics import ChannelOptics, Optics
 from restore_cli.files.picture import Picture
+from restore_cli.files.text import fit_for_xml
 
 _SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
 _MODES = {
@@ -132,4 +133,5 @@ def description(
     for element in root.iter():
         element.tag = element.tag.removeprefix(space)
     root.set("xmlns", space[1:-1])
-    return b'<?xml version="1.0" encoding="UTF-8"?>' + ElementTree.tostring(root, "us-ascii")
+    xml = fit_for_xml(ElementTree.tostring(root, "unicode"))
+    return b'<?xml version="1.0" encoding="UTF-8"?>' + xml.encode("ascii", "xmlcharrefreplace")

@@ -2,14 +2,17 @@
 
 import csv
 import io
+import re
 from collections.abc import Mapping, Sequence
+from numbers import Number
 from typing import Any
+
+# A spreadsheet would run text that starts like a formula. Some also start a cell after a semicolon or a tab.
+_BEFORE_A_FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[ "]*[-=+@＝＋－＠])|^(?=[\t\r])""")
 
 
 def _cell(value: Any) -> Any:
-    # A spreadsheet would run text that starts like a formula.
-    is_formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{value}" if is_formula else value
+    return value if value is None or isinstance(value, Number) else _BEFORE_A_FORMULA.sub("'", str(value))
 
 
 def table_text(rows: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()) -> bytes:
@@ -17,6 +20,6 @@ def table_text(rows: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()) -
     stream = io.StringIO()
     names = list(dict.fromkeys([*columns, *(name for row in rows for name in row)]))
     writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(names)
+    writer.writerow(map(_cell, names))
     writer.writerows([_cell(row.get(name)) for name in names] for row in rows)
     return stream.getvalue().encode("utf-8", "surrogateescape")

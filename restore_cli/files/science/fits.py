@@ -12,6 +12,7 @@ from restore_cli.files.axes import SPARE_LETTERS, in_order
 from restore_cli.files.picture import Blanks, Picture, Scale
 from restore_cli.files.source import Source
 from restore_cli.files.stored import Array, mapped, write_raw
+from restore_cli.files.text import printable_ascii
 
 _BLOCK = 2880
 _STORED_TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
@@ -104,10 +105,10 @@ def _write_image(file: BinaryIO, header: Any, picture: Picture) -> None:
     _set(header, "BSCALE", scale.slope, 1)
     _set(header, "BZERO", shift if scale.is_identity else scale.intercept + scale.slope * shift, 0)
     _set(header, "BLANK", None if blank is None else int(blank) - shift)
-    _set(header, "BUNIT", scale.unit)
+    _set(header, "BUNIT", scale.unit and printable_ascii(str(scale.unit)))
     for key in _STALE:
         header.remove(key, ignore_missing=True)
-    header.add_history((picture.history or "restore").encode("ascii", "replace").decode())
+    header.add_history(printable_ascii(picture.history or "restore"))
     file.write(header.tostring().encode("ascii", "replace"))
     write_raw(file, _other_signedness(samples) if shift else samples, np.dtype(_STORED_TYPES[bits]))
     file.write(bytes(-samples.nbytes % _BLOCK))
@@ -164,5 +165,5 @@ def write(file: BinaryIO, *pictures: Picture) -> None:
         picture = in_order(picture, "TLZYX", always="X")
         header = _new_header(picture.samples.shape, is_primary=len(pictures) == 1)
         if len(pictures) > 1:
-            header["EXTNAME"] = picture.names[-1].encode("ascii", "replace").decode()
+            header["EXTNAME"] = printable_ascii(picture.names[-1])
         _write_image(file, header, picture)
