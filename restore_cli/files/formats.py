@@ -131,7 +131,7 @@ FORMATS = {entry.name: entry for entry in (
 # fmt: on
 BY_SUFFIX = {suffix: entry for entry in FORMATS.values() for suffix in entry.suffixes}
 WRITTEN_SUFFIXES = [suffix for suffix, entry in BY_SUFFIX.items() if not entry.written_as]
-SUFFIXES = ".png, .tif, .ome.tif, .jpg, .npy, .csv, .fits, .nii, .dcm, .mrc, .h5, .ome.zarr"
+SUFFIXES = ".png, .tif, .ome.tif, .jpg, .npy, .csv, .fits, .nii, .dcm, .mrc, .h5, .nc, .mat, .ome.zarr"
 _MOST_PROBED = 32  # files of a folder, to tell whether it is a DICOM series
 _ZARR_MARKS = (".zgroup", ".zarray", "zarr.json")
 

@@ -1,4 +1,4 @@
-"""What an array's attributes say of its samples, by the netCDF and CF conventions that HDF5 and Zarr share."""
+"""What an array's attributes say of its samples, by netCDF's conventions, which HDF5 and Zarr share."""
 
 import math
 import posixpath
@@ -86,7 +86,7 @@ def _as_samples(value: Any, stored: np.dtype, meant: np.dtype) -> list[float]:
 
 
 def blanks_of(attributes: Attributes, stored: np.dtype, fill: Any = None) -> Blanks | None:
-    """`fill` is what the container gives where nothing was written. Zero is also a measurement, so it stays one."""
+    """`fill` is what is read where nothing was written. If it is zero, it cannot be told from data."""
     meant = meant_type(attributes, stored)
 
     def stated(key: str) -> list[float]:

@@ -6,9 +6,11 @@ Values stay bytes and numbers of their own type. Pillow would write the accents 
 import io
 import struct
 from collections.abc import Container
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO, Literal, NamedTuple
 
 import numpy as np
+
+Order = Literal["<", ">"]
 
 ASCII, LONG, LONG8 = 2, 4, 16
 EXIF, GPS, INTEROPERABILITY = 34665, 34853, 40965  # tags that point at further directories
@@ -36,11 +38,11 @@ def text_entry(words: bytes) -> Entry:
 
 
 class Layout(NamedTuple):
-    order: str = "<"
+    order: Order = "<"
     is_big: bool = False  # BigTIFF
 
     @property
-    def count(self) -> struct.Struct:
+    def length(self) -> struct.Struct:
         return struct.Struct(self.order + ("Q" if self.is_big else "H"))
 
     @property
@@ -58,10 +60,10 @@ class Layout(NamedTuple):
         """Like a viewer, this passes over whatever is damaged."""
         size, room = file.seek(0, io.SEEK_END), _MOST_BYTES
         found: Directory = {}
-        if not 0 < start <= size - self.count.size:
+        if not 0 < start <= size - self.length.size:
             return found
         file.seek(start)
-        [count] = self.count.unpack(file.read(self.count.size))
+        [count] = self.length.unpack(file.read(self.length.size))
         table = file.read(min(count, _MOST_ENTRIES) * self.entry.size)
         for position in range(0, len(table) - self.entry.size + 1, self.entry.size):
             tag, kind, count, field = self.entry.unpack_from(table, position)
@@ -70,7 +72,7 @@ class Layout(NamedTuple):
             dtype = np.dtype(self.order + _NUMBERS[kind])
             length, place = (
                 count * dtype.itemsize,
-                start + self.count.size + position + self.entry.size - len(field),
+                start + self.length.size + position + self.entry.size - len(field),
             )
             if length > len(field):
                 [place] = self.offset.unpack(field)
@@ -86,7 +88,7 @@ class Layout(NamedTuple):
 
     def packed(self, directory: Directory, start: int) -> bytes:
         """To be put at the even offset `start`."""
-        table, rest = self.count.pack(len(directory)), b""
+        table, rest = self.length.pack(len(directory)), b""
         end = start + len(table) + len(directory) * self.entry.size + self.offset.size
         for tag, entry in sorted(directory.items()):
             pointer = self.offset.pack(end + len(rest))
@@ -114,6 +116,6 @@ def directory_of(block: bytes) -> Directory:
     return layout.read(io.BytesIO(block), start)
 
 
-def block_of(directory: Directory, order: str = "<") -> bytes:
+def block_of(directory: Directory, order: Order = "<") -> bytes:
     layout = Layout(order)
     return _HEADERS[order] + layout.offset.pack(8) + layout.packed(directory, 8)

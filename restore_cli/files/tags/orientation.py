@@ -38,12 +38,12 @@ def without_orientation(block: bytes) -> bytes:
     layout, start = first_directory(block)
     if not isinstance(entry, Entry) or entry.values.nbytes > layout.offset.size:
         return block
-    [count], size = layout.count.unpack_from(block, start), layout.entry.size
-    table, own = start + layout.count.size, entry.place + layout.offset.size - size
+    [count], size = layout.length.unpack_from(block, start), layout.entry.size
+    table, own = start + layout.length.size, entry.place + layout.offset.size - size
     end = table + count * size
     # With no pointer to the next directory goes the thumbnail, which would lie on its side.
     entries = block[table:own] + block[own + size : end] + bytes(size + layout.offset.size)
-    return block[:start] + layout.count.pack(count - 1) + entries + block[end + layout.offset.size :]
+    return block[:start] + layout.length.pack(count - 1) + entries + block[end + layout.offset.size :]
 
 
 def _swap(block: bytearray, directory: "Entry | Directory | None", tags: tuple[int, int]) -> None:

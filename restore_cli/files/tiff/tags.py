@@ -34,7 +34,8 @@ def tags_of(series: Any, orientation: int | None) -> Tags:
     """`orientation` is the one that was applied."""
     page = series.keyframe
     wanted = {*_PLAIN, EXIF, GPS, _XMP, _IPTC, _PHOTOSHOP}
-    if series.kind in _NO_FLAVOUR:  # a flavour's description tells the layout of the input, not of the output
+    # A flavour's description tells the input's layout.
+    if series.kind in _NO_FLAVOUR and not (page.is_ome or page.is_imagej):
         wanted |= {_DESCRIPTION} if page.description != page.shaped_description else set()
         wanted |= {_SOFTWARE} if page.software != "tifffile.py" else set()
     if page.parent.filehandle.closed or not any(tag in page.tags for tag in wanted):
@@ -66,7 +67,7 @@ def _nested(tags: Tags) -> dict[int, Directory]:
 
 
 def settings_for(tags: Tags) -> dict[str, Any]:
-    """For tifffile's writer. It refuses pointers to other directories, so each has a stand-in just below it."""
+    """For tifffile's writer. It refuses pointers to directories, so each has a stand-in just below it."""
     directory = directory_of(tags.exif or b"")
     extra: list[tuple] = [(tag - 1, LONG, 1, 0, True) for tag in _nested(tags)]
     for tag in _PLAIN:

@@ -171,7 +171,7 @@ def _set_histograms(group: Any, volume: Array) -> None:
 
 
 def datasets_of(file: Any, picture: Picture) -> Iterator[Picture]:
-    """Every level of a restored image, as the dataset that is to hold it. Updates the histograms in `file`."""
+    """Each level of a restored image, as the dataset that is to hold it. Updates `file`'s histograms."""
     for (time, channel), levels in picture.native.pyramids.items():
         full = arranged(picture.samples, picture.native.axes, "ZYX", {"T": time, "L": channel})
         if picture.role == "part" and full.dtype.name != levels[0].samples.dtype.name:

@@ -9,7 +9,7 @@ import struct
 import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import BinaryIO
+from typing import BinaryIO, Literal
 
 import numpy as np
 
@@ -49,7 +49,7 @@ class MatFile:
     def __init__(self, source: Source, data: bytes) -> None:
         self._source, self._unpacked = source, 0
         self._header = data[:HEADER_BYTES]
-        self._order = "<" if self._header.endswith(b"IM") else ">"
+        self._order: Literal["<", ">"] = "<" if self._header.endswith(b"IM") else ">"
         self._elements = list(self._split(memoryview(data)[HEADER_BYTES:]))
 
     def _split(self, data: memoryview) -> Iterator[Element]:
@@ -73,7 +73,10 @@ class MatFile:
         _, length = struct.unpack(f"{self._order}II", zlib.decompressobj().decompress(packed, 8))
         self._unpacked += length
         self._source.admit((self._unpacked,), np.dtype(np.uint8))
-        return memoryview(zlib.decompressobj().decompress(packed, length + 16))
+        too_long = length + 16  # for its tag and its padding
+        if len(data := zlib.decompressobj().decompress(packed, too_long)) == too_long:
+            raise ValueError("a compressed variable is damaged")
+        return memoryview(data)
 
     def _within(self, element: Element, path: str | None) -> Iterator[Variable]:
         if element.kind == _COMPRESSED:
@@ -103,7 +106,7 @@ class MatFile:
             yield from self._within(member, f"{path}/{label}")
 
     def _members(self, parts: list[Element], kind: int) -> Iterator[tuple[Element, str]]:
-        """A cell's by their number from 1, and a structure's by field, after its number if there are several."""
+        """A cell's by number from 1. A structure's by field, after its number if there are several."""
         if kind == _CELL:
             yield from ((part, str(index + 1)) for index, part in enumerate(parts))
             return

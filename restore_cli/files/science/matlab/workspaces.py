@@ -1,4 +1,4 @@
-"""Reads the arrays of a MAT-file before version 7.3, and writes a MAT-file of the input's version or a new one."""
+"""Reads MAT-files before version 7.3. Writes one of the input's version, or a new one."""
 
 import io
 from dataclasses import dataclass
@@ -59,7 +59,7 @@ def _is_version_7_3(picture: Picture) -> bool:
 def _as_in_matlab(picture: Picture) -> np.ndarray:
     """Rows, columns and colours first, and then the other axes from the innermost out."""
     axes = picture.axes or ""
-    order = sorted(axes[::-1], key=lambda letter: ("YXC" + letter).index(letter))
+    order = [letter for letter in dict.fromkeys("YXC" + axes[::-1]) if letter in axes]
     return np.asarray(arranged(picture.samples, axes, "".join(order)))
 
 

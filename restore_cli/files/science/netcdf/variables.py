@@ -1,4 +1,4 @@
-"""Reads the variables of classic netCDF, and writes netCDF of the input's version, or a new file of version 4."""
+"""Reads classic netCDF. Writes netCDF of the input's version, or a new file of version 4."""
 
 from dataclasses import dataclass, replace
 from typing import Any, BinaryIO
@@ -28,7 +28,7 @@ def _stored(source: Source, header: Header, variable: Variable) -> Array:
 
     def record(index: tuple, part: Box) -> np.ndarray:
         samples = source.raw(variable.offset + index[0] * step, (1, *shape[1:]), dtype)
-        return samples[(0, *part)]
+        return samples[(slice(0, 1), *part)][0]
 
     return source.in_pieces(shape, dtype, (1,), lambda box: gathered(box, 1, dtype, record))
 
@@ -90,10 +90,9 @@ def _rewrite(file: BinaryIO, pictures: tuple[Picture, ...]) -> None:
         has_records, padding = header.has_records(new), bytes(header.padded_length(new) - header.length(new))
         for record in range(header.records if has_records else 1):
             file.seek(new.offset + record * step)
+            leading = (slice(record, record + 1),) * has_records
             for box in slabs(samples.shape[has_records:]):
-                file.write(
-                    np.asarray(samples[(record, *box) if has_records else box]).astype(new.dtype).tobytes()
-                )
+                file.write(samples[leading + box].astype(new.dtype).tobytes())
             file.write(padding)
             end = max(end, file.tell())
     file.seek(end)
