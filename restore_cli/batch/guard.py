@@ -34,7 +34,7 @@ def outputs_of(task: Task) -> list[Output]:
 
 def companions_of(tasks: Sequence[Task], config: str | None = None) -> dict[str, str]:
     """The files that are read besides the inputs, each with its role."""
-    stated = (item for task in tasks for item in vars(task.request).items())
+    stated = (item for task in tasks for item in vars(task.request).items() if isinstance(item[1], str))
     found = {value: _ROLES.get(key, key) for key, value in stated if is_file_name(key, value)}
     return found | ({config: "config"} if config else {})
 

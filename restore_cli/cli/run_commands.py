@@ -138,8 +138,7 @@ def _run(paths: Sequence[str], config: str | None, flags: dict[str, Any], is_blu
     guard.check_clashes(tasks, job, config)
     due = []
     for task in shard_of(tasks, job.shard):
-        is_there = [_is_there(path) for path in task.outputs]
-        if not (job.skip_existing and is_there and all(is_there)):
+        if not (job.skip_existing and task.outputs and all(map(_is_there, task.outputs))):
             due.append(task)
         elif job.json and not job.dry_run:
             print_json(report(task, None, "skipped"))
