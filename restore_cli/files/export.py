@@ -94,9 +94,9 @@ class Export:
             raise InputError(
                 f"{path}: {format} cannot hold {dtype}: write .tif or .npy, or leave out --dtype"
             )
-        is_rescaled = (
-            source.scale and not source.scale.is_identity and Holds.SCALE in FORMATS[source.format].holds
-        )
+        # ImageJ's calibration is a way to read counts, which stay counts.
+        is_rescaled = source.scale and not source.scale.is_identity and source.format != "tiff"
+        is_rescaled = is_rescaled and not _is_native(source, format)
         if is_rescaled and not dtype and Holds.SCALE not in format.holds and not format.is_flat:
             wanted = np.result_type(
                 wanted, np.float32

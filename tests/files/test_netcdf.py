@@ -76,7 +76,7 @@ def test_every_mark_of_a_blank(restore, version, kind):
         assert values("other.nc").compressed() == pytest.approx(before.compressed(), abs=0.01)
     restore(COPY, "in.nc", "-o", "out.tif")
     with tifffile.TiffFile("out.tif") as tiff:
-        assert np.array_equal(tiff.asarray() == tiff.pages[0].nodata, before.mask)
+        assert np.array_equal(np.isclose(tiff.asarray(), tiff.pages[0].nodata, equal_nan=True), before.mask)
 
 
 def test_a_sharpened_sample_stays_in_the_valid_range(restore):
@@ -130,3 +130,22 @@ def test_a_header_that_declares_more_than_is_there(restore, damage):
     Path("in.nc").write_bytes(damaged[damage])
     assert restore(COPY, "in.nc", "-o", "out.nc").refused("in.nc", "netCDF")
     assert listing() == ["in.nc"]
+
+
+@pytest.mark.parametrize("version", VERSIONS[:2])
+def test_packed_samples_become_their_values_where_there_is_no_scale(restore, version):
+    observed, _ = scene((1, 24, 28), 9000, "i2")
+    observed[0, 0] = -5
+    write(observed, version, **MARKS["packed"])
+    assert restore(COPY, "in.nc", "-o", "out.npy").code == 0
+    assert np.load("out.npy") == pytest.approx(values("in.nc").filled(np.nan), abs=1e-3, nan_ok=True)
+
+
+@pytest.mark.parametrize("version", VERSIONS[:2])
+def test_a_variable_that_is_restored_in_tiles(restore, version):
+    observed, clean = scene((2, 150, 160), 20)
+    write(observed, version, rows=slice(4, None))
+    assert restore(smooth(20), "in.nc", "-o", "out.nc", "--max-memory", "1M").code == 0
+    after = values("out.nc")
+    assert np.array_equal(after.mask, values("in.nc").mask)
+    assert is_cleaner(after[:, 4:], observed[:, 4:], clean[:, 4:])
