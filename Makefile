@@ -2,8 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+LOWEST ?= .venv-lowest
 
-.PHONY: demo test lint bench quality claims reproduce peers samples
+.PHONY: demo test test-lowest lint bench quality fit claims reproduce peers samples
 
 demo: $(VENV)/installed
 	mkdir -p out
@@ -13,6 +14,10 @@ demo: $(VENV)/installed
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -q -n 2
+
+# The same tests with each dependency at the lowest version that pyproject.toml allows.
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/pytest -q $(or $(PYTEST_FLAGS),-n 2)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -31,6 +36,9 @@ quality: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.real_noise
 	$(BIN)/python -m benchmarks.deblurring
 	$(BIN)/python -m benchmarks.blind quality real sharp_pictures codes speed
+
+fit: $(VENV)/installed-dev
+	$(BIN)/python -m benchmarks.fit
 
 # Every figure in the README.
 claims: peers
@@ -57,6 +65,12 @@ samples: $(VENV)/installed-dev
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
+
+$(LOWEST)/installed: pyproject.toml tests/floors.py
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python -m tests.floors > $(LOWEST)/floors.txt
+	$(LOWEST)/bin/pip install -q -c $(LOWEST)/floors.txt -e '.[dev]'
+	touch $@
 
 $(VENV)/installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e .
