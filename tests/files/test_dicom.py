@@ -154,6 +154,8 @@ CODECS = {
 @pytest.mark.parametrize("syntax", CODECS)
 @pytest.mark.parametrize(("dtype", "colours"), [("u1", 3), ("u2", 3), ("i2", 1)])
 def test_compressed_frames_of_every_type(restore, rng, syntax, dtype, colours):
+    if syntax == uid.HTJ2KLossless and "htj2k_encode" not in dir(imagecodecs):
+        pytest.skip("this imagecodecs decodes high-throughput JPEG 2000, but cannot make the file")
     low, high = {"u1": (0, 256), "u2": (0, 4096), "i2": (-2048, 2048)}[dtype]
     samples = rng.integers(low, high, (2, 40, 48, colours), dtype).squeeze()
     dataset = pydicom.Dataset()
