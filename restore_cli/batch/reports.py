@@ -22,6 +22,7 @@ def report(
         "config": summary and anchored(summary.config, Path.cwd()),
         "status": status,
         "message": message,
+        "notes": summary.notes if summary else [],
     }
     if summary and len(summary.layers) > 1:
         described["layers"] = [anchored(layer, Path.cwd()) for layer in summary.layers]

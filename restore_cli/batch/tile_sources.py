@@ -11,12 +11,12 @@ from restore_cli.errors import InputError
 from restore_cli.files.picture import Blanks
 from restore_cli.files.pictures import read_picture
 from restore_cli.files.stored import Array, blocks
+from restore_cli.judge.excerpts import typical_windows
 from restore_cli.options import Request
 from restore_cli.pipeline import blurs, companions
 from restore_cli.pipeline.layout import Layout, Place
 from restore_cli.pipeline.result import Summary
 from restore_cli.pipeline.run import restore
-from restore_cli.tuning.excerpts import typical_windows
 
 _SAMPLE_SIDE = {1: 1 << 16, 2: 512, 3: 64}  # by dimensions
 Parts = tuple[slice, ...]  # on the axes C, Z, Y and X of one plane

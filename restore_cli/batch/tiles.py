@@ -15,7 +15,7 @@ from restore_cli.batch.tiling import Tile, cuts, tiles_of
 from restore_cli.errors import InputError, RestoreError
 from restore_cli.files.stored import Stored
 from restore_cli.model.units import intensity_type, to_intensity
-from restore_cli.options import STARTS, Request, parse_keys, split
+from restore_cli.options import STARTS, Request, as_config, parse_keys, split
 from restore_cli.pipeline import blurs, checks, scores
 from restore_cli.pipeline.inputs import Input
 from restore_cli.pipeline.layout import Place
@@ -41,9 +41,9 @@ def _for_tiles(request: Request, chosen: Summary | None) -> Request:
     """With an estimated blur as a stated one, so that all tiles and frames undo the same."""
     if not (request.blind and chosen):
         return request
-    psf = chosen.psfs[0][0]
-    scale = request.psf_scale if psf.size > 1 else 0.0  # 0 sets it aside, where none was found
-    return replace(request, blind=None, psf_size=None, blur=None, psf=psf, raw_psf=True, psf_scale=scale)
+    psf = chosen.psfs[0][0]  # as it was used, so centred and scaled already
+    given = {"psf": psf, "raw_psf": True, "centre_psf": False, "psf_scale": 1.0 if psf.size > 1 else 0.0}
+    return replace(request, blind=None, psf_size=None, barcode=None, blur=None, **given)
 
 
 class _Tally:
@@ -103,7 +103,7 @@ def restore_in_tiles(
     stated = checks.with_fixed_defaults(subject.request, layout, samples.dtype)
     layer_blurs = [blurs.stated_blur(stated, layout, index) for index in range(layout.length("L"))]
     reaches = [one.reach for one in layer_blurs]
-    if blurs.for_layer(stated, layout, 0).blind:
+    if is_blind := blurs.for_layer(stated, layout, 0).blind:
         reaches = [(1, *[stated.psf_size or _ESTIMATED_REACH] * 2)]
     margins = [_OVERLAP[layout.dimensions] + max(sizes) - 1 for sizes in zip(*reaches, strict=True)]
     held = 0 if isinstance(samples, Stored) else samples.nbytes
@@ -116,6 +116,8 @@ def restore_in_tiles(
         raise InputError("it needs tiles, which cannot wrap around: use --boundary reflect or unknown")
     sources = sources_of(subject, stated, room)
     request = replace(stated, simulate=False, threads=executor.threads_each(stated.threads))
+    if is_blind:  # bars that cross tiles cannot be drawn
+        request = replace(request, barcode=False)
     choices = [
         choose(subject, sources, places, blurs.for_layer(request, layout, index), is_cut)
         for index, places in enumerate(layout.layers())
@@ -142,12 +144,13 @@ def restore_in_tiles(
                 progress(f"tile {done} of {len(plan)}")
     tally.score()
     summary = tally.summary
-    own = {key: getattr(stated, key) for key in ("axes", "mask", "reference", "simulate")}
-    summary.set_configs([replace(one, **own) for one in layers], stated)
+    own = {key: getattr(stated, key) for key in ("axes", "mask", "reference", "simulate", "barcode")}
+    summary.set_configs([as_config(replace(one, **own)) for one in layers], stated)
     summary.choices = [one.choices[0] if one else "all blank" for one in choices]
     summary.psfs = [psf for one in filter(None, choices) for psf in one.psfs]
     summary.cautions = [words for one in filter(None, choices) for words in one.cautions]
     summary.notes = [f"restored in {len(plan)} tiles, to stay within {readable_size(memory)}"] * is_cut
+    summary.notes += ["ignored --barcode: tiles cannot redraw bars. Crop to the code"] * bool(stated.barcode)
     summary.notes += run_notes(layout, stated, tally.missing, summary)
     summary.seconds = time.perf_counter() - started
     return summary

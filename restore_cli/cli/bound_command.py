@@ -15,7 +15,7 @@ from restore_cli.options import JOB_KEYS, Request, as_config, filled, split
 if TYPE_CHECKING:
     import numpy as np
 
-    from restore_cli.theory.setting import Setting
+    from restore_cli.theory.setting import Premises
 
 _MOST_SAMPLES = 1 << 26
 
@@ -40,11 +40,11 @@ def _one_image(path: str, request: Request) -> tuple["np.ndarray", Request]:
     return np.asarray(picture.samples), request
 
 
-def _setting_for_shape(shape: tuple[int, ...], request: Request) -> "Setting":
+def _setting_for_shape(shape: tuple[int, ...], request: Request) -> "Premises":
     from restore_cli.model.potentials import Potential
     from restore_cli.pipeline.blurs import stated_blur
     from restore_cli.pipeline.layout import Layout
-    from restore_cli.theory.setting import Setting
+    from restore_cli.theory.setting import Premises
 
     if request.potential is None or request.alpha is None:
         raise InputError("with no image to choose from, bound needs --potential and --alpha or --lambda")
@@ -53,25 +53,25 @@ def _setting_for_shape(shape: tuple[int, ...], request: Request) -> "Setting":
     usual = Potential.of(request.stated())
     request = filled(request, {key: getattr(usual, key) for key in usual.formula.parameters})
     layout = Layout.of(shape, "ZYX"[-len(shape) :])
-    setting = Setting(request, layout.plane_shape, stated_blur(request, layout))
+    setting = Premises(request, layout.plane_shape, stated_blur(request, layout))
     if not setting.blur.is_pointwise and setting.unknowns > _MOST_SAMPLES:
         raise InputError(f"with a blur, shape is limited to {_MOST_SAMPLES} samples: give a smaller one")
     return setting
 
 
-def _setting_for_image(path: str, stated: Request) -> "Setting":
+def _setting_for_image(path: str, stated: Request) -> "Premises":
+    from restore_cli.judge.settle import choose_denoising
     from restore_cli.pipeline.inputs import Input
-    from restore_cli.theory.setting import Setting
-    from restore_cli.tuning.settle import settle, with_noise
+    from restore_cli.theory.setting import Premises
 
     source = Input(*_one_image(path, stated))
     place = source.places[0]
-    observation = with_noise(source.observation(place), source.request)
-    request = filled(source.request, settle(observation, source.request)[1].keys())
+    choice = choose_denoising(source.observation(place), source.request)
+    observation, request = choice.repaired, filled(source.request, choice.recipe.keys())
     clean = source.plane(source.observed if source.reference is None else source.reference, place)
     # An estimate of the noise in a clean input, or a box that nobody asked for, is no premise for a theorem.
     request = replace(request, noise=stated.noise, box=stated.box)
-    return Setting(request, observation.image.shape, source.blur, observation, clean)
+    return Premises(request, observation.image.shape, source.blur, observation, clean)
 
 
 def _number(key: str, parse: values.Parser, text: str | None) -> Any:
@@ -117,8 +117,8 @@ def bound(
     from restore_cli.pipeline.blurs import has_blur
     from restore_cli.pipeline.checks import checked_request
     from restore_cli.pipeline.layout import Layout
+    from restore_cli.recipes.recipe import describe_model
     from restore_cli.theory import report
-    from restore_cli.tuning.recipe import describe_model
 
     if (input is not None and shape is not None) or not (input or shape or check):
         raise InputError("bound needs a size: give either an image or --shape HxW")

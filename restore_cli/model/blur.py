@@ -28,13 +28,12 @@ class Blur:
     boundary: str = "unknown"
     has_short_margin: bool = False  # see `padded_grid`
     error: float = 0.0  # the misfit that the PSF leaves, as a deviation in intensities: it counts as noise
+    share: float = 1.0  # of a voxel's light that falls in the stack. The result keeps to the stack's total
     words: tuple[str, ...] = ()  # for the user, on what was measured or changed
     cautions: tuple[str, ...] = ()  # what the user should be warned of
 
     # Whether each sample sees only its own pixel. Solvers then have closed forms, and need no transform.
     is_pointwise: ClassVar[bool] = False
-    # Whether the PSF came from elsewhere, so that its width and centre are worth checking on the image.
-    is_foreign: ClassVar[bool] = True
 
     @property
     def reach(self) -> tuple[int, ...]:
@@ -90,20 +89,6 @@ class Blur:
     def describe(self) -> list[str]:
         """Words for the user on what was measured or changed, if anything was."""
         return [*self.words, *([f"PSF error {self.error:.3g}"] if self.error else [])]
-
-    def finish(self, observed: np.ndarray, restored: np.ndarray) -> np.ndarray:
-        """The last word on a restored image. Both are (channel, Z, Y, X), in the user's intensities."""
-        return restored
-
-
-@dataclass(frozen=True, eq=False)
-class OutreachingBlur(Blur):
-    """Only `share` of a voxel's light falls in the stack. The result keeps to the stack's total."""
-
-    share: float = 1.0
-
-    def finish(self, observed: np.ndarray, restored: np.ndarray) -> np.ndarray:
-        return restored * restored.dtype.type(self.share)
 
 
 @dataclass(frozen=True, eq=False)

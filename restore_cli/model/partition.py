@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from restore_cli.model.conjugate import conjugate_gradients
 from restore_cli.model.data_terms import SQUARES
 from restore_cli.model.observation import ScaledObservation, chunks
 from restore_cli.model.palette import shared_levels
@@ -83,18 +84,14 @@ class Partition:
     def _descend(self, evidence: np.ndarray) -> None:
         blur, damping = self.blur, _DAMPING * self.sharpness
         evidence = evidence + damping
-        slope = self._sums(blur.adjoint(self.residual()))
-        direction, product = slope / evidence, float((slope**2 / evidence).sum())
-        for _ in range(_FITTING_STEPS):
-            spread = self._painted(direction)
-            bend = self._sums(blur.adjoint(self._weighted(blur.apply(spread)))) + damping * direction
-            curvature = float((direction * bend).sum())
-            if not (curvature > 0 and product > 1e-12 * self.variance):
-                return
-            self.levels += product / curvature * direction
-            slope -= product / curvature * bend
-            previous, product = product, float((slope**2 / evidence).sum())
-            direction = slope / evidence + product / previous * direction
+
+        def bent(levels: np.ndarray) -> np.ndarray:
+            return (
+                self._sums(blur.adjoint(self._weighted(blur.apply(self._painted(levels))))) + damping * levels
+            )
+
+        slope, settled = self._sums(blur.adjoint(self.residual())), 1e-12 * self.variance
+        conjugate_gradients(self.levels, slope, bent, _FITTING_STEPS, lambda one: one / evidence, settled)
 
     def share_levels(self) -> None:
         """Gives one label to regions that have the same level, and drops labels that no pixel has."""

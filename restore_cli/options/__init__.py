@@ -8,7 +8,7 @@ from typing import Any
 
 from restore_cli import values
 from restore_cli.errors import InputError
-from restore_cli.options.blur_keys import BlurKeys
+from restore_cli.options.blur_keys import UNSTATED, BlurKeys
 from restore_cli.options.input_keys import InputKeys
 from restore_cli.options.job import Job as Job
 from restore_cli.options.keys import Key, keys_of
@@ -24,7 +24,20 @@ from restore_cli.values import key_name as key_name
 
 @dataclass(frozen=True, eq=False)
 class Request(SolverKeys, InputKeys, NoiseKeys, BlurKeys, ModelKeys):
-    """What was stated of all that decides a result. None means left out, to be measured or chosen."""
+    """What was stated of all that decides a result. None means left out, to be measured or chosen.
+
+    Nothing that is measured or chosen is ever written into it: that goes into a recipe.
+    """
+
+    @property
+    def chooses_weight(self) -> bool:
+        """A stated weight asks for the plain energy, so nothing is then repaired, doubted or checked."""
+        return self.alpha is None
+
+    @property
+    def is_automatic(self) -> bool:
+        """Whether the input's faults are to be found. A simulation has only those that it was given."""
+        return self.chooses_weight and not self.simulate
 
     def stated(self, *names: str) -> dict[str, Any]:
         """Those of `names`, or of all keys, that have a value."""
@@ -75,7 +88,7 @@ def override(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
 
 
 def filled(request: Request, defaults: Mapping[str, Any]) -> Request:
-    """`request`, with `defaults` for the keys that it leaves out."""
+    """`request`, with `defaults` for the keys that it leaves out: those that its file or its type states."""
     # Not `replace`, which would check a hundred fields each time.
     fuller = copy.copy(request)
     vars(fuller).update({key: value for key, value in defaults.items() if getattr(request, key) is None})
@@ -89,9 +102,16 @@ def split(parsed: Mapping[str, Any]) -> tuple[Request, Job]:
     )
 
 
-def as_config(request: Request) -> dict[str, Any]:
-    """`request` in a form that JSON and YAML hold and `parse_keys` reads back."""
-    config = dict.fromkeys(REQUEST_KEYS) | {k: KEYS[k].write(v) for k, v in request.stated().items()}
-    if request.tau == math.inf:
-        config["tau"] = "none" if request.potential is None else None
+def as_config(request: Request, found: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """`request`, and what was `found` where it is silent, as JSON and YAML hold it and `parse_keys` reads."""
+    keys = {name: value for name, value in (found or {}).items() if value is not None}
+    keys |= {name: value for name, value in request.stated().items() if not _asks(name, value, keys)}
+    config = dict.fromkeys(REQUEST_KEYS) | {name: KEYS[name].write(value) for name, value in keys.items()}
+    if keys.get("tau") == math.inf:
+        config["tau"] = None if "potential" in keys else "none"
     return config
+
+
+def _asks(name: str, value: Any, found: Mapping[str, Any]) -> bool:
+    """Whether the key only asked for what has now been `found`."""
+    return name in found and isinstance(value, str) and value == UNSTATED

@@ -64,6 +64,9 @@ class BlurKeys:
         "Estimate the blur from the picture. With --simulate, --blur or --psf then only makes the input.")
     psf_size: int | None = key("Blur", "PIXELS", values.whole(3, 9999),
         "The most that an estimated blur may be across. [found]")
+    barcode: bool | None = key("Blur", None, values.switch,
+        "Redraw a blurred barcode's bars even if no decoder then reads them; or never. [if one does]",
+        is_negatable=True)
     raw_psf: bool | None = key("Blur", None, values.switch,
         "Use the PSF as it is, centred at size // 2: do not prepare it, or fit it to the image.")
     psf_spacing: tuple[float, ...] | None = key("Blur", "DZ,DY,DX", values.spacing,

@@ -121,3 +121,5 @@ class ModelKeys:
     blend: tuple[dict[str, Any], ...] | None = key("Model", "MEMBERS", _blend,
         "Mix in other settings' results: 'share=0.3 potential=tv alpha=12; ...', or none.",
         write=_members)
+    input_share: float | None = key("Model", "SHARE", values.number(0, 1, closed="low high"),
+        "Mix this much of the input back in. [0, unless the check of the result finds that safer]")

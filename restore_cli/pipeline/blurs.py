@@ -9,14 +9,14 @@ import numpy as np
 
 from restore_cli.errors import InputError
 from restore_cli.files.picture import Picture
-from restore_cli.model.blur import Blur, NoBlur, OutreachingBlur
+from restore_cli.measure.psf.spots import floor_of
+from restore_cli.model.blur import Blur, NoBlur
 from restore_cli.model.psf import named_psf, trimmed
 from restore_cli.options import Request, filled
 from restore_cli.options.blur_keys import OPTICS_KEYS, UNSTATED, BlurKeys
 from restore_cli.options.keys import keys_of
 from restore_cli.pipeline import microscopes, psf_files
 from restore_cli.pipeline.layout import Layout
-from restore_cli.psf.spots import floor_of
 
 _CURE = "give --psf FILE, --blur G,SIZE,SIGMA, or --na and --wavelength"
 _STRAY_NEGATIVES = 0.05  # of the brightest sample: how far noise may take light below zero
@@ -53,7 +53,7 @@ def _optical(request: Request, layout: Layout) -> Blur:
     psf = trimmed(microscopes.psf_of(scope, request, layout, boundary == "periodic"))
     within = float(psf[max(0, len(psf) // 2 - half) : len(psf) // 2 + half + 1].sum())
     share = within if boundary == "unknown" and not request.simulate else 1.0
-    return OutreachingBlur(psf, boundary, words=(microscopes.described(scope),), share=share)
+    return Blur(psf, boundary, words=(microscopes.described(scope),), share=share)
 
 
 def _states_optics(request: Request) -> bool:
@@ -95,7 +95,7 @@ def for_command(request: Request, deblur: bool) -> Request:
     """`request` as `deblur` or `denoise` takes it."""
     if deblur and not has_blur(request):
         request = replace(request, blur=UNSTATED)
-    is_implied = request.blur == UNSTATED and (request.blind or request.psf_size)
+    is_implied = request.blur == UNSTATED and (request.blind or request.psf_size or request.barcode)
     if deblur and (is_implied or _is_only_blind(request)):
         request = _blind(request)
     if has_blur(request) and not deblur and not request.blind:
@@ -109,6 +109,8 @@ def for_command(request: Request, deblur: bool) -> Request:
         raise InputError("blind estimates the blur, and one is stated too: keep one, or add --simulate")
     if request.psf_size and not request.blind:
         raise InputError("psf_size caps an estimated blur, and the blur is stated: leave one of them out")
+    if request.barcode and not request.blind:
+        raise InputError("barcode is for an estimated blur, and the blur is stated: leave one of them out")
     if request.psf is None and (stated := request.stated("psf_spacing", "psf_channel")):
         raise InputError(f"{next(iter(stated))} is about a PSF's file: give --psf too, or leave it out")
     return request
@@ -138,7 +140,7 @@ def for_input(request: Request, samples: Any) -> Request:
             axes = axes.replace("C" if "C" in axes else "I", "L")
     if axes != layout.axes:
         request, layout = replace(request, axes=axes), Layout.of(samples.shape, axes)
-    if request.alpha is not None or request.simulate:
+    if not request.is_automatic:
         return request
     if samples.dtype.kind != "f":  # a volume's light, once gathered, may pass the type's range
         is_open = samples.dtype.kind == "u" and layout.dimensions == 3

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from restore_cli.errors import InputError
+from restore_cli.measure.noise.kinds import kind_for
 from restore_cli.model.units import is_scaled
-from restore_cli.noise.kinds import kind_for
 from restore_cli.options import Request, filled
 from restore_cli.pipeline.blurs import for_command, has_blur
 from restore_cli.pipeline.layout import Layout
@@ -79,7 +79,7 @@ def check_samples(image: np.ndarray, request: Request, scaled: bool) -> None:
             f"[{0 if scaled else low:.3g}, {1 if scaled else high:.3g}]: "
             f"for 8-bit levels write {request.noise:g}/255"
         )
-    for key in ("gain", "offset") if scaled and request.alpha is None and not request.simulate else ():
+    for key in ("gain", "offset") if scaled and request.is_automatic else ():
         if (value := getattr(request, key) or 0) > size:
             raise InputError(
                 f"{key} {value:g} is more than the whole signal, which once scaled reaches {size:.3g}: "
@@ -94,16 +94,16 @@ def check_samples(image: np.ndarray, request: Request, scaled: bool) -> None:
 
 def working_bytes(request: Request) -> int:
     """An upper estimate of the memory that one sample of one image needs while it is solved."""
-    is_split = has_blur(request) or request.algorithm not in (None, "pd")
+    is_split = has_blur(request) or request.algorithm not in (None, "pd", "pdhg")
     is_plain = (
-        request.alpha is not None
+        not request.chooses_weight
         and kind_for(request).stated(request, 0.0).data_term.is_quadratic
         and not (request.refine or request.texture)
     )
     is_grouped = (
         request.prior == "nonlocal"
         or bool(request.blend)
-        or (request.alpha is None and request.effort != "fast")
+        or (request.chooses_weight and request.effort != "fast")
     )
     words = (
         is_grouped * 10 * (1 + 2 * (request.frames or 0))

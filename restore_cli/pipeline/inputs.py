@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from restore_cli.errors import InputError
+from restore_cli.measure.noise.kinds import kind_for
 from restore_cli.model.blur import Blur
 from restore_cli.model.gaps import fill_gaps
 from restore_cli.model.noise import Noise
 from restore_cli.model.observation import Observation
 from restore_cli.model.units import is_scaled, to_intensity, zero_level
-from restore_cli.noise.kinds import kind_for
 from restore_cli.options import STARTS, Request
 from restore_cli.pipeline import checks, companions
 from restore_cli.pipeline.blurs import for_input, stated_blur

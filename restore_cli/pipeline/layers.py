@@ -1,49 +1,103 @@
 """Settles how one layer is restored, on its middle frame, so that a time series does not flicker."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from restore_cli.judge.settle import Choice, choose_denoising
 from restore_cli.model.observation import Observation, ScaledObservation
-from restore_cli.options import Request, filled
+from restore_cli.options import Request, as_config
 from restore_cli.pipeline import blurs
 from restore_cli.pipeline.inputs import Input
 from restore_cli.pipeline.layout import Place
-from restore_cli.tuning.recipe import Recipe
-from restore_cli.tuning.settle import settle, with_noise
+from restore_cli.recipes.runner import delivered, solved
+from restore_cli.solvers.loop import Monitor, Solution
+
+Watch = Callable[[ScaledObservation, Place], Monitor]
 
 
-@dataclass(frozen=True)
+class Restored(NamedTuple):
+    """One frame."""
+
+    place: Place
+    image: np.ndarray
+    energy: float
+    solution: Solution
+    monitor: Monitor
+
+
+@dataclass
 class Layer:
     source: Input
-    request: Request  # with every key that was measured or chosen
-    recipe: Recipe
-    middle: Place
-    typical: Observation  # of the middle frame
-    scaled: ScaledObservation  # the same
+    request: Request
+    places: list[Place]
+    observation: Observation  # the middle frame, as it came
+    choice: Choice
 
-    def scaled_at(self, place: Place) -> ScaledObservation:
-        scaled = self.scaled if place is self.middle else ScaledObservation(self.observation_at(place))
-        scaled.before, scaled.after = (
-            [scaled.alongside(self.observation_at(other)) for other in side]
-            for side in self.source.neighbours(place)
+    @classmethod
+    def settled(cls, source: Input, index: int, skip_noise: bool = False) -> "Layer":
+        places, request = (
+            [*source.layout.layers()][index],
+            blurs.for_layer(source.request, source.layout, index),
         )
-        return scaled
+        observation, choose = source.observation(places[len(places) // 2]), choose_denoising
+        if blurs.has_blur(request):
+            from restore_cli.judge.blurred import choose_deblurring as choose
+        return cls(source, request, places, observation, choose(observation, request, skip_noise))
 
-    def observation_at(self, place: Place) -> Observation:
-        return with_noise(self.source.observation(place), self.request)
+    @property
+    def config(self) -> dict[str, Any]:
+        return as_config(self.request, self.choice.recipe.keys())
 
-    def finished(self, place: Place, restored: np.ndarray) -> np.ndarray:
-        return restored
+    def _prepared(self, observation: Observation) -> Observation:
+        recipe = self.choice.recipe
+        return recipe.explanation.applied(observation, recipe.threads, recipe.seed)
 
+    def _solved(self, scaled: ScaledObservation, place: Place, watch: Watch) -> tuple[Solution, Monitor]:
+        source, recipe = self.source, self.choice.recipe
+        scaled.before, scaled.after = (
+            [scaled.alongside(self._prepared(source.observation(other))) for other in side]
+            for side in source.neighbours(place)
+        )
+        if source.start is not None:
+            recipe = recipe.starting_from(np.ascontiguousarray(source.plane(source.start, place)))
+        monitor = watch(scaled, place)
+        return solved(recipe, scaled, monitor), monitor
 
-def settle_layer(source: Input, index: int, places: list[Place], request: Request) -> Layer:
-    middle, request = places[len(places) // 2], blurs.for_layer(request, source.layout, index)
-    if blurs.has_blur(request):
-        from restore_cli.pipeline.blurred import BlurredLayer, settle_blurred
+    def _delivered(
+        self,
+        observation: Observation,
+        scaled: ScaledObservation,
+        place: Place,
+        solution: Solution,
+        monitor: Monitor,
+    ) -> Restored:
+        image = delivered(self.choice.recipe, observation, scaled, solution, monitor)
+        return Restored(
+            place, image, self.choice.recipe.problem(scaled).energy(solution.u).total, solution, monitor
+        )
 
-        request, typical, scaled, recipe = settle_blurred(source.observation(middle), request)
-        return BlurredLayer(source, filled(request, recipe.keys()), recipe, middle, typical, scaled)
-    typical = with_noise(source.observation(middle), request)
-    scaled, recipe = settle(typical, request)
-    return Layer(source, filled(request, recipe.keys()), recipe, middle, typical, scaled)
+    def _middle(self, place: Place, watch: Watch) -> Restored:
+        """Its result is checked, and whatever that changes holds for the other frames too."""
+        while True:
+            scaled = self.choice.scaled
+            solution, monitor = self._solved(scaled, place, watch)
+            if self.request.chooses_weight:
+                from restore_cli.judge.review import reviewed
+
+                self.choice = reviewed(self.observation, self.request, self.choice, solution.u)
+            if self.choice.scaled is scaled:
+                return self._delivered(self.observation, scaled, place, solution, monitor)
+
+    def _other(self, place: Place, watch: Watch) -> Restored:
+        observation = self.source.observation(place)
+        scaled = ScaledObservation(self._prepared(observation))
+        return self._delivered(observation, scaled, place, *self._solved(scaled, place, watch))
+
+    def restored(self, watch: Watch) -> Iterator[Restored]:
+        """Each frame, the middle one first."""
+        middle = self.places[len(self.places) // 2]
+        yield self._middle(middle, watch)
+        yield from (self._other(place, watch) for place in self.places if place is not middle)

@@ -8,10 +8,10 @@ import numpy as np
 
 from restore_cli.errors import InputError
 from restore_cli.files.optics import ChannelOptics, Optics
+from restore_cli.measure.psf.diffraction import Microscope, diffraction_psf
 from restore_cli.options import Request, filled
 from restore_cli.options.blur_keys import MEDIA
 from restore_cli.pipeline.layout import Layout
-from restore_cli.psf.diffraction import Microscope, diffraction_psf
 
 PER_CHANNEL = ("wavelength", "pinhole", "excitation")
 NO_PSF = 0.0  # the wavelength of a channel that is not fluorescence; the schema writes it as none

@@ -8,11 +8,11 @@ import numpy as np
 
 from restore_cli.errors import InputError
 from restore_cli.files.pictures import read_picture
+from restore_cli.measure.psf.preparation import Prepared, prepare
 from restore_cli.model.psf import as_volume, checked_psf
 from restore_cli.options import Request
 from restore_cli.pipeline.companions import as_array, describe
 from restore_cli.pipeline.layout import Layout
-from restore_cli.psf.preparation import Prepared, prepare
 
 _MOST_UNNAMED_CHANNELS = 4  # an axis of no stated meaning that is longer than this is depth
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from restore_cli.deferring import Deferring, on_first_use
+from restore_cli.measure.noise.kind import NoiseKind
 from restore_cli.model.units import to_samples
-from restore_cli.noise.kind import NoiseKind
 from restore_cli.options import Request, as_config
 from restore_cli.solvers.loop import Row
 
@@ -37,8 +37,8 @@ class Summary:
     psfs: list[np.ndarray] = field(default_factory=list, repr=False)  # each layer's (Z, Y, X), as it was used
     noises: list[NoiseKind] = field(default_factory=list, repr=False)  # each layer's, as it was measured
 
-    def set_configs(self, layers: list[Request], shared: Request) -> None:
-        self.layers = [as_config(layer) for layer in layers]
+    def set_configs(self, layers: list[dict[str, Any]], shared: Request) -> None:
+        self.layers = layers
         self.config = self.layers[0] if len(layers) == 1 else as_config(shared)
 
 

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from restore_cli.errors import RunError
+from restore_cli.judge.choice import estimate_risk
+from restore_cli.judge.settle import can_skip_noise
 from restore_cli.model.observation import ScaledObservation
 from restore_cli.model.units import is_scaled
 from restore_cli.options import Request
 from restore_cli.pipeline import scores
 from restore_cli.pipeline.inputs import Input
-from restore_cli.pipeline.layers import Layer, settle_layer
+from restore_cli.pipeline.layers import Layer, Restored
 from restore_cli.pipeline.layout import Layout, Place
 from restore_cli.pipeline.result import NEEDS_NOISE, Result, Summary
 from restore_cli.solvers.loop import Monitor, Row
-from restore_cli.tuning.choice import estimate_risk
-from restore_cli.tuning.settle import without_measuring
 
 Progress = Callable[[str], None]  # takes a few words on how far the run is
 
@@ -31,23 +31,16 @@ def _scorer(source: Input, scaled: ScaledObservation, place: Place) -> Callable[
     return lambda u: scores.psnr(scores.mean_square_error(scaled.intensities(u, dtype), clean), peak)
 
 
-def _restore_plane(layer: Layer, place: Place, monitor: Monitor, result: Result) -> None:
-    """Adds one image's outcome to `result`."""
-    source, recipe, scaled = layer.source, layer.recipe, layer.scaled_at(place)
-    if source.start is not None:
-        recipe = recipe.starting_from(np.ascontiguousarray(source.plane(source.start, place)))
-    if monitor.log is not None:
-        monitor.score = _scorer(source, scaled, place)
-    solution = recipe.carry_out(scaled, monitor)
-    restored = layer.finished(place, scaled.intensities(solution.u, source.observed.dtype))
+def _add_plane(layer: Layer, plane: Restored, result: Result) -> None:
+    source, recipe, restored, solution = layer.source, layer.choice.recipe, plane.image, plane.solution
     if not np.isfinite(restored).all():
         raise RunError("the result overflows the input's type: scale the input down, or save it as float64")
     if recipe.blur.is_hazy and is_scaled(result.dtype) and restored.max() > 1:
         result.cautions.append(f"the gathered light is too bright for {result.dtype}: give --dtype float32")
     if not result.intensities.size:  # made only now, when the solver's arrays are gone
         result.intensities = np.empty_like(source.observed)
-    source.plane(result.intensities, place)[...] = restored
-    result.energy = (result.energy or 0.0) + recipe.problem(scaled).energy(solution.u).total
+    source.plane(result.intensities, plane.place)[...] = restored
+    result.energy = (result.energy or 0.0) + plane.energy
     if not np.isfinite(result.energy):
         raise RunError("the energy overflows: scale the input or --alpha down")
     result.iterations = max(result.iterations, solution.iterations)
@@ -95,18 +88,26 @@ def restore(
     dtype = np.dtype(request.dtype or source.sample_type)
     result = Result(np.empty(0), source.observed, source.reference, source.layout.axes, dtype)
     history: list[Row] = []
-    risks, layers, plane = [], [], 0
-    unmeasured = None if with_risk or with_config else without_measuring(request)
-    for index, places in enumerate(source.layout.layers()):
-        layer = settle_layer(source, index, places, unmeasured or request)
-        recipe = layer.recipe
-        for place in places:
-            monitor = Monitor([] if record else None, progress=progress)
-            _restore_plane(layer, place, monitor, result)
-            label = {"plane": plane} if source.layout.plane_count > 1 else {}
-            history += [{**label, **row} for row in monitor.log or ()]
-            plane += 1
-        layers.append(layer.request)
+    risks, configs, planes = [], [], 0
+    unmeasured = not (with_risk or with_config) and can_skip_noise(request)
+
+    def watch(scaled: ScaledObservation, place: Place) -> Monitor:
+        return Monitor([], _scorer(source, scaled, place), progress) if record else Monitor(progress=progress)
+
+    for index in range(source.layout.length("L")):
+        layer = Layer.settled(source, index, skip_noise=unmeasured)
+        for plane in layer.restored(watch):
+            _add_plane(layer, plane, result)
+            if plane.monitor.log:
+                label = (
+                    {"plane": planes + layer.places.index(plane.place)}
+                    if source.layout.plane_count > 1
+                    else {}
+                )
+                history += [{**label, **row} for row in plane.monitor.log]
+            del plane  # before the next one is solved
+        recipe, planes = layer.choice.recipe, planes + len(layer.places)
+        configs.append(layer.config)
         result.psfs.append(recipe.blur.psf)
         result.noises.append(recipe.noise)
         result.choices.append(recipe.describe(with_noise=not unmeasured))
@@ -114,15 +115,16 @@ def restore(
         if (
             with_risk
             and source.reference is None
-            and (risk := estimate_risk(layer.typical, recipe)) is not None
+            and (risk := estimate_risk(layer.choice.typical, recipe)) is not None
         ):
             risks.append(risk)
+    history.sort(key=lambda row: row.get("plane", 0))
     if risks:
         result.findings["risk"] = float(np.mean(risks))
     if unmeasured:
         result.defer(NEEDS_NOISE, partial(_measured, source))
     else:
-        result.set_configs(layers, request)
+        result.set_configs(configs, request)
     result.seconds = time.perf_counter() - started
     result.notes = run_notes(source.layout, request, source.missing, result)
     result.recall = history.copy if record else partial(_repeat, source)
@@ -132,12 +134,12 @@ def restore(
 
 def _measured(source: Input) -> dict[str, Any]:
     """What a run that skipped the noise would have reported of it."""
-    summary, requests = Summary(), []
-    for index, places in enumerate(source.layout.layers()):
-        layer = settle_layer(source, index, places, source.request)
-        requests.append(layer.request)
-        summary.noises.append(layer.recipe.noise)
-    summary.set_configs(requests, source.request)
+    summary, configs = Summary(), []
+    for index in range(source.layout.length("L")):
+        layer = Layer.settled(source, index)
+        configs.append(layer.config)
+        summary.noises.append(layer.choice.recipe.noise)
+    summary.set_configs(configs, source.request)
     return {name: getattr(summary, name) for name in NEEDS_NOISE}
 
 

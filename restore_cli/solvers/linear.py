@@ -1,15 +1,14 @@
 """The data step of a splitting: the image nearest a guess that explains the data."""
 
+from functools import partial
+
 import numpy as np
 
 from restore_cli.model.bases import Basis
+from restore_cli.model.conjugate import conjugate_gradients
 from restore_cli.model.observation import ScaledObservation
 
 _GRADIENT_STEPS = 4  # only the border and the weights keep the first from being exact
-
-
-def _dot(one: np.ndarray, other: np.ndarray) -> float:
-    return float((one * other).sum(dtype=np.float64))
 
 
 class DampedInverse:
@@ -30,14 +29,11 @@ class DampedInverse:
     ) -> np.ndarray:
         blur, result = self._blur, np.zeros_like(guess)
         slope = blur.adjoint((data - blur.apply(guess)) * weights).copy()
-        direction, previous = np.zeros_like(guess), 1.0
-        for _ in range(_GRADIENT_STEPS):
-            steered = self._preconditioned(slope, damping)
-            if not (product := _dot(slope, steered)) > 0:
-                break
-            direction, previous = steered + product / previous * direction, product
-            bend = blur.adjoint(blur.apply(direction) * weights) + damping * direction
-            length = product / _dot(direction, bend)
-            result += length * direction
-            slope -= length * bend
+
+        def bent(direction: np.ndarray) -> np.ndarray:
+            return blur.adjoint(blur.apply(direction) * weights) + damping * direction
+
+        conjugate_gradients(
+            result, slope, bent, _GRADIENT_STEPS, partial(self._preconditioned, damping=damping)
+        )
         return result

@@ -14,6 +14,7 @@ import numpy as np
 
 from restore_cli.kernels import catalog
 from restore_cli.kernels.calling import Variant, buffer
+from restore_cli.model.conjugate import dot
 from restore_cli.model.problem import Problem
 from restore_cli.model.prox import HUGE
 from restore_cli.solvers import schedules
@@ -24,10 +25,6 @@ _MEMORY = 10  # energies that the Armijo test looks back on
 _SHORTEST_MOVE = 1e-8  # root mean square; below it, float32 energies cannot tell steps apart
 _LEAST_MU = 1e-9
 _PATIENCE = 250  # iterations at one μ; a non-Lipschitz potential may never pass the gradient test
-
-
-def _dot(one: np.ndarray, other: np.ndarray) -> float:
-    return float(np.einsum("czyx,czyx->czy", one, other).sum(dtype=np.float64))
 
 
 def _table(curve: Callable[[np.ndarray], np.ndarray], real: str) -> np.ndarray:
@@ -72,7 +69,7 @@ class SmoothedObjective:
             if scaled.weights is None
             else np.multiply(self._residual, scaled.weights, out=self._gradient)
         )
-        misfit = _dot(self._residual, weighted) / 2
+        misfit = dot(self._residual, weighted) / 2
         self._residual[...] = weighted
         return misfit + self._penalty()
 
@@ -107,9 +104,9 @@ class _GradientStepper(Stepper):
             trial += self.u
             np.clip(trial, *self.problem.scaled.box, out=trial)
             np.subtract(trial, self.u, out=self._move)
-            self.change = math.sqrt(_dot(self._move, self._move) / trial.size)
+            self.change = math.sqrt(dot(self._move, self._move) / trial.size)
             energy = self._objective.value()
-            if energy <= max(self._energies) + self._armijo * _dot(self._gradient, self._move):
+            if energy <= max(self._energies) + self._armijo * dot(self._gradient, self._move):
                 return energy
             if not self.change > _SHORTEST_MOVE:
                 return None
@@ -131,12 +128,12 @@ class _GradientStepper(Stepper):
         self._energies.append(energy)
         self._objective.gradient(self._next_gradient)
         turn = np.subtract(self._next_gradient, self._gradient, out=self._gradient)
-        curvature = _dot(self._move, turn)
+        curvature = dot(self._move, turn)
         if curvature > 0:  # the long and the short step in turn beat either alone
             self._parity ^= 1
             long, short = (
-                _dot(self._move, self._move) / curvature,
-                curvature / (_dot(turn, turn) or curvature),
+                dot(self._move, self._move) / curvature,
+                curvature / (dot(turn, turn) or curvature),
             )
             self._step = long if self._parity else short
         else:

@@ -10,7 +10,7 @@ from restore_cli.model.observation import ScaledObservation
 from restore_cli.model.potentials import Potential
 from restore_cli.model.priors import GradientPrior
 from restore_cli.model.problem import Problem
-from restore_cli.theory.setting import Bound, NotCovered, Setting
+from restore_cli.theory.setting import Bound, NotCovered, Premises
 
 
 def _where_curvature_reaches(potential: Potential, depth: float) -> float:
@@ -24,7 +24,7 @@ def _where_curvature_reaches(potential: Potential, depth: float) -> float:
     return math.exp(high)
 
 
-def _theorem_2_depth(setting: Setting) -> float:
+def _theorem_2_depth(setting: Premises) -> float:
     """2‖AᵀA‖m, once Assumption I is known to hold."""
     setting.require_anisotropic()
     potential = setting.potential
@@ -33,12 +33,12 @@ def _theorem_2_depth(setting: Setting) -> float:
     return 2 * setting.gram_range[1] * setting.unknowns
 
 
-def lambda0(setting: Setting) -> Bound:
+def lambda0(setting: Premises) -> Bound:
     value = _theorem_2_depth(setting) / abs(float(setting.potential.curvature(0.0)))
     return Bound(value, "The edge bound holds for every lambda above this.")
 
 
-def edge_bound(setting: Setting) -> Bound:
+def edge_bound(setting: Premises) -> Bound:
     weight, least = 2 / setting.alpha, lambda0(setting).value
     assert least is not None
     if weight <= least:
@@ -48,7 +48,7 @@ def edge_bound(setting: Setting) -> Bound:
     return Bound(value, "In every local minimiser, neighbouring pixels are equal or differ by at least this.")
 
 
-def _exponent(setting: Setting) -> float:
+def _exponent(setting: Premises) -> float:
     setting.require_anisotropic()
     potential = setting.potential
     if potential.name != "lp" or potential.convex or potential.tau < math.inf:
@@ -56,7 +56,7 @@ def _exponent(setting: Setting) -> float:
     return potential.p
 
 
-def pixel_bound(setting: Setting) -> Bound:
+def pixel_bound(setting: Premises) -> Bound:
     p = _exponent(setting)
     value = (p * (1 - p) / (setting.alpha * float(setting.column_norms.max()) ** 2)) ** (1 / (2 - p))
     return Bound(
@@ -64,7 +64,7 @@ def pixel_bound(setting: Setting) -> Bound:
     )
 
 
-def box_pixel_bound(setting: Setting) -> Bound:
+def box_pixel_bound(setting: Premises) -> Bound:
     p = _exponent(setting)
     if setting.observation is None:
         raise NotCovered("it needs the observed image")
@@ -85,13 +85,13 @@ def box_pixel_bound(setting: Setting) -> Bound:
     return Bound(min(float(value), 1e300), f"{meaning} differs from each by at least this.")
 
 
-def _beta(setting: Setting) -> float:
+def _beta(setting: Premises) -> float:
     if setting.request.beta is None:
         raise NotCovered("it needs ADMM's penalty, --beta")
     return setting.request.beta
 
 
-def prox_bound(setting: Setting) -> Bound:
+def prox_bound(setting: Premises) -> Bound:
     potential = replace(setting.potential, tau=math.inf)
     if potential.pieces is not None and not potential.convex:
         raise NotCovered("it needs a potential whose second derivative increases")
@@ -99,14 +99,14 @@ def prox_bound(setting: Setting) -> Bound:
     return Bound(value, "Below the truncation, ADMM's prox returns zero or a difference of at least this.")
 
 
-def prox_zero_threshold(setting: Setting) -> Bound:
+def prox_zero_threshold(setting: Premises) -> Bound:
     return Bound(
         prox.zero_threshold(setting.potential, 1 / _beta(setting)),
         "The prox sets differences below this to zero.",
     )
 
 
-def prox_identity_threshold(setting: Setting) -> Bound:
+def prox_identity_threshold(setting: Premises) -> Bound:
     value = prox.identity_threshold(setting.potential, 1 / _beta(setting))
     if value == math.inf:
         raise NotCovered("the potential never turns flat, so the prox shrinks every difference")

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from restore_cli.model.gradient import sizes
-from restore_cli.theory.setting import Bound, NotCovered, Setting
+from restore_cli.theory.setting import Bound, NotCovered, Premises
 
 _SINGULAR = 1e-14
 
 
-def _jump_count(setting: Setting) -> int:
+def _jump_count(setting: Premises) -> int:
     if setting.jumps is not None:
         return setting.jumps
     if setting.clean is None:
@@ -23,7 +23,7 @@ def _jump_count(setting: Setting) -> int:
     return int(np.count_nonzero(setting.gradient.apply(setting.clean)))
 
 
-def exact_recovery_contrast(setting: Setting) -> Bound:
+def exact_recovery_contrast(setting: Premises) -> Bound:
     setting.require_anisotropic()
     potential = setting.potential
     if potential.flat_from == math.inf:
@@ -37,7 +37,7 @@ def exact_recovery_contrast(setting: Setting) -> Bound:
     )
 
 
-def _subgradient_range(setting: Setting, clean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _subgradient_range(setting: Premises, clean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The ends of the set of ∇ᵀg at each pixel, where g is any subgradient of the potential at ∇clean.
 
     As in the paper's corollaries, a difference across a reflecting border counts as one of size zero.
@@ -60,7 +60,7 @@ def _subgradient_range(setting: Setting, clean: np.ndarray) -> tuple[np.ndarray,
     return least, most
 
 
-def _log_probability(setting: Setting) -> float:
+def _log_probability(setting: Premises) -> float:
     setting.require_plain_data()
     if setting.clean is None or not setting.request.noise:
         raise NotCovered("it needs a clean input and --noise")
@@ -77,14 +77,14 @@ def _log_probability(setting: Setting) -> float:
     return float(logs.sum() if setting.blur.is_pointwise else logs.min())
 
 
-def recovery_probability(setting: Setting) -> Bound:
+def recovery_probability(setting: Premises) -> Bound:
     value = math.exp(_log_probability(setting))
     return Bound(
         value, "Under this noise, the clean input is itself a minimiser with at most this probability."
     )
 
 
-def recovery_probability_log10(setting: Setting) -> Bound:
+def recovery_probability_log10(setting: Premises) -> Bound:
     value = _log_probability(setting) / math.log(10)
     if value == -math.inf:
         return Bound(None, "The probability is exactly zero, which has no logarithm.")

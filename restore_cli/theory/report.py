@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from restore_cli.theory import edges, recovery
-from restore_cli.theory.setting import Bound, NotCovered, Setting
+from restore_cli.theory.setting import Bound, NotCovered, Premises
 
-_QUANTITIES: list[Callable[[Setting], Bound]] = [
+_QUANTITIES: list[Callable[[Premises], Bound]] = [
     edges.edge_bound,
     edges.lambda0,
     edges.pixel_bound,
@@ -21,7 +21,7 @@ _QUANTITIES: list[Callable[[Setting], Bound]] = [
 ]
 
 
-def all_bounds(setting: Setting) -> dict[str, Bound]:
+def all_bounds(setting: Premises) -> dict[str, Bound]:
     """Under the names of the functions above, which are the command's JSON keys."""
     bounds = {}
     for quantity in _QUANTITIES:

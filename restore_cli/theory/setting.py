@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from restore_cli.measure.noise.gaussian import GaussianNoise
+from restore_cli.measure.noise.kinds import kind_for
 from restore_cli.model.bases import Basis, wrapped
 from restore_cli.model.blur import Blur
 from restore_cli.model.gradient import Gradient, dimensions_of
 from restore_cli.model.observation import Observation
 from restore_cli.model.potentials import Potential
-from restore_cli.noise.gaussian import GaussianNoise
-from restore_cli.noise.kinds import kind_for
 from restore_cli.options import Request
 
 _MOST_EXPLICIT_SAMPLES = 5000  # up to here, a matrix with no diagonal form is built column by column
@@ -29,7 +29,7 @@ class NotCovered(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class Premises:
     request: Request  # with potential, alpha, model, boundary and noise model
     shape: tuple[int, ...]  # (channel, Z, Y, X)
     blur: Blur

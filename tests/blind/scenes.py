@@ -4,7 +4,7 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 
-from restore_cli.blind.estimate import estimate_blur
+from restore_cli.judge.estimate import estimate_blur
 from restore_cli.model.blur import NoBlur
 from restore_cli.model.observation import Observation
 from tests.support import SAMPLES
@@ -18,7 +18,11 @@ def photograph(side=200):
 
 def found(image, most=None, weights=None):
     weights = None if weights is None else weights[None, None]
-    return estimate_blur(Observation(image[None, None], weights, NoBlur(boundary="unknown")), most)
+    return estimate_blur(Observation(image[None, None], weights, NoBlur(boundary="unknown")), most)[0]
+
+
+def bars_in(image, wanted=None):
+    return estimate_blur(Observation(image[None, None], None, NoBlur(boundary="unknown")), None, wanted)[1]
 
 
 def said(blur):

@@ -6,10 +6,11 @@ from scipy import ndimage
 
 from benchmarks import scenes
 from benchmarks.blind import shake
+from benchmarks.cases.blurs import exposed
 from benchmarks.common import cropped_blur
-from restore_cli.blind import shapes
+from restore_cli.measure.blind import shapes
 from restore_cli.model.psf import named_psf
-from tests.blind.scenes import found, photograph, said
+from tests.blind.scenes import bars_in, found, photograph, said
 from tests.support import noisy
 
 
@@ -67,9 +68,17 @@ def test_a_sharp_picture_is_called_so(name):
     assert "sharp" in said(blur)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_blurred_night_is_not_called_sharp(seed):
+    rng = np.random.default_rng(seed)
+    _, blurred = exposed(rng, photograph(300), named_psf("disk,4", 2)[0], has_gamma=True, has_lamps=True)
+    assert "sharp:" not in said(found(noisy(blurred, 0.005)))
+
+
 SILENT = {
     "constant": np.full((64, 64), 0.3),
     "noise": noisy(np.zeros((128, 128))),
+    **{f"noise {seed}": noisy(np.zeros((128, 128)), seed=seed) for seed in (1, 2, 3)},
     "ramp": np.add.outer(np.arange(80.0), np.arange(90)),
     "one edge": noisy(np.tile(np.arange(100) > 40, (100, 1)) * 1.0, 0.01),
     "fence": ndimage.gaussian_filter(np.tile(np.arange(200) // 5 % 2 * 0.6 + 0.2, (90, 1)), 1.2),
@@ -81,7 +90,7 @@ SILENT = {
 def test_a_picture_that_shows_no_blur_gets_none(name):
     blur = found(SILENT[name])
     assert blur.is_pointwise
-    assert blur.barcode is None
+    assert bars_in(SILENT[name]) is None
     assert "trusted" in said(blur)
 
 

@@ -6,12 +6,12 @@ from scipy import ndimage, optimize
 
 from benchmarks.blind import shake
 from benchmarks.common import cropped_blur
-from restore_cli.blind import shapes
-from restore_cli.blind.evidence import Evidence
-from restore_cli.blind.freeform import KernelFit
-from restore_cli.blind.grid import Grid, power
-from restore_cli.blind.regions import Regions
-from restore_cli.blind.spectrum import Spectrum
+from restore_cli.measure.blind import shapes
+from restore_cli.measure.blind.crops import Regions
+from restore_cli.measure.blind.evidence import Evidence
+from restore_cli.measure.blind.freeform import KernelFit
+from restore_cli.measure.blind.grid import Grid, power
+from restore_cli.measure.blind.signatures import Signatures
 from restore_cli.model.psf import named_psf
 from tests.blind.scenes import photograph
 from tests.support import convolve, matrix_of
@@ -44,7 +44,7 @@ def test_the_kernel_fit_is_non_negative_least_squares():
 @pytest.mark.parametrize("radius", [2.2, 3.7, 6.0])
 def test_the_spectrum_gives_a_discs_radius_and_the_noise(radius):
     blurred = cropped_blur(photograph(260), named_psf(f"disk,{radius}", 2)[0], 0.005)[0]
-    spectrum = Spectrum(regions_of(blurred))
+    spectrum = Signatures(regions_of(blurred))
     assert spectrum.disc(18)[0] == pytest.approx(radius, rel=0.04)
     assert spectrum.noise * 5 * blurred.std() == pytest.approx(0.005, rel=0.15)
 
@@ -55,7 +55,7 @@ def test_the_cepstrum_gives_a_line(length, degrees):
     blurred = ndimage.convolve(photograph(260), psf) + 0.003 * np.random.default_rng(0).normal(
         size=(260, 260)
     )
-    down, right = Spectrum(regions_of(blurred)).line(36)
+    down, right = Signatures(regions_of(blurred)).line(36)
     assert np.hypot(down, right) == pytest.approx(length, abs=0.7)
     assert (np.degrees(np.arctan2(-down, right)) - degrees + 90) % 180 == pytest.approx(90, abs=3)
 
@@ -63,7 +63,7 @@ def test_the_cepstrum_gives_a_line(length, degrees):
 def test_the_evidence_prefers_the_true_kernel_to_none_its_mirror_and_a_wider_one():
     psf = shake(4, 15)
     regions = regions_of(cropped_blur(photograph(), psf, 0.004)[0])
-    evidence = Evidence(regions, Spectrum(regions).noise, 37)
+    evidence = Evidence(regions, Signatures(regions).noise, 37)
     rivals = (shapes.POINT, psf[::-1, ::-1], shapes.centred(psf, 1.3))
     assert all(evidence.of(psf).scores.mean() > evidence.of(rival).scores.mean() for rival in rivals)
 

@@ -10,10 +10,10 @@ from scipy import ndimage, signal
 
 from benchmarks import scenes
 from restore_cli import InputError, deblur, denoise
+from restore_cli.judge.camera import grain_of
+from restore_cli.measure.noise.outliers import without_outliers
+from restore_cli.measure.noise.spelling import read_spectrum
 from restore_cli.model.observation import Observation
-from restore_cli.noise.correlation import find_correlation
-from restore_cli.noise.outliers import without_outliers
-from restore_cli.noise.spelling import read_spectrum
 from tests.support import blocks, noisy, psnr
 
 CELLS = ndimage.gaussian_filter(scenes.discs(21, 192), 1)
@@ -112,8 +112,8 @@ def test_gaps_neither_pass_for_outliers_nor_hide_them(kind, missing, rng):
 def test_the_spectrum_matches_the_filter_that_made_it(shape, width, rng):
     noise = smoothed(rng, shape, width, 0.03)
     grid = (1,) * (4 - len(shape)) + shape
-    found = find_correlation(Observation((blocks(shape) + noise).reshape(grid)))
-    drawn = found.spectrum.coloured(rng.standard_normal(grid)).reshape(shape)
+    found = grain_of(Observation((blocks(shape) + noise).reshape(grid)))
+    drawn = found.beside(found.bands, 0)[0].coloured(rng.standard_normal(grid)).reshape(shape)
 
     def likeness(samples):
         return np.mean(samples[..., 1:] * samples[..., :-1]) / samples.var()

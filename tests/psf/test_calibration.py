@@ -5,8 +5,17 @@ import pytest
 import skimage.data
 
 import restore_cli
+from benchmarks.blind import shake
+from benchmarks.cases.blurs import exposed
+from restore_cli.judge import blurred as blurred_inputs
+from restore_cli.judge.calibration import fitted_to
+from restore_cli.judge.settle import with_noise
+from restore_cli.model.blur import Blur
+from restore_cli.model.observation import Observation
 from restore_cli.model.psf import named_psf
+from restore_cli.options import Request
 from tests.psf.scenes import blurred, cells, deblur, gain, gaussian
+from tests.support import noisy
 
 SCENES = {"cells": cells(3) / 1000, "photograph": skimage.data.camera()[100:356:2, 150:406:2] / 255}
 HOOK = np.zeros((11, 11))
@@ -89,3 +98,24 @@ def test_blurred_texture_is_not_taken_for_correlated_noise():
     fur = skimage.data.chelsea()[:, :384].mean(2) / 255
     result = deblur(observed(fur, gaussian(1.5, 1.5)), psf=gaussian(1.5, 1.5), potential="tv")
     assert result.config["noise"] == pytest.approx(0.01, rel=0.1)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_right_psf_is_believed_in_spite_of_gamma_and_lamps(seed):
+    rng, psf = np.random.default_rng(seed), shake(seed, 19)
+    _, f = exposed(rng, skimage.data.camera()[60:300, 130:370] / 255, psf, has_gamma=True, has_lamps=seed % 2)
+    observation = Observation(noisy(f, 0.005)[None, None], blur=Blur(psf[None]))
+    assert fitted_to(with_noise(observation, Request()), Request())[0].scale == 1
+
+
+def test_the_exact_psf_gives_back_a_matrix_code():
+    code, psf = np.kron(np.random.default_rng(1).integers(0, 2, (20, 20)), np.ones((8, 8))), disc(6)
+    f = observed(code, psf)
+    result = deblur(f, psf=psf)
+    assert (gain(result.image, f, code) > 15, result.notes) == (True, [])
+
+
+def test_a_choice_that_keeps_running_away_is_not_called_safe(monkeypatch):
+    monkeypatch.setattr(blurred_inputs, "has_run_away", lambda *given: True)
+    result = deblur(observed(SCENES["cells"], gaussian(2, 2)), psf=gaussian(2, 2))
+    assert (result.config["psf_scale"], "only denoised" in result.notes[0]) == (0, True)

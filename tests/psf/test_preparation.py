@@ -3,10 +3,10 @@ import pytest
 from scipy import special
 
 from restore_cli.errors import InputError
+from restore_cli.measure.psf.diffraction import Microscope, diffraction_psf
+from restore_cli.measure.psf.preparation import prepare
+from restore_cli.measure.psf.resampling import centre_of_mass, resampled, scaled
 from restore_cli.model.psf import named_psf
-from restore_cli.psf.diffraction import Microscope, diffraction_psf
-from restore_cli.psf.preparation import prepare
-from restore_cli.psf.resampling import centre_of_mass, resampled, scaled
 
 
 def spot(shape, centre, sigmas):

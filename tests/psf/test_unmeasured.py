@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import ndimage, optimize
 
+from restore_cli.measure.noise.unmeasured import blank_of, saturation_of
 from restore_cli.model.blur import Blur
 from restore_cli.model.observation import Observation
-from restore_cli.tuning.unmeasured import blank_of, saturation_of
 from tests.psf.scenes import OFFSET, blurred, cells, counted, deblur, gain, gaussian
 
 PSF = gaussian(2, 2)

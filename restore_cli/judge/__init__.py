@@ -1,0 +1,1 @@
+"""Every comparison of one explanation or result with another, and the warnings that follow."""

@@ -1,0 +1,75 @@
+"""Explains an input under a blur: its unmeasured samples, its blur, and that blur's error."""
+
+import math
+from dataclasses import replace
+
+from restore_cli.judge import calibration
+from restore_cli.judge.deblurring import noise_floor
+from restore_cli.judge.runaway import has_run_away
+from restore_cli.judge.settle import Choice, settle, with_noise
+from restore_cli.measure.noise.kind import NoiseKind
+from restore_cli.measure.noise.unmeasured import Marks
+from restore_cli.measure.psf.fitting import Fitting
+from restore_cli.model.observation import Observation
+from restore_cli.options import Request
+from restore_cli.options.solver_keys import BASELINES
+from restore_cli.recipes.explanation import Explanation
+
+_RETREAT, _MOST_RETREATS = 2.0, 4  # on the noise: a larger step gets to safety sooner, and overshoots
+_RAN_AWAY = (
+    "the PSF and the noise do not explain the image, and a sharper result would have been mostly noise: "
+    "{}. Check the PSF and --noise"
+)
+
+
+def _explained(
+    observation: Observation, request: Request, skip_noise: bool
+) -> tuple[Observation, Explanation]:
+    marks = Marks.of(observation, request.blank, request.saturation, request.is_automatic)
+    observation, blur, barcode = marks.found.applied(observation), observation.blur, None
+    if request.blind:
+        from restore_cli.judge.estimate import estimate_blur
+
+        blur, barcode = estimate_blur(observation, request.psf_size, request.barcode)
+    margin = request.margin or ("short" if request.is_automatic and observation.dimensions == 3 else "full")
+    words = (*blur.words, *marks.found.describe(observation.image))
+    blur = replace(blur, has_short_margin=margin == "short", words=words)
+    repaired = with_noise(replace(observation, blur=blur), request, skip_noise)
+    assert isinstance(repaired.noise, NoiseKind)
+    fitting, cautions = calibration.fitted_to(repaired, request)
+    blur = fitting.applied(replace(blur, cautions=(*blur.cautions, *cautions)))
+    keys = {"margin": margin, "centre_psf": fitting.is_centred, "psf_scale": fitting.scale}
+    return repaired, Explanation(repaired.noise, blur, marks, barcode, keys)
+
+
+def set_aside(choice: Choice, request: Request, caution: str) -> Choice:
+    """The same input, only denoised."""
+    explanation = choice.recipe.explanation
+    blur = Fitting(scale=0.0).applied(replace(explanation.blur, cautions=(caution,)))
+    keys = explanation.blur_keys | {"psf_scale": 0.0}
+    return settle(choice.repaired, replace(explanation, blur=blur, blur_keys=keys), request)
+
+
+def with_error(choice: Choice, request: Request, error: float) -> Choice:
+    """Chosen again, with that allowance for the blur's error."""
+    explanation = choice.recipe.explanation
+    return settle(choice.repaired, replace(explanation, blur=replace(explanation.blur, error=error)), request)
+
+
+def _safely(choice: Choice, request: Request) -> Choice:
+    """Chooses again with more allowance for error, for as long as the choice runs away."""
+    for retreats in range(_MOST_RETREATS + 1):
+        if not has_run_away(typical := choice.typical, choice.recipe):
+            return choice.warning(*[_RAN_AWAY.format("fell back to a safer one")] * bool(retreats))
+        if retreats < _MOST_RETREATS:
+            level = _RETREAT * max(typical.noise.level, noise_floor(typical))
+            choice = with_error(choice, request, math.sqrt(level**2 - choice.recipe.noise.level**2))
+    if request.psf_scale is None:
+        return set_aside(choice, request, _RAN_AWAY.format("it was only denoised"))
+    return choice.warning(_RAN_AWAY.format("even the most cautious one is"))
+
+
+def choose_deblurring(observation: Observation, request: Request, skip_noise: bool = False) -> Choice:
+    choice = settle(*_explained(observation, request, skip_noise), request)
+    is_open = request.chooses_weight and request.psf_error is None and request.algorithm not in BASELINES
+    return _safely(choice, request) if is_open and not choice.recipe.blur.is_pointwise else choice

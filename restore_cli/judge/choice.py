@@ -1,0 +1,84 @@
+"""Chooses what the user left out of the model, and estimates the risk of a choice."""
+
+import copy
+import math
+from dataclasses import replace
+from typing import Any
+
+from restore_cli.judge import grouping, stated
+from restore_cli.judge.candidates import NoiseUnits, Shares
+from restore_cli.judge.denoising import DENOISING
+from restore_cli.judge.families import Strategy, search_families
+from restore_cli.judge.risk import NOISE_GROWTH, risk
+from restore_cli.judge.search import Search
+from restore_cli.model.observation import Observation
+from restore_cli.options import BLEND_KEYS, Request
+from restore_cli.recipes.recipe import Recipe
+from restore_cli.recipes.runner import solved
+from restore_cli.solvers.loop import Monitor
+
+_FEWEST_SAMPLES = 16  # below this the risk estimate is all noise
+_NEGLIGIBLE = 0.01  # a stated weight this far under the usual one changes nothing, whatever the potential
+
+
+def _strategy(observation: Observation) -> Strategy:
+    if observation.blur.is_pointwise:
+        return DENOISING
+    from restore_cli.judge.deblurring import DEBLURRING
+
+    return DEBLURRING
+
+
+def _with_noise_floor(observation: Observation) -> Observation:
+    level = max(observation.noise.level, _strategy(observation).noise_floor(observation))
+    return replace(observation, noise=replace(observation.noise, level=level))
+
+
+def _is_worth_a_search(observation: Observation, units: NoiseUnits, request: Request) -> bool:
+    is_negligible = (request.alpha or 0) * units.usual_strength * _NEGLIGIBLE > 1 and not request.potential
+    is_clean = observation.noise.level < units.noise.level and _strategy(observation).spares_clean(
+        observation
+    )
+    can_compare = observation.known.size >= _FEWEST_SAMPLES and observation.noise.has_variance
+    return stated.leaves_choices(request) and can_compare and not is_clean and not is_negligible
+
+
+def _chosen(observation: Observation, request: Request) -> list[tuple[float, dict[str, Any]]]:
+    start, keys = stated.allowed_starts(request)[0], request.stated(*BLEND_KEYS)
+    if stated.is_complete(request):
+        return [(1.0, {"potential": start.potential, "model": start.model, **keys})]
+    strategy, floored = _strategy(observation), _with_noise_floor(observation)
+    units = NoiseUnits.of(floored)
+    shares: Shares = {start: 1.0}
+    if grouping.insists_on_groups(request):
+        shares = {grouping.grouped(request): 1.0}
+    elif _is_worth_a_search(observation, units, request):
+        search = Search(strategy.trial(floored, request.seed or 0), units, request)
+        shares = search_families(search, strategy.families if stated.leaves_all(request) else stated.STATED)
+        # The nonlocal prior's solver takes no lower bounds, and rings.
+        if observation.saturation == math.inf or request.effort:
+            shares = grouping.with_groups(search, shares)
+    return [(share, units.keys(one, keys)) for one, share in shares.items()]
+
+
+def choose_model(observation: Observation, request: Request) -> list[tuple[float, dict[str, Any]]]:
+    """Each member's share and keys, the main one first."""
+    members = _chosen(observation, request)
+    if request.blend is not None:
+        members[1:] = [(one["share"], {"model": members[0][1]["model"], **one}) for one in request.blend]
+    return members
+
+
+def estimate_risk(observation: Observation, recipe: Recipe) -> float | None:
+    """In noise variances. It compares settings on one image, and no more."""
+    if not observation.noise.has_variance:
+        return None
+    floored = _with_noise_floor(observation)
+    trial = _strategy(observation).trial(floored, recipe.seed)
+    # Shrinking the noisier copy back to the real noise level lets the recipe apply as it is.
+    shrunk = copy.copy(trial.scaled)
+    shrunk.scale, shrunk.noise = shrunk.scale / NOISE_GROWTH, observation.noise
+    if not isinstance(recipe.main.solver.init, str):  # a start for the whole image does not fit an excerpt
+        recipe = recipe.starting_from("observed" if recipe.main.estimator.prior.potential.convex else "tv")
+    u = solved(recipe, shrunk, Monitor()).u
+    return risk(trial.residual(u)) * (trial.scaled.scale / floored.noise.level) ** 2

@@ -1,0 +1,66 @@
+"""When to use the nonlocal prior, and how much of it."""
+
+import math
+
+import numpy as np
+
+from restore_cli.judge.candidates import SAFE_WEIGHT, Candidate, Shares, usual
+from restore_cli.judge.search import Search
+from restore_cli.model.nonlocal_prior import NonlocalPrior
+from restore_cli.options import BLEND_KEYS, Request
+from restore_cli.options.keys import keys_of
+from restore_cli.options.solver_keys import SolverKeys
+
+_SHORTEST_SIDE = 24  # a smaller image has too few patches to compare
+# The groups' usual share beside a smooth and a sharp gradient result. The evidence moves it from there.
+_BESIDE_SMOOTH, _BESIDE_SHARP = 0.88, 0.6
+_SURE = 2.0  # standard errors of lead, to touch a flat scene, which may have come back almost exactly
+_SLIGHT = 1.0  # and to go against the habit of texturing photographs but not drawings
+_LEAST_SHARE = 0.07  # a member with less is not worth its solve
+_SUSPECT_WEIGHT = 0.15  # under blur, a TV that wants to be lighter than this shows that the model is wrong
+_ANY_PRIOR = {"max_iter", "precision", "threads"}  # the solver's keys that say nothing of the prior
+
+
+def insists_on_groups(request: Request) -> bool:
+    is_implied = request.prior is None and (request.frames or request.algorithm == "hqs")
+    return bool(request.prior == NonlocalPrior.name or is_implied)
+
+
+def grouped(request: Request) -> Candidate:
+    name = request.potential or "ln"
+    start = usual(name.removeprefix("tr-"), request, name.startswith("tr-"))
+    return start._replace(prior=NonlocalPrior.name, model="iso", knee=1.0)
+
+
+def _is_open(search: Search, leader: Candidate) -> bool:
+    """Whether the groups may be tried. A key of the gradient prior or its solvers asks for that one."""
+    request, scaled = search.request, search.trial.scaled
+    if request.effort == "fast" or request.stated(
+        *BLEND_KEYS, "blend", *keys_of(SolverKeys).keys() - _ANY_PRIOR
+    ):
+        return False
+    is_sound = scaled.blur.sharpness == 1 or (scaled.shape[1] == 1 and leader.weight >= _SUSPECT_WEIGHT)
+    return is_sound and min(scaled.shape[2:]) >= _SHORTEST_SIDE
+
+
+def with_groups(search: Search, shares: Shares) -> Shares:
+    """The gradient prior's best `shares`, with as much of the nonlocal prior as the risk estimate favours."""
+    leader, groups = next(iter(shares)), grouped(search.request)
+    if not _is_open(search, leader):
+        return shares
+    is_sharp = leader.cutoff < math.inf or leader.potential == "lp"
+    search.evaluate([*shares, groups])
+    if search.trial.scaled.blur.sharpness == 1 and search.units.dimensions == 2:
+        textured = groups._replace(texture=True)
+        groups = search.best([groups, textured] if is_sharp else [textured, groups], _SLIGHT)
+    held = np.sum([share * search.residuals[one] for one, share in shares.items()], 0)
+    offered = search.residuals[groups]
+    is_flat = is_sharp and not leader.texture
+    share = search.share_of(held, offered, _BESIDE_SHARP if is_sharp else _BESIDE_SMOOTH)
+    if is_flat and not search.lead(held + share * (offered - held), held).exceeds(_SURE):
+        return shares
+    mixed = {groups: share, **{one: old * (1 - share) for one, old in shares.items()}}
+    kept = {one: part for one, part in mixed.items() if part > _LEAST_SHARE}
+    if search.trial.scaled.blur.sharpness < 1 and leader.weight < SAFE_WEIGHT:
+        kept.setdefault(leader, _LEAST_SHARE)  # the check needs it
+    return {one: kept[one] / sum(kept.values()) for one in sorted(kept, key=kept.__getitem__, reverse=True)}

@@ -1,0 +1,107 @@
+"""Each repair against its own absence. A lead above 0 says that the repair does better."""
+
+import math
+
+import numpy as np
+
+from restore_cli.measure.noise import ranks
+from restore_cli.measure.noise.brightness import surroundings
+from restore_cli.measure.noise.clipping import EXCESS, TAIL, Z
+from restore_cli.measure.noise.level import clipped_ends, least_step
+from restore_cli.measure.noise.outliers import neighbourhoods, scene_range
+from restore_cli.measure.noise.stripes import Offsets
+from restore_cli.model.observation import Observation
+
+_MOST_WEIGHED, _MOST_PIXELS = 20_000, 1 << 16  # samples; pixels of the rows that are read
+_SURE = 3.0  # nats, which chance seldom gives
+_LONGEST_STEP = 5  # in stripes' deviations: a longer one is an edge of the scene under either explanation
+_PERSISTENCE = 0.85  # of a line's offset in the next step; the rest allows for the scene's drift
+_FAINTEST = 0.2  # of the noise's deviation: fainter stripes are left to the prior
+_MOST_OF_SCENE, _LOUD = 0.6, 2.0  # stripes that are this much of the picture, and this loud, are the picture
+_CLEAR, _MOST_COUNTS = 3.0, 200  # noise deviations above black, where next to nothing is cut off; photons
+_BELOW_BLACK = 0.5  # in noise deviations: how far a black level may be off
+_NEAR_END, _LOUDEST_VOTE = 2.0, 2.0  # in noise deviations; in nats, so that a few edges cannot decide
+
+
+def lead_of_dropping(observation: Observation, kept: Observation) -> float:
+    """A sample of the scene helps to predict the four beside it, and an outlier misleads.
+
+    In their mean of four it adds a quarter of its height, which pays if they lean its way by half of that.
+    """
+    was_known = True if observation.weights is None else observation.weights > 0
+    dropped = np.flatnonzero(was_known & (kept.weights == 0))
+    dropped = dropped[:: len(dropped) // _MOST_WEIGHED + 1]
+    if not dropped.size:
+        return 0.0
+    (around, distances), values = neighbourhoods(observation, dropped), observation.image.flat[dropped]
+    heights = values - ranks.median(around)
+    # Those further off lean by chance, where outliers are many. A cosmic ray is brighter than any stroke.
+    leaning = around[:, distances == 1].mean(1) - around[:, distances > 2].mean(1)
+    leaning[values > scene_range(observation.image)[1] + heights / 4] = 0
+    return float(1 - 8 * (leaning @ heights) / (heights @ heights or 1))
+
+
+def _cost_of_steps(steps: np.ndarray) -> float:
+    """In nats a step, under the mix of two Gaussians that suits them best. A barcode's are mostly nil."""
+    shares, narrow = np.linspace(0.1, 0.9, 5)[:, None, None], steps.std() * np.geomspace(0.02, 1, 8)[:, None]
+    wide = np.sqrt((steps.var() - shares * narrow**2) / (1 - shares))
+    parts = ((shares, narrow), (1 - shares, wide))
+    densities = sum(share / width * np.exp(-np.square(steps / width) / 2) for share, width in parts)
+    return float(-np.log(densities / math.sqrt(2 * math.pi) + 1e-300).mean(-1).max())
+
+
+def lead_of_destriping(offsets: Offsets) -> float:
+    """In nats: an independent Gaussian offset for each line, over a scene of smooth or sparse steps."""
+    is_picture = offsets.size > max(_LOUD * offsets.noise, _MOST_OF_SCENE * offsets.picture)
+    if is_picture or not offsets.size > max(offsets.error, _FAINTEST * offsets.noise):
+        return -math.inf
+    steps = np.clip(offsets.steps / offsets.size, -_LONGEST_STEP, _LONGEST_STEP)
+    own = np.convolve(steps, _PERSISTENCE ** np.arange(len(steps)))[: len(steps)]
+    as_stripes = math.log(2 * math.pi * math.e * own.var()) / 2
+    smoothness = max(float(steps[1:] @ steps[:-1] / (steps @ steps)), 0)
+    as_scene = min(_cost_of_steps(steps[1:] - share * steps[:-1]) for share in (0, smoothness))
+    return len(steps) * (as_scene - as_stripes) - _SURE
+
+
+def _heights(observation: Observation, end: float) -> tuple[np.ndarray, np.ndarray]:
+    """Over `end`, in bands of rows: of the known samples, and of the mean around each."""
+    channels, depth, rows, columns = observation.image.shape
+    band = min(rows, max(_MOST_PIXELS // columns // 4, 8))
+    tops = np.linspace(0, rows - band, 4).astype(int)
+    part = np.s_[channels // 2, depth // 2, ranks.distinct(tops[:, None] + np.arange(band)), :_MOST_PIXELS]
+    heights = observation.image[part] - np.float64(end)
+    is_known = np.ones(heights.shape, bool) if observation.weights is None else observation.weights[part] > 0
+    return heights[is_known], surroundings(heights[None, None], 3)[0, 0][is_known]
+
+
+def lead_of_counting(observation: Observation, level: float) -> float:
+    """In nats: the darkest samples are whole photons, over Gaussian noise of `level` that was cut off."""
+    end, step = clipped_ends(observation.known)[0], least_step(observation)
+    if not (level and step and math.isfinite(end)):
+        return -math.inf
+    heights, means = _heights(observation, end)
+    heights, means = (
+        heights[means < _NEAR_END * level],
+        np.maximum(means[means < _NEAR_END * level], 0.02 * level),
+    )
+    centres = np.maximum(np.interp(means / level, Z + EXCESS, Z), -_BELOW_BLACK)
+    density = np.exp(-np.square(heights / level - centres) / 2) / math.sqrt(2 * math.pi)
+    if_clipped = np.where(heights > 0, density * step / level, np.interp(centres - step / level / 2, Z, TAIL))
+    counts = np.minimum(np.rint(heights / step), _MOST_COUNTS).astype(int)
+    log_factorials = np.concatenate([[0], np.cumsum(np.log(np.arange(1, _MOST_COUNTS + 1)))])
+    if_counted = counts * np.log(means / step) - means / step - log_factorials[counts]
+    votes = np.clip(if_counted - np.log(if_clipped + 1e-300), -_LOUDEST_VOTE, _LOUDEST_VOTE)
+    return float(votes.sum()) - _SURE
+
+
+def lead_of_unclipping(observation: Observation) -> float:
+    """Few photons pile up at black too, and unclipping would erase their light.
+
+    Noise that is the same where the scene is well clear of black, or that piles up at white, is not theirs.
+    """
+    level, (black, white) = observation.noise.level, clipped_ends(observation.known)
+    if not (level and math.isfinite(black)):
+        return math.inf
+    means = _heights(observation, black)[1]
+    is_seen_clear = not means.size or ranks.quantile(means, 0.995) > _CLEAR * level
+    return -lead_of_counting(observation, level) if is_seen_clear or math.isfinite(white) else -math.inf

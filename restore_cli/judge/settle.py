@@ -1,0 +1,87 @@
+"""From a request to a recipe: explain the input, choose the model, and say what went unused."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from restore_cli.judge.choice import choose_model
+from restore_cli.judge.stated import is_complete
+from restore_cli.judge.unused import unused_options
+from restore_cli.measure.noise.kind import NoiseKind
+from restore_cli.measure.noise.kinds import kind_for
+from restore_cli.model.observation import Observation, ScaledObservation
+from restore_cli.model.potentials import Potential
+from restore_cli.model.priors import GradientPrior
+from restore_cli.options import Request
+from restore_cli.options.solver_keys import BASELINES
+from restore_cli.recipes.explanation import Explanation, unclipped_if_asked
+from restore_cli.recipes.recipe import BaselineRecipe, Recipe
+from restore_cli.solvers.estimators import Estimator
+
+
+class Choice(NamedTuple):
+    recipe: Recipe
+    repaired: Observation  # the frame that it was made on, as its noise left it
+    scaled: ScaledObservation  # the same, under its blur and ready to be solved
+
+    @property
+    def typical(self) -> Observation:
+        return self.recipe.explanation.under_blur(self.repaired)
+
+    def warning(self, *cautions: str) -> "Choice":
+        return self._replace(recipe=replace(self.recipe, cautions=(*self.recipe.cautions, *cautions)))
+
+
+def can_skip_noise(request: Request) -> bool:
+    """Whether `request` leaves out its noise, and no result could depend on that."""
+    reads_noise = request.refine or request.texture or request.blend or request.algorithm in BASELINES
+    if reads_noise or request.blind or not is_complete(request):
+        return False
+    return kind_for(request).can_go_unmeasured(request)
+
+
+def _wants_unclipping(observation: Observation, request: Request) -> bool:
+    if request.unclip is not None or not request.is_automatic:
+        return bool(request.unclip)
+    from restore_cli.judge.repairs import lead_of_unclipping
+
+    return lead_of_unclipping(observation) > 0
+
+
+def with_noise(observation: Observation, request: Request, skip_noise: bool = False) -> Observation:
+    """`observation` repaired and weighted, with its noise measured where `request` is silent."""
+    kind = kind_for(request)
+    kind.check_samples(observation, request)
+    if skip_noise:
+        return replace(observation, noise=kind.stated(request, observation.noise.dark))
+    if kind.is_open:
+        from restore_cli.judge.camera import with_camera_noise
+
+        observation = with_camera_noise(observation, request)
+    else:
+        observation = kind.measured(observation, request)
+    noise = observation.noise
+    assert isinstance(noise, NoiseKind)
+    noise = replace(noise, unclip=noise.can_unclip and _wants_unclipping(observation, request))
+    return unclipped_if_asked(replace(observation, noise=noise), request.threads or 1, request.seed or 0)
+
+
+def settle(repaired: Observation, explanation: Explanation, request: Request) -> Choice:
+    """For an observation that has been through `with_noise`."""
+    typical = explanation.under_blur(repaired)
+    if request.algorithm in BASELINES:  # it has no prior, so its energy is the misfit alone
+        scaled, nothing = (
+            ScaledObservation(typical),
+            Estimator(GradientPrior(Potential("tv", weight=0.0)), 1.0),
+        )
+        recipe = BaselineRecipe.of(explanation, scaled, [(1.0, nothing)], request.stated())
+    else:
+        members, scaled = choose_model(typical, request), ScaledObservation(typical)
+        shares = [(share, Estimator.of(keys, scaled)) for share, keys in members]
+        recipe = Recipe.of(explanation, scaled, shares, request.stated())
+    return Choice(recipe, repaired, scaled).warning(*unused_options(request, recipe, scaled))
+
+
+def choose_denoising(observation: Observation, request: Request, skip_noise: bool = False) -> Choice:
+    repaired = with_noise(observation, request, skip_noise)
+    assert isinstance(repaired.noise, NoiseKind)
+    return settle(repaired, Explanation(repaired.noise, observation.blur), request)

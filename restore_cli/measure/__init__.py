@@ -1,0 +1,1 @@
+"""What measures: proposals of noise, flaws and blurs, each with its evidence. Nothing here decides."""

@@ -1,0 +1,73 @@
+"""What a kind of noise provides, beyond what solvers ask of a `Noise`."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from restore_cli.model.noise import Noise
+from restore_cli.model.observation import Observation
+from restore_cli.options import Request
+
+
+@dataclass(frozen=True)
+class NoiseKind(Noise):
+    unclip: bool = False  # whether the lost tails of clipped samples are drawn again
+
+    name: ClassVar[str]  # as --noise-model has it
+    is_open: ClassVar[bool] = False  # whether it is for the judge to say what it consists of
+
+    @property
+    def can_unclip(self) -> bool:
+        return False
+
+    @classmethod
+    def check(cls, request: Request, is_degraded: bool) -> None:
+        """Refuses a request before any input is read. `is_degraded`: a simulation has a blur or a mask."""
+
+    @classmethod
+    def check_samples(cls, observation: Observation, request: Request) -> None:
+        """Refuses samples that this noise cannot have made."""
+
+    @classmethod
+    def simulation_defaults(cls, request: Request) -> dict[str, Any]:
+        return {"noise": 0.0}
+
+    @classmethod
+    def stated(cls, request: Request, zero: float) -> Self:
+        """As `request` has it, with nothing measured. `zero` is the intensity of the sample 0."""
+        return cls(request.noise or 0.0, request.gain or 0.0, zero)
+
+    @classmethod
+    def can_go_unmeasured(cls, request: Request) -> bool:
+        """Whether `request` leaves something to measure that would change no sample and no weight."""
+        return False
+
+    @classmethod
+    def measured(cls, observation: Observation, request: Request) -> Observation:
+        """`observation` without its outliers, and with this noise, measured where `request` is silent."""
+        raise NotImplementedError
+
+    def applied(self, observation: Observation, threads: int) -> Observation:
+        """Any frame, as `measured` leaves the one that this noise was measured on."""
+        return replace(observation, noise=self)
+
+    def draw(self, clean: np.ndarray, rng: "np.random.Generator") -> np.ndarray:
+        """`clean` (channel, Z, Y, X) with this noise on it, unclipped."""
+        return clean + self.level * rng.standard_normal(clean.shape)
+
+    def keys(self) -> dict[str, Any]:
+        """Every key that it reads."""
+        return {
+            "noise_model": self.name,
+            "noise": self.level,
+            "gain": self.gain or None,
+            "unclip": self.unclip,
+        }
+
+    def deviations(self, intensities: np.ndarray) -> np.ndarray:
+        """At each of `intensities`, which span the image about its mean."""
+        return np.sqrt(self.variance(intensities - intensities.mean()))
+
+    def describe(self) -> str:
+        return f"noise {self.level:.4g}" if self.level else "no noise could be measured"

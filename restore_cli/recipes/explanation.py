@@ -1,0 +1,58 @@
+"""How an input came about, as the judge accepted it. It serves every frame of a layer."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from restore_cli.measure.noise.kind import NoiseKind
+from restore_cli.model.blur import Blur
+from restore_cli.model.observation import Observation
+
+if TYPE_CHECKING:
+    from restore_cli.measure.blind.bars.barcode import Barcode
+    from restore_cli.measure.noise.unmeasured import Marks
+
+
+@dataclass(frozen=True)
+class Explanation:
+    noise: NoiseKind
+    blur: Blur
+    marks: "Marks | None" = None  # of the samples that are no measurement
+    barcode: "Barcode | None" = None
+    blur_keys: dict[str, Any] = field(default_factory=dict)  # that make `blur` of the one that was given
+
+    def keys(self) -> dict[str, Any]:
+        error = {"psf_error": self.blur.error} if self.marks else {}
+        marks = self.marks.keys() if self.marks else {}
+        return {**self.noise.keys(), **self.blur.keys(), **self.blur_keys, **error, **marks}
+
+    def under_blur(self, observation: Observation) -> Observation:
+        """For an observation that has this noise already. The blur's error is added to it."""
+        level = math.hypot(self.noise.level, self.blur.error)
+        return replace(observation, blur=self.blur, noise=replace(observation.noise, level=level))
+
+    def applied(self, observation: Observation, threads: int, seed: int) -> Observation:
+        """A frame as it is to be solved."""
+        if self.marks:
+            observation = self.marks.levels_in(observation).applied(observation)
+        observation = self.noise.applied(replace(observation, blur=self.blur), threads)
+        return self.under_blur(unclipped_if_asked(observation, threads, seed))
+
+    def finished(self, observation: Observation, restored: np.ndarray) -> np.ndarray:
+        """The last word on `restored`, which it may change in place."""
+        if self.barcode:
+            restored = self.barcode.redrawn(observation.image, restored)
+        if self.blur.share != 1:
+            restored *= restored.dtype.type(self.blur.share)
+        return self.marks.levels_in(observation).put_back(observation, restored) if self.marks else restored
+
+
+def unclipped_if_asked(observation: Observation, threads: int, seed: int) -> Observation:
+    assert isinstance(observation.noise, NoiseKind)
+    if not observation.noise.unclip:
+        return observation
+    from restore_cli.measure.noise.clipping import unclipped
+
+    return unclipped(observation, seed, threads)

@@ -1,0 +1,149 @@
+"""A complete description of one run. It is data, which `runner.py` carries out."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from restore_cli.errors import InputError
+from restore_cli.measure.noise.kind import NoiseKind
+from restore_cli.model.blur import Blur
+from restore_cli.model.observation import UNBOUNDED, ScaledObservation
+from restore_cli.model.problem import Problem
+from restore_cli.recipes.explanation import Explanation
+from restore_cli.solvers.estimators import Estimator
+from restore_cli.solvers.solve import solver_for
+from restore_cli.solvers.solver import Solver
+
+
+@dataclass(frozen=True)
+class Member:
+    share: float
+    estimator: Estimator
+    solver: Solver
+
+    def solves_as(self, other: "Member") -> bool:
+        """Whether only their finishing passes differ."""
+        if not isinstance(self.solver.init, str) or not isinstance(other.solver.init, str):
+            return False
+        ours, theirs = ((replace(one.estimator, passes=()), one.solver.keys()) for one in (self, other))
+        return ours == theirs
+
+
+def _inherited(problem: Problem, solver: Solver) -> dict[str, Any]:
+    """The main solver's settings that are not its defaults. Other members have defaults of their own."""
+    usual = type(solver).of(problem, {})
+    differing = {
+        name: value
+        for name, value in vars(solver).items()
+        if not np.isscalar(value) or value != getattr(usual, name)
+    }
+    return {
+        "algorithm": solver.name,
+        **{name: value for name, value in differing.items() if value is not None},
+    }
+
+
+@dataclass(frozen=True)
+class Recipe:
+    explanation: Explanation
+    members: tuple[Member, ...]  # the first is the main one, whose energy and iterations are reported
+    input_share: float = 0.0  # of the result
+    threads: int = 1
+    seed: int = 0
+    cautions: tuple[str, ...] = ()  # what the user should be warned of
+
+    @classmethod
+    def of(
+        cls,
+        explanation: Explanation,
+        scaled: ScaledObservation,
+        shares: Sequence[tuple[float, Estimator]],
+        stated: Mapping[str, Any],
+    ) -> "Recipe":
+        """The first estimator takes what the others' shares leave. `stated` has the solver's keys."""
+        (_, main), *others = shares
+        problem, cautions = main.problem(scaled), [*explanation.blur.cautions]
+        cautions += [explanation.barcode.caution] if explanation.barcode else []
+        members = [Member(1 - sum(share for share, _ in others), main, solver_for(problem, stated))]
+        for share, estimator in others:
+            own = estimator.problem(scaled)
+            # A solver of another prior has nothing to pass on but its limit.
+            is_kin = type(estimator.prior) is type(main.prior)
+            passed_on = _inherited(problem, members[0].solver)
+            passed_on = {key: value for key, value in passed_on.items() if is_kin or key == "max_iter"}
+            try:
+                solver = solver_for(own, {"effort": stated.get("effort", "normal"), **passed_on})
+            except InputError as error:
+                solver = solver_for(own, {"max_iter": members[0].solver.max_iter})
+                cautions.append(
+                    f"a member of the blend used {solver.name}, since {str(error).split('. ')[0]}"
+                )
+            members.append(Member(share, estimator, solver))
+        threads, seed = stated.get("threads", 1), stated.get("seed", 0)
+        return cls(
+            explanation, tuple(members), stated.get("input_share", 0.0), threads, seed, tuple(cautions)
+        )
+
+    @property
+    def noise(self) -> NoiseKind:
+        return self.explanation.noise
+
+    @property
+    def blur(self) -> Blur:
+        return self.explanation.blur
+
+    @property
+    def main(self) -> Member:
+        return self.members[0]
+
+    def problem(self, scaled: ScaledObservation) -> Problem:
+        return self.main.estimator.problem(scaled, self.threads, self.seed)
+
+    def starting_from(self, start: Any) -> "Recipe":
+        members = (replace(one, solver=replace(one.solver, init=start)) for one in self.members)
+        return replace(self, members=tuple(members))
+
+    def keys(self) -> dict[str, Any]:
+        """Its flat form. Stating these gives this recipe again."""
+        unsaid = ("gradient", 0, math.inf, UNBOUNDED)
+        blend = tuple(
+            {"share": one.share, **{k: v for k, v in one.estimator.keys().items() if v not in unsaid}}
+            for one in self.members[1:]
+        )
+        model = {**self.main.estimator.keys(), "blend": blend, "input_share": self.input_share}
+        return {**self.explanation.keys(), **model, **self.main.solver.keys()}
+
+    def describe(self, with_noise: bool = True) -> str:
+        """In one line."""
+        main = self.main.estimator
+        model = [describe_model(main.keys()), self.main.solver.name]
+        if main.tones != UNBOUNDED:
+            model.append("tones {:.3g} and {:.3g}".format(*main.tones))
+        model += [one.past for one in main.passes]
+        if len(self.members) > 1:
+            model.append(f"blended with {len(self.members) - 1} more")
+        if self.input_share:
+            model.append(f"mixed with {self.input_share:.0%} of the input")
+        return "; ".join([*[self.noise.describe()] * with_noise, *self.blur.describe(), ", ".join(model)])
+
+
+class BaselineRecipe(Recipe):
+    """Of a solver that has no prior."""
+
+    def keys(self) -> dict[str, Any]:
+        return {**self.explanation.keys(), **self.main.solver.keys()}
+
+    def describe(self, with_noise: bool = True) -> str:
+        solver = self.main.solver
+        return "; ".join([*self.blur.describe(), f"{solver.name}, {solver.max_iter} iterations"])
+
+
+def describe_model(keys: Mapping[str, Any]) -> str:
+    numbers = [(key, keys.get(key)) for key in ("p", "theta", "tau", "alpha")]
+    shown = [f"{key} {value:.4g}" for key, value in numbers if value not in (None, math.inf)]
+    return ", ".join(
+        [keys["potential"], *shown, "nonlocal" if keys.get("prior") == "nonlocal" else keys["model"]]
+    )

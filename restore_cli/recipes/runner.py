@@ -1,0 +1,75 @@
+"""Carries out a recipe: each solve, its finishing passes, their blend, and what follows that."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from restore_cli.kernels.threads import run_all
+from restore_cli.model.observation import Observation, ScaledObservation
+from restore_cli.recipes.recipe import Member, Recipe
+from restore_cli.solvers.loop import Monitor, Solution
+from restore_cli.solvers.solve import solve
+
+_MOST_ABREAST = 1 << 20  # samples: a larger image's members go in turn, which takes less memory
+
+
+def solved(recipe: Recipe, scaled: ScaledObservation, monitor: Monitor) -> Solution:
+    """The iterations and the log are the main member's; the log's last row is for the blend."""
+    problem, main, seed = recipe.problem(scaled), recipe.main, recipe.seed
+    is_final = len(recipe.members) == 1 and not main.estimator.passes
+    solution = solve(problem, main.solver, monitor, finish=is_final)
+    if is_final:
+        return solution
+
+    def part(member: Member) -> Solution:
+        own = solution
+        if not member.solves_as(main):
+            own_problem = member.estimator.problem(scaled, recipe.threads, seed)
+            own = solve(own_problem, member.solver, Monitor(progress=monitor.progress), finish=False)
+        return replace(own, u=member.share * member.estimator.finish(scaled, own.u, seed))
+
+    started = time.perf_counter()
+    finish, others = partial(main.estimator.finish, scaled, solution.u, seed), map(part, recipe.members[1:])
+    if scaled.data.size <= _MOST_ABREAST:  # a pass uses one thread, and leaves the rest to the others
+        tasks: list[Callable[[], Any]] = [partial(list, others), finish]
+        parts, blend = run_all(tasks, recipe.threads)
+    else:
+        parts, blend = others, finish()
+    blend = blend * main.share
+    for one in parts:
+        blend += one.u
+        solution.converged &= one.converged
+    solution.u = blend
+    solution.add_finish(problem, monitor, time.perf_counter() - started)
+    return solution
+
+
+def aligned_input(scaled: ScaledObservation, u: np.ndarray) -> np.ndarray:
+    """The data, moved to where an off-centre blur took it from, and with `u` in its gaps."""
+    data = scaled.data if scaled.weights is None else np.where(scaled.weights > 0, scaled.data, u)
+    if scaled.blur.is_pointwise:
+        return data
+    from scipy import ndimage
+
+    offset = np.array(scaled.blur.psf.shape) // 2 - ndimage.center_of_mass(scaled.blur.psf)
+    return np.asarray(ndimage.shift(data, (0, *offset), order=1, mode="nearest"))
+
+
+def delivered(
+    recipe: Recipe, observation: Observation, scaled: ScaledObservation, solution: Solution, monitor: Monitor
+) -> np.ndarray:
+    """The result in the intensities of `observation`, the frame as it came. `solution` is brought in step."""
+    started, explanation = time.perf_counter(), recipe.explanation
+    if recipe.input_share:
+        solution.u += recipe.input_share * (aligned_input(scaled, solution.u) - solution.u)
+    image = explanation.finished(observation, scaled.intensities(solution.u, observation.image.dtype))
+    is_retouched = explanation.barcode or (explanation.marks and scaled.missing_share)
+    if is_retouched:
+        solution.u[scaled.frame] = scaled.place(image / explanation.blur.share)[scaled.frame]
+    if is_retouched or recipe.input_share:
+        solution.add_finish(recipe.problem(scaled), monitor, time.perf_counter() - started)
+    return image

@@ -1,1 +1,0 @@
-"""Estimates of noise and risk, and the choice of what the user left out."""
