@@ -68,7 +68,7 @@ class Grain(NamedTuple):
         share, plain, own = self.share(white), level_of(white) ** 2, level_of(self.bands) ** 2
         # The white estimate reads the finest detail in smaller blocks, which fit between letters.
         finest = own * self.power[:, self.floor.blocks.rings >= len(self.floor.blocks.radii) - 2].mean()
-        bound = min(1.0, _ROOM * (plain + step**2) / finest)
+        bound = min(1.0, _ROOM * (plain + step**2) / finest) if plain else 1.0  # 0 is no measurement
         factor = (plain / own or bound) ** (1 - share) * bound**share
         spectrum = self.floor.blocks.table(self.floor.mixes.astype(float), self.power**share)
         return spectrum, [band._replace(variance=band.variance * factor) for band in self.bands]

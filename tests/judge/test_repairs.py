@@ -80,3 +80,10 @@ def test_the_noise_that_is_believed_grows_with_the_grain_by_degrees(rng):
     levels = np.array([level(width) for width in np.linspace(0.2, 1, 33)])
     assert np.abs(np.diff(np.log(levels))).max() < 0.2
     assert levels == pytest.approx(0.05, rel=0.3)
+
+
+def test_noise_is_removed_where_much_of_the_picture_is_cut_off(rng):
+    grain = ndimage.gaussian_filter(rng.standard_normal(CELLS.shape), 0.8)
+    scene = np.where(np.arange(160) < 110, CELLS, 2)
+    recorded = np.rint(255 * np.clip(scene + 0.08 * grain / grain.std(), 0, 1)) / 255
+    assert psnr(denoise(recorded).image, scene.clip(0, 1)) > psnr(recorded, scene.clip(0, 1)) + 4
