@@ -23,7 +23,7 @@ from restore_cli.model.spectrum import ColouredSpectrum
 # scene measures up to the first, and its own estimate is the more exact.
 _WHITE, _COLOURED = 0.38, 0.55
 MARGIN = 1.2  # on the variance: one that is too high costs far less than one that is too low
-_ENOUGH = (0.75, 0.95)  # the same for its level over the white one
+_ENOUGH = (0.9, 1.05)  # the same for its level over the white one
 # Under a blur, faint texture is what deblurring brings out, and the PSF's error is allowed for apart. So
 # the grain must be pure, and stronger than blurred texture, which reaches twice the white level.
 _OVER_TEXTURE, _PURE = (2.0, 2.8), (0.2, 0.5)
