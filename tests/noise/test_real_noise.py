@@ -11,6 +11,7 @@ from scipy import ndimage, signal
 from benchmarks import scenes
 from restore_cli import InputError, deblur, denoise
 from restore_cli.judge.camera import grain_of
+from restore_cli.measure.noise.level import white_bands
 from restore_cli.measure.noise.outliers import without_outliers
 from restore_cli.measure.noise.spelling import read_spectrum
 from restore_cli.model.observation import Observation
@@ -112,8 +113,9 @@ def test_gaps_neither_pass_for_outliers_nor_hide_them(kind, missing, rng):
 def test_the_spectrum_matches_the_filter_that_made_it(shape, width, rng):
     noise = smoothed(rng, shape, width, 0.03)
     grid = (1,) * (4 - len(shape)) + shape
-    found = grain_of(Observation((blocks(shape) + noise).reshape(grid)))
-    drawn = found.beside(found.bands, 0)[0].coloured(rng.standard_normal(grid)).reshape(shape)
+    observation = Observation((blocks(shape) + noise).reshape(grid))
+    found = grain_of(observation)
+    drawn = found.beside(white_bands(observation), 0)[0].coloured(rng.standard_normal(grid)).reshape(shape)
 
     def likeness(samples):
         return np.mean(samples[..., 1:] * samples[..., :-1]) / samples.var()
