@@ -115,9 +115,34 @@ def recorded_runs():
     }
 
 
+def steered_runs():
+    """As `runs`, for mosaics, movies, stars, further kinds of noise, and the keys that steer."""
+    rng = np.random.default_rng(13)
+    photo = skimage.data.camera()[120:184, 200:264] / 255
+    colour = skimage.data.astronaut()[90:154, 180:244] / 255
+    y, x = np.indices(photo.shape)
+    sky = np.zeros((96, 96))
+    sky[*rng.integers(6, 90, (2, 25))] = rng.uniform(5, 30, 25)
+
+    def noisy(image, sigma):
+        return np.float32(image + sigma * rng.standard_normal(image.shape))
+
+    movie = np.stack([np.roll(photo[:32, :32], frame // 4, 1) for frame in range(8)])
+    return {
+        "mosaic": (noisy(colour[y, x, y % 2 + x % 2], 0.03), "denoise --mosaic RGGB"),
+        "movie": (noisy(movie, 0.08), "denoise --axes TYX"),
+        "stars": (noisy(0.1 + ndimage.gaussian_filter(sky, 1.6), 0.01), "deblur"),
+        "speckle": (np.float32((photo + 0.1) * rng.gamma(4, 1 / 4, photo.shape)), "denoise"),
+        "ripple": (noisy(photo + 0.1 * np.sin(1.1 * x + 0.4 * y), 0.02), "denoise"),
+        "hessian": (noisy(ndimage.gaussian_filter(photo, 2), 0.05), "denoise --prior hessian"),
+        "weaker": (noisy(colour[:40, :40], 0.06), "denoise --strength 0.6 --colour-strength 1.2"),
+        "region": (noisy(photo, 0.06), "denoise --region 9,5,30,24"),
+    }
+
+
 def record_runs():
     reports = {}
-    for name, (image, words) in (runs() | recorded_runs()).items():
+    for name, (image, words) in (runs() | recorded_runs() | steered_runs()).items():
         np.save(f"{name}.npy", image)
         done = command(*words.split(), f"{name}.npy", "-o", "out.npy", "--dtype", "float32", "--json")
         reports[name] = {"words": words, "report": json.loads(done.stdout)}
