@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from restore_cli.batch.workers import DIED, Stopped, stop_on_signals
+from restore_cli.batch.workers import DIED, Stopped, hang_up, stop_on_signals
 from restore_cli.errors import RunError
 
 _GRACE_SECONDS = 0.5
@@ -36,7 +36,8 @@ def _leave_when_cut(lifeline: Any) -> None:
 def _serve(connection: Any, function: Callable[[Any], Any], lifeline: Any, parents_end: Any) -> None:
     parents_end.close()
     sys.stderr = sys.__stderr__  # not the progress bar's stand-in, whose lock the fork may have caught shut
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears it too, and ends its workers
+    for number in (signal.SIGINT, *hang_up()):  # the parent hears these too, and ends its workers
+        signal.signal(number, signal.SIG_IGN)
     warnings.simplefilter("ignore", RuntimeWarning)  # as in the parent, of which a spawned worker has nothing
     watcher = threading.Thread(target=_leave_when_cut, args=[lifeline], daemon=True)
     with contextlib.suppress(Stopped):

@@ -11,10 +11,16 @@ listeners: list[Callable[[str], None]] = []
 
 
 class Stopped(BaseException):
-    """SIGINT or SIGTERM, raised so that every block on the way out cleans up."""
+    """SIGINT, SIGTERM or SIGHUP, raised so that every block on the way out cleans up."""
 
     def __init__(self, number: int) -> None:
         self.number = number
+
+
+def hang_up() -> list[int]:
+    """SIGHUP, unless this system lacks it, or it is ignored as under nohup."""
+    number = getattr(signal, "SIGHUP", None)
+    return [] if number is None or signal.getsignal(number) == signal.SIG_IGN else [number]
 
 
 def stop_on_signals(*numbers: int) -> None:

@@ -12,7 +12,7 @@ from collections import UserDict
 import click
 
 from restore_cli import __version__
-from restore_cli.batch.workers import Stopped, listeners, stop_on_signals
+from restore_cli.batch.workers import Stopped, hang_up, listeners, stop_on_signals
 from restore_cli.cli.terminal import warn
 from restore_cli.errors import RestoreError
 
@@ -73,26 +73,39 @@ def run(arguments: list[str]) -> int:
         warn(str(error))
         return error.exit_code
     except Stopped as stop:
-        warn("stopped; what was finished is kept")
+        with contextlib.suppress(OSError):  # after a hang-up, there is no terminal to tell
+            warn("stopped; what was finished is kept")
         return 128 + stop.number
     except MemoryError:
         warn("out of memory: give --max-memory, to restore in tiles")
         return 1
     except OSError as error:
-        # Python would try the failed stream again on its way out, and complain.
-        with contextlib.suppress(OSError, ValueError):
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if isinstance(error, BrokenPipeError):
             return _BROKEN_PIPE
         warn(f"{error.filename or 'cannot write the results'}: {error.strerror}. Check the name and the disk")
         return 1
 
 
+def _stand_in_for_closed_streams() -> None:
+    """Python leaves a closed stream as None, and the next file that is opened would take its number.
+
+    Input and output are opened the wrong way round, so that to use one fails as it would have.
+    """
+    for name, flags, mode in (
+        ("stdin", os.O_WRONLY, "r"),
+        ("stdout", os.O_RDONLY, "w"),
+        ("stderr", os.O_WRONLY, "w"),
+    ):
+        if getattr(sys, name) is None:
+            setattr(sys, name, os.fdopen(os.open(os.devnull, flags), mode))
+
+
 def main() -> None:
     # Nothing here calls BLAS in a loop, and its idle pool would only slow the start and crowd the job's CPUs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     warnings.simplefilter("ignore", RuntimeWarning)  # an overflow that matters ends in one error of our own
-    stop_on_signals(signal.SIGINT, signal.SIGTERM)
+    stop_on_signals(signal.SIGINT, signal.SIGTERM, *hang_up())
+    _stand_in_for_closed_streams()
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # for names that the locale cannot spell
     # Importing and compiling make many objects and little garbage; so does the last collection at exit.
@@ -101,5 +114,10 @@ def main() -> None:
     # small image's arrays, and faulting them in again takes a quarter of a sweep's time.
     bytes(16 << 20)
     code = run(sys.argv[1:])
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:  # Python would try the failed stream again on its way out, and complain
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
     gc.freeze()
     sys.exit(code)

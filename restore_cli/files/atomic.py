@@ -31,6 +31,18 @@ def is_stream(path: str) -> bool:
         return False
 
 
+class _CheckedFile(io.BufferedRandom):
+    """Hides its descriptor. Pillow and NumPy would write to that themselves, and overlook a short write."""
+
+    def fileno(self) -> int:
+        raise io.UnsupportedOperation("fileno")
+
+
+def checked_file(path: Path) -> BinaryIO:
+    """Create a file on which every write is whole, or raises."""
+    return _CheckedFile(io.FileIO(str(path), "x+"))
+
+
 def _partial_beside(target: Path) -> Path:
     return target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.part")
 
@@ -137,11 +149,10 @@ class Staging:
                 return
             partial = _partial_beside(Path(path).resolve())
             self._staged.append((path, partial))
-            with partial.open("xb+") as file:
+            with checked_file(partial) as file:
                 yield file
-                file.flush()
-                if self._durable:
-                    os.fsync(file.fileno())
+            if self._durable:
+                _sync(partial)
 
     @contextlib.contextmanager
     def open_folder(self, path: str, is_shared: bool = False) -> Iterator[Path]:
@@ -185,6 +196,8 @@ def explained_write(path: str) -> Iterator[None]:
     except OSError as error:
         cause = error.strerror or "the write fell short"
         cure = "Close any program that has it open," if _is_in_use(error) else "Free some space"
+        if path == STANDARD_STREAM:
+            raise RunError(f"cannot write to standard output: {cause}. Give -o a file's name") from None
         raise RunError(f"cannot write {path}: {cause}. {cure} or choose another place") from None
 
 

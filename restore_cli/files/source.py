@@ -53,7 +53,8 @@ class Source:
             else:
                 self.file = io.BytesIO() if self.path.is_dir() else self.hold(self.path.open("rb"))
         except OSError as error:
-            raise InputError(f"cannot read {path}: {error.strerror}. Check the name") from None
+            cure = "Pipe a file in, or name one" if path == STANDARD_STREAM else "Check the name"
+            raise InputError(f"cannot read {self.name}: {error.strerror}. {cure}") from None
         self.size = self.file.seek(0, io.SEEK_END)  # on disk; a reader adds any other files that it takes in
         self.file.seek(0)
 
