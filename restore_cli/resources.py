@@ -50,13 +50,14 @@ def available_cpus(root: Path | None = None) -> int:
 
 
 def _slurm_tasks_here() -> int:
-    """How many of the job's tasks share this node. Slurm writes the counts of all nodes as 2(x3),1."""
-    counts, node = [1], os.environ.get("SLURM_NODEID", "")
-    for variable in ("SLURM_TASKS_PER_NODE", "SLURM_STEP_TASKS_PER_NODE", "SLURM_NTASKS_PER_NODE"):
-        runs = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ.get(variable, ""))
-        by_node = [int(count) for count, nodes in runs for _ in range(int(nodes or 1))]
-        counts += [by_node[int(node)]] if node.isdigit() and int(node) < len(by_node) else by_node
-    return max(counts)
+    """How many tasks of this step share the node. Slurm writes the counts of all nodes as 2(x3),1.
+
+    A batch script is no step: its SLURM_TASKS_PER_NODE only says how many could be started.
+    """
+    runs = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ.get("SLURM_STEP_TASKS_PER_NODE", ""))
+    by_node = [int(count) for count, nodes in runs for _ in range(int(nodes or 1))]
+    node = os.environ.get("SLURM_NODEID", "")
+    return max([1, *([by_node[int(node)]] if node.isdigit() and int(node) < len(by_node) else by_node)])
 
 
 def slurm_shard() -> tuple[int, int]:

@@ -73,13 +73,14 @@ def slurm(monkeypatch):
     ("variables", "tasks"),
     [
         ({}, 1),
-        ({"NTASKS_PER_NODE": 4}, 4),
-        ({"TASKS_PER_NODE": "3(x2),2", "NODEID": 1}, 3),
-        ({"TASKS_PER_NODE": "3(x2),2", "NODEID": 2}, 2),
-        ({"TASKS_PER_NODE": "4", "STEP_TASKS_PER_NODE": "1", "NODEID": 0}, 4),
+        ({"TASKS_PER_NODE": 64, "NODEID": 0}, 1),  # a batch script on a node of 64 CPUs
+        ({"NTASKS_PER_NODE": 4, "STEP_TASKS_PER_NODE": 4}, 4),
+        ({"STEP_TASKS_PER_NODE": "3(x2),2", "NODEID": 1}, 3),
+        ({"STEP_TASKS_PER_NODE": "3(x2),2", "NODEID": 2}, 2),
+        ({"TASKS_PER_NODE": "4", "STEP_TASKS_PER_NODE": "1", "NODEID": 0}, 1),
     ],
 )
-def test_a_nodes_memory_is_shared_by_its_tasks(slurm, tmp_path, variables, tasks):
+def test_a_nodes_memory_is_shared_by_the_tasks_of_a_step(slurm, tmp_path, variables, tasks):
     slurm(MEM_PER_NODE=120, **variables)
     assert resources.available_memory(tmp_path) == (120 << 20) // tasks
 
