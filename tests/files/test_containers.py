@@ -178,3 +178,13 @@ def test_zarr_cannot_lead_out_of_its_folder(restore, way):
     if way == "link":
         Path("in.ome.zarr/extra").symlink_to(Path("other.zarr/zarr.json").absolute())
     assert restore(COPY, "in.ome.zarr", "-o", "out.zarr").refused("outside its own folder")
+
+
+def test_a_dataset_that_can_grow_still_can_in_another_type(restore):
+    with h5py.File("in.h5", "w") as file:
+        file.create_dataset(
+            "frames", data=scene((2, 24, 28), 900, "u2")[0], maxshape=(None, 24, 28), chunks=(8, 24, 28)
+        )
+    assert restore("denoise in.h5 -o out.h5 --dtype float32").code == 0
+    with h5py.File("out.h5") as file:
+        assert (file["frames"].dtype, file["frames"].maxshape) == ("f4", (None, 24, 28))

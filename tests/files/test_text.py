@@ -1,5 +1,6 @@
 """Signals and configs as people save them."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -124,3 +125,17 @@ def test_flags_override_a_config_whose_paths_are_relative_to_it(restore):
     assert (config["alpha"], config["psf"]) == (20, str(Path("settings/psf.npy").absolute()))
     assert Path("settings/out.npy").exists()
     assert restore("deblur in.npy -c settings/run.yaml --blur disk,1 --json").report["config"]["psf"] is None
+
+
+@pytest.mark.parametrize(("mark", "newline"), [(",", "\n"), (";", "\r\n")])
+def test_a_quoted_cell_may_have_several_lines(restore, mark, newline):
+    notes = ['"two\nlines"', '"a ""b""\n\n# c, d; e"', '3" disc', *["ok"] * 9]
+    rows = [
+        ["time", '"note\n(free)"', "value"],
+        *([str(at), note, f"{at % 3}.5"] for at, note in enumerate(notes)),
+    ]
+    Path("in.csv").write_bytes(content := "".join(mark.join(row) + newline for row in rows).encode())
+    assert restore("denoise in.csv -o out.csv --potential tv --alpha 1e-6 --precision float64").code == 0
+    written = Path("out.csv").read_bytes()
+    assert re.sub(rb"\d\.\d+", b"", written) == re.sub(rb"\d\.\d+", b"", content)
+    assert [float(one) for one in re.findall(rb"\d\.\d+", written)] == pytest.approx([1.5] * 12, abs=1e-3)

@@ -85,6 +85,23 @@ def _as_samples(value: Any, stored: np.dtype, meant: np.dtype) -> list[float]:
     return [(int(number) - low) % count + low for number in numbers]
 
 
+def _valid_range(attributes: Attributes, stored: np.dtype, meant: np.dtype) -> tuple[float, float]:
+    """In samples. Floats beside packed integers are unpacked values, as in NOAA's files, if they can be."""
+    scale = scale_of(attributes)
+
+    def stated(key: str) -> list[float]:
+        value = attributes.get(key)
+        if np.asarray(value).dtype.kind == "f" and stored.kind in "iu" and scale.slope > 0:
+            packed = np.rint((np.array(_numbers(value)) - scale.intercept) / scale.slope)
+            if ((packed >= np.iinfo(meant).min - 1) & (packed <= np.iinfo(meant).max + 1)).all():
+                return [float(end) for end in packed]
+        return _as_samples(value, stored, meant)
+
+    if len(ends := stated("valid_range")) == 2:
+        return ends[0], ends[1]
+    return (stated("valid_min") or [-math.inf])[0], (stated("valid_max") or [math.inf])[0]
+
+
 def blanks_of(attributes: Attributes, stored: np.dtype, fill: Any = None) -> Blanks | None:
     """`fill` is what is read where nothing was written. If it is zero, it cannot be told from data."""
     meant = meant_type(attributes, stored)
@@ -96,10 +113,7 @@ def blanks_of(attributes: Attributes, stored: np.dtype, fill: Any = None) -> Bla
     is_fill_meant = "_FillValue" not in attributes and (meant.kind == stored.kind or stored.itemsize > 1)
     fills = _as_samples(fill, stored, meant) if fill and is_fill_meant else []
     marks = list(dict.fromkeys([*stated("_FillValue"), *stated("missing_value"), *fills]))
-    ends = stated("valid_range")
-    if len(ends) != 2:
-        ends = [*(stated("valid_min") or [-math.inf])[:1], *(stated("valid_max") or [math.inf])[:1]]
-    low, high = ends
+    low, high = _valid_range(attributes, stored, meant)
     limits = (np.iinfo(meant).min, np.iinfo(meant).max) if meant.kind in "iu" else (-math.inf, math.inf)
     outside = [limit for limit in limits if low < high and not low <= limit <= high]
     if not (marks or outside):

@@ -13,6 +13,9 @@ _MISSING = {"", "nan", "na", "n/a", "null", "none"}
 _FORMULA_ERROR = re.compile(r"\s*#(N/A|[A-Z/0]+[!?])\s*")
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?)", re.IGNORECASE | re.ASCII)
 _SPACES_IN_A_NUMBER = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(?!\d))")
+# Up to a line's end that is not within a quoted cell. The csv module would not give the text as it was.
+_RECORD = re.compile(r'((?:[^\r\n"]++|(?<![^,;\t|\r\n])"(?:[^"]|"")*+"(?=[,;\t|\r\n])|")*+)(?:\r\n|\r|\n)')
+_NEWLINE = re.compile(r"\r\n|\r|\n")
 WHITESPACE, ONE_COLUMN = " ", "\x1f"
 
 
@@ -40,7 +43,9 @@ def _is_numeric(cell: str) -> bool:
     return number(cell, ".") is not None or number(cell, ",") is not None
 
 
-def _cut(line: str, delimiter: str) -> list[str]:
+def cut(line: str, delimiter: str) -> list[str]:
+    """Its cells, with a space for each line break in one."""
+    line = line.replace("\r", " ").replace("\n", " ")
     return line.split() if delimiter == WHITESPACE else next(csv.reader([line], delimiter=delimiter), [])
 
 
@@ -70,7 +75,7 @@ def _delimiter(lines: list[str]) -> str:
         return declared[1]
     sample = content[-200:]
     for delimiter in (";", "\t", "|", ",", WHITESPACE):
-        rows = [_cut(line, delimiter) for line in sample]
+        rows = [cut(line, delimiter) for line in sample]
         if 2 * sum(len(row) > 1 and any(map(_is_numeric, row)) for row in rows) >= len(rows):
             return ONE_COLUMN if delimiter == "," and _commas_are_decimal(content) else delimiter
     return ONE_COLUMN
@@ -92,7 +97,7 @@ def _decimal_mark(rows: list[list[str]], delimiter: str) -> str:
 
 @dataclass
 class Sheet:
-    lines: list[str]
+    lines: list[str]  # a quoted cell may have line breaks of its own
     newline: str
     delimiter: str
     decimal: str
@@ -100,12 +105,16 @@ class Sheet:
 
     @classmethod
     def parse(cls, text: str) -> "Sheet":
-        ending = re.search(r"\r\n|\r|\n", text)
-        lines = re.split(r"\r\n|\r|\n", text)
+        lines = _RECORD.findall(text + "\r")
         delimiter = _delimiter(lines)
-        rows = [_cut(line, delimiter) for line in lines]
+        rows = [cut(line, delimiter) for line in lines]
         rows = [row if "".join(row).strip() and not _is_comment(row) else [] for row in rows]
+        ending = _NEWLINE.match(text, len(lines[0]))
         return cls(lines, ending[0] if ending else "\n", delimiter, _decimal_mark(rows, delimiter), rows)
+
+    def number_of(self, line: int) -> int:
+        """As an editor counts it."""
+        return line + 1 + sum(len(_NEWLINE.findall(earlier)) for earlier in self.lines[:line])
 
     def value(self, cell: str) -> float | None:
         """NaN for a missing value, and None for text."""

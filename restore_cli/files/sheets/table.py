@@ -158,6 +158,7 @@ def find_table(
     for line, row in zip(lines, rows, strict=True):
         if not _is_whole(row, width, required):
             raise ValueError(
-                f"line {line + 1}, '{sheet.lines[line][:40]}', is not a row of numbers like the others"
+                f"line {sheet.number_of(line)}, '{sheet.lines[line][:40]}', "
+                "is not a row of numbers like the others"
             )
     return table

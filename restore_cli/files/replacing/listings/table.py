@@ -1,13 +1,12 @@
 """A table's parts are its columns, and the lines of text around them."""
 
-import csv
 from collections import Counter
 
 import numpy as np
 
 from restore_cli.files import text
 from restore_cli.files.replacing.parts import Holdings, Part
-from restore_cli.files.sheets.cells import ONE_COLUMN, Sheet
+from restore_cli.files.sheets.cells import ONE_COLUMN, Sheet, cut
 from restore_cli.files.sheets.columns import TIME_NAME
 from restore_cli.files.source import Source
 
@@ -16,7 +15,7 @@ def _rows(sheet: Sheet) -> list[list[str]]:
     """A sheet finds its delimiter by its numbers, which a list of names does not have."""
     lines = [line if row else "" for line, row in zip(sheet.lines, sheet.rows, strict=True)]
     for delimiter in ",;\t" if sheet.delimiter == ONE_COLUMN and sheet.decimal == "." else "":
-        rows = [next(csv.reader([line], delimiter=delimiter), []) for line in lines]
+        rows = [cut(line, delimiter) for line in lines]
         if len(widths := {len(row) for row in rows if row}) == 1 and widths != {1}:
             return rows
     return sheet.rows

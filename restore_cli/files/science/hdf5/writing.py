@@ -61,7 +61,8 @@ def _recreate(file: Any, picture: Picture) -> Any:
     name, old = picture.names[0], picture.native.dataset
     packing = {"compression": "gzip", "shuffle": True} if old.id.get_create_plist().get_nfilters() else {}
     dtype, fill = (picture.samples.dtype, None) if _is_retyped(picture) else (old.dtype, old.fillvalue)
-    new = file.create_dataset(None, old.shape, dtype, chunks=old.chunks, fillvalue=fill, **packing)
+    layout = {"chunks": old.chunks, "maxshape": old.maxshape} if old.chunks else {}
+    new = file.create_dataset(None, old.shape, dtype, fillvalue=fill, **layout, **packing)
     for key in set(old.attrs) - {"DIMENSION_LIST"}:
         new.attrs.create(key, old.attrs[key], dtype=old.attrs.get_id(key).dtype)
     if _is_retyped(picture):
