@@ -4,10 +4,9 @@ import itertools
 
 import numpy as np
 
-from restore_cli.batch.tile_sources import Sources, blank_share
+from restore_cli.batch.tile_sources import Sources
 from restore_cli.batch.tiling import Tile
 from restore_cli.model.units import to_intensity
-from restore_cli.pipeline.layout import Layout
 from restore_cli.pipeline.series_axes import Series, Window
 from restore_cli.pipeline.series_pieces import BYTES_A_SAMPLE, HELD_BYTES_A_SAMPLE, MOST_PIECE_BYTES, spans
 
@@ -29,13 +28,3 @@ def series_tiles(series: Series, room: int, bytes_a_sample: int) -> list[Tile]:
         pieces = [cut.get(letter, [(part, part, slice(None))]) for letter, part in parts]
         tiles += [Tile(*zip(*combination, strict=True)) for combination in itertools.product(*pieces)]
     return tiles
-
-
-def with_no_blank_plane(samples: np.ndarray, axes: str | None) -> np.ndarray:
-    """A plane that is all blank is given another's samples, so that it can be solved and ignored."""
-    places = [place for layer in Layout.of(samples.shape, axes).layers() for place in layer]
-    if blank := [place for place in places if blank_share(samples[place]) == 1]:
-        samples, filled = samples.copy(), next(place for place in places if place not in blank)
-        for place in blank:
-            samples[place] = samples[filled]
-    return samples

@@ -112,6 +112,17 @@ def _labels(subject: Subject, first: int, last: int) -> tuple[dict[str, Any], di
     return group, {f"{end} {one}": table.label(row, one) for one in table.places for end, row in ends}
 
 
+def _named_apart(group: dict[str, Any], taken: set[str]) -> dict[str, Any]:
+    """With "group" before each of the input's names that the table of steps has a use for."""
+    named = {}
+    for own, label in group.items():
+        name = own
+        while name in taken or name in named or (name != own and name in group):
+            name = f"group {name}"
+        named[name] = label
+    return named
+
+
 def step_rows(subject: Subject, result: Result) -> Iterator[dict[str, Any]]:
     """Samples count from 0, and a segment includes its end. Levels are in the file's own units."""
     picture, layout = subject.picture, subject.layout
@@ -129,4 +140,5 @@ def step_rows(subject: Subject, result: Result) -> Iterator[dict[str, Any]]:
             level = (zero + (one - zero) * float(values[rows].mean())) * slope + intercept
             group, places = _labels(subject, first, last)
             known = dict(zip(STEP_COLUMNS, (first, last, float(f"{level:.8g}"), len(rows)), strict=True))
-            yield {**({"column": name} if layout.length("L") > 1 else {}), **group, **known, **places}
+            column = {"column": name} if layout.length("L") > 1 else {}
+            yield {**column, **_named_apart(group, {*column, *known, *places}), **known, **places}

@@ -50,7 +50,7 @@ def _typical_parts(
         else [(slice(None),) * 4]
     )
     windows = list(map(window, found))
-    if sources.blanks is None:
+    if sources.blanks is None and sources.fill is None:
         return windows
     windows = [one for one in windows if blank_share(sources.read(one)) < 1]
     everywhere = map(

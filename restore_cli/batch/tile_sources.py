@@ -1,7 +1,7 @@
 """An image and its companions as tiles see them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -13,7 +13,8 @@ from restore_cli.batch.tile_faults import Lines
 from restore_cli.errors import InputError
 from restore_cli.files.picture import Blanks
 from restore_cli.files.pictures import read_picture
-from restore_cli.files.stored import Array
+from restore_cli.files.stored import Array, Box, Computed, slabs
+from restore_cli.measure.fill_values import UsualRange, can_hold_fill, usual_range
 from restore_cli.measure.noise.level import clipped_ends
 from restore_cli.measure.noise.stripes import NO_STRIPES
 from restore_cli.model.blur import Blur
@@ -36,12 +37,15 @@ class Sources:
     mask: Array | None
     blanks: Blanks | None = None
     room: int = 1 << 25  # bytes
+    fill: Array | None = None  # true at the fill values that no header declares
     _lines: dict[str, Lines] = field(default_factory=dict, repr=False)  # of the last plane that needed them
 
     def read(self, window: Place) -> np.ndarray:
-        """Masked where it is blank."""
+        """Masked where it is blank, or holds a fill value."""
         samples = self.samples[window]
         blank = self.blanks.among(samples, window) if self.blanks else None
+        if self.fill is not None:
+            blank = self.fill[window] | (False if blank is None else blank)
         return np.ma.masked_array(samples, blank) if blank is not None and blank.any() else samples
 
     def intensities(self, place: Place, parts: Parts) -> np.ndarray:
@@ -114,12 +118,37 @@ def blank_share(samples: Any) -> float:
 def _companion(key: str, path: str | None, layout: Layout, room: int) -> Array | None:
     if path is None:
         return None
-    samples = read_picture(path, "Y" in layout.axes, room).samples
-    if samples.shape == layout.shape:
+    picture = read_picture(path, "Y" in layout.axes, room)
+    if (samples := picture.samples).shape == layout.shape and (key != "mask" or picture.alpha is None):
         return samples
-    if key == "mask":  # one mask for every plane or channel
+    if key == "mask":  # one mask for every plane or channel, or one with alpha
         return companions.load_mask(path, layout)
     raise companions.wrong_shape(key, path, samples.shape, layout)
+
+
+def _fill_in(sources: Sources, request: Request) -> Array | None:
+    """Where the fill values are, by the range of each whole layer, on which all its tiles then agree."""
+    layout = sources.layout
+    if not can_hold_fill(sources.samples.dtype):
+        return None
+
+    def pieces(places: list[Place]) -> Iterator[np.ndarray]:
+        return (sources.intensities(place, box) for place in places for box in slabs(layout.plane_shape))
+
+    ranges = [usual_range(partial(pieces, places), request) for places in layout.layers()]
+    if not any(ranges):
+        return None
+    shape = [len(ranges) if letter == "L" else 1 for letter in layout.axes]
+    ends = np.array([one or (-math.inf, math.inf) for one in ranges]).T
+    lows, highs = (np.broadcast_to(end.reshape(shape), layout.shape) for end in ends)
+
+    def read(box: Box) -> np.ndarray:
+        is_fill = UsualRange(lows[box], highs[box]).excludes(to_intensity(sources.samples[box]))
+        if sources.blanks:
+            is_fill &= ~sources.blanks.among(sources.samples[box], box)
+        return is_fill if sources.mask is None else is_fill & (sources.mask[box] == 0)
+
+    return Computed(layout.shape, np.dtype(bool), read)
 
 
 def sources_of(subject: Subject, request: Request, room: int) -> Sources:
@@ -128,10 +157,13 @@ def sources_of(subject: Subject, request: Request, room: int) -> Sources:
         reference, mask = (
             _companion(key, getattr(request, key), layout, room) for key in ("reference", "mask")
         )
-        return Sources(layout, picture.samples, reference, mask, picture.blanks, room)
+        sources = Sources(layout, picture.samples, reference, mask, picture.blanks, room)
+        return replace(sources, fill=_fill_in(sources, request))
     if math.prod(layout.shape) * 8 > room:
         raise InputError(
             "simulate degrades the whole image in memory, and it is too large: raise --max-memory"
         )
     whole = subject.input(Sources(layout, picture.samples, None, None, picture.blanks).read(()), request)
-    return Sources(layout, whole.observed, whole.reference, None, picture.blanks and Blanks(), room)
+    is_fill = None if whole.fill is None else ~np.isnan(whole.fill)
+    observed = whole.with_fill(whole.observed)
+    return Sources(layout, observed, whole.reference, None, picture.blanks and Blanks(), room, is_fill)

@@ -11,19 +11,21 @@ import numpy as np
 from restore_cli import progress
 from restore_cli.batch.executors import Executor
 from restore_cli.batch.memory import room_for_arrays, working_room
-from restore_cli.batch.series_tiles import intensities_in, series_tiles, with_no_blank_plane
+from restore_cli.batch.series_tiles import intensities_in, series_tiles
 from restore_cli.batch.subjects import Subject
 from restore_cli.batch.tile_choice import choose, estimated_blur
 from restore_cli.batch.tile_sources import Sources, blank_share, blur_in, sources_of
 from restore_cli.batch.tiling import Tile, cuts, narrowed, tiles_of
+from restore_cli.batch.whole import ALL_BLANK
 from restore_cli.errors import InputError, RestoreError
 from restore_cli.files.stored import Stored
+from restore_cli.measure.fill_values import fill_note
 from restore_cli.model.blur import Blur
 from restore_cli.model.units import intensity_type, to_intensity
 from restore_cli.options import STARTS, Request, as_config, parse_keys, split
 from restore_cli.pipeline import blurs, checks, scores
 from restore_cli.pipeline.inputs import Input
-from restore_cli.pipeline.layout import Place
+from restore_cli.pipeline.layout import Layout, Place, with_no_blank_plane
 from restore_cli.pipeline.regions import Region
 from restore_cli.pipeline.result import Summary
 from restore_cli.pipeline.run import restore, run_notes
@@ -50,7 +52,9 @@ def _restore_tile(work: Work) -> tuple[np.ndarray, Summary]:
     samples, requests, blur = work
     if blank_share(samples) == 1:
         return np.zeros(samples.shape, intensity_type(samples.dtype)), Summary()
-    source = Input(with_no_blank_plane(samples, requests[0].axes), requests[0], blur=blur)
+    if hasattr(samples, "mask"):
+        samples = with_no_blank_plane(samples, samples.mask, Layout.of(samples.shape, requests[0].axes))
+    source = Input(samples, requests[0], blur=blur)
     result = restore(source, requests=requests if len(requests) > 1 else ())
     return result.intensities, result.summary(with_config=False)
 
@@ -75,15 +79,20 @@ class _Tally:
 
     def __init__(self, sources: Sources, is_cut: bool) -> None:
         self.sources, self.summary = sources, Summary(energy=None if is_cut else 0.0)
-        self._scored = 0  # samples
+        self._scored = self.fill_count = 0  # samples
         self.missing, self._errors, self._low, self._high = 0, np.zeros(2), math.inf, -math.inf
 
     def add(self, tile: Tile, restored: np.ndarray, part: Summary) -> None:
+        """Also puts the fill values back into `restored`."""
         sources = self.sources
         self.summary.iterations = max(self.summary.iterations, part.iterations)
         self.summary.converged &= part.converged
         if self.summary.energy is not None and part.energy is not None:
             self.summary.energy += part.energy
+        is_fill = False if sources.fill is None else sources.fill[tile.keep]
+        if np.any(is_fill):
+            np.copyto(restored, to_intensity(sources.samples[tile.keep]), where=is_fill)
+            self.fill_count += int(np.count_nonzero(is_fill))
         if not (part.notes or sources.reference is not None):
             return
         samples = sources.read(tile.keep)
@@ -95,14 +104,14 @@ class _Tally:
         )
         self.missing += int(np.count_nonzero(gaps & ~blank))
         if sources.reference is not None:
-            clean = to_intensity(sources.reference[tile.keep])
+            clean = np.where(is_fill, np.nan, to_intensity(sources.reference[tile.keep]))
             self._scored += clean.size
             self._errors += [
                 scores.mean_square_error(image, clean) * clean.size for image in (observed, restored)
             ]
             self._low, self._high = (
-                np.fmin(self._low, np.nanmin(clean)),
-                np.fmax(self._high, np.nanmax(clean)),
+                np.fmin(self._low, np.fmin.reduce(clean, None)),
+                np.fmax(self._high, np.fmax.reduce(clean, None)),
             )
 
     def score(self) -> None:
@@ -202,7 +211,7 @@ def restore_in_tiles(
     add_series_keys(plans, summary)
     for series, recipe, _ in plans:
         lines = [one.lines[0] if (one := choices[index]) else _BLANK for index in series.layers]
-        summary.lines += [recipe.line(series.describe(), lines, samples.dtype)] if recipe else lines
+        summary.lines += [recipe.line(series.describe(), lines, samples.dtype, stated)] if recipe else lines
     summary.psfs = [psf for one in filter(None, choices) for psf in one.psfs]
     summary.psf_grids = [grid for one in filter(None, choices) for grid in one.psf_grids]
     alone = [choices[i] for series, recipe, _ in plans if not recipe or recipe.alone for i in series.layers]
@@ -212,6 +221,8 @@ def restore_in_tiles(
         notes + [f"restored in {len(plan)} tiles, to stay within {readable_size(memory)}"] * is_cut
     )
     summary.notes += ["ignored --barcode: tiles cannot redraw bars. Crop to the code"] * bool(stated.barcode)
+    summary.notes += [ALL_BLANK] * (not any(choices))
+    summary.notes += [fill_note(tally.fill_count)] * bool(tally.fill_count)
     summary.notes += run_notes(layout, stated, tally.missing, summary)
     summary.seconds = time.perf_counter() - started
     return summary

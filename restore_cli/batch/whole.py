@@ -7,24 +7,18 @@ import numpy as np
 from restore_cli.batch.subjects import Subject
 from restore_cli.options import STARTS, parse_keys, split
 from restore_cli.pipeline import scores
-from restore_cli.pipeline.layout import Layout
+from restore_cli.pipeline.layout import Layout, with_no_blank_plane
 from restore_cli.pipeline.regions import Region
 from restore_cli.pipeline.result import Result
 from restore_cli.pipeline.run import restore, run_notes
 
+ALL_BLANK = "every sample is marked blank, so nothing was restored: check the fill value and the valid range"
+
 
 def _around_blanks(samples: np.ndarray, blank: np.ndarray, layout: Layout) -> np.ndarray:
-    """Masked. A plane that is all blank is given another's samples, so that it can be solved and ignored."""
-    places = [place for layer in layout.layers() for place in layer]
-    filled = [index for index, place in enumerate(places) if not blank[place].all()]
-    if not filled:
+    if blank.all():
         return np.zeros_like(samples)
-    masked = np.ma.masked_array(samples, blank, copy=len(filled) < len(places))
-    frames = len(places) // layout.length("L")
-    for index in set(range(len(places))) - set(filled):
-        nearest = min(filled, key=lambda other: (other // frames != index // frames, abs(other - index)))
-        masked[places[index]] = masked[places[nearest]]
-    return masked
+    return with_no_blank_plane(np.ma.masked_array(samples, blank), blank, layout)
 
 
 def _within_groups(subject: Subject, result: Result, record: bool, window: tuple[slice, ...]) -> None:
@@ -78,4 +72,5 @@ def restore_whole(subject: Subject, record: bool, with_risk: bool, with_config: 
     filled = int(np.count_nonzero(np.isnan(result.observed) & ~stay_missing))
     result.notes = [note for note in result.notes if note not in outdated]
     result.notes += run_notes(layout, source.request, filled, result)
+    result.notes += [ALL_BLANK] * bool(blank is not None and blank.all())
     return result

@@ -8,10 +8,13 @@ import click
 
 from restore_cli import values
 from restore_cli.cli.flags import schema_command, stated_keys
-from restore_cli.cli.terminal import print_json, print_table
+from restore_cli.cli.terminal import print_json, print_table, warn
 from restore_cli.errors import InputError
-from restore_cli.options import JOB_KEYS, Request, as_config, filled, split
+from restore_cli.options import JOB_KEYS, Request, as_config, filled, parse_keys, split
+from restore_cli.options.input_keys import InputKeys
 from restore_cli.options.keys import keys_of
+from restore_cli.options.noise_keys import NoiseKeys
+from restore_cli.options.solver_keys import SolverKeys
 from restore_cli.options.steering_keys import SteeringKeys
 
 if TYPE_CHECKING:
@@ -20,6 +23,14 @@ if TYPE_CHECKING:
     from restore_cli.theory.setting import Premises
 
 _MOST_SAMPLES = 1 << 26
+# How a minimiser is found, finished and stored is no part of a theorem. Scripts may pass these all the same.
+_IGNORED = (keys_of(SolverKeys).keys() - {"beta", "threads"}) | {
+    *("refine", "texture", "calm", "blend", "input_share", "frames", "series", "series_noise", "dtype"),
+    *("blind", "psf_size", "barcode", "star_width", "psf_scale", "centre_psf", "psf_error", "in_light"),
+    *("margin", "saturation", "blank", "prior", "root", "axial", "tones"),
+}
+# These only say how an image is read, measured or degraded.
+_OF_AN_IMAGE = {"effort", "threads", *keys_of(InputKeys), *keys_of(NoiseKeys)} - {"spacing", "noise_model"}
 
 
 def _typed_shape(text: str) -> tuple[int, ...]:
@@ -76,6 +87,16 @@ def _setting_for_image(path: str, stated: Request) -> "Premises":
     return Premises(request, observation.image.shape, source.blur, observation, clean)
 
 
+def _warn_of_ignored(flags: dict[str, Any], has_image: bool, has_check: bool) -> None:
+    """Of flags alone, since a run's config holds every key."""
+    for name in parse_keys(flags):
+        flag = f"--{name.replace('_', '-')}"
+        if name in _IGNORED:
+            warn(f"ignored {flag}: the bounds are for the minimiser of the plain gradient model")
+        elif name in _OF_AN_IMAGE and not (has_image or (has_check and name in keys_of(InputKeys))):
+            warn(f"ignored {flag}: it needs an image")
+
+
 def _number(key: str, parse: values.Parser, text: str | None) -> Any:
     try:
         return None if text is None else parse(text)
@@ -87,6 +108,10 @@ def _number(key: str, parse: values.Parser, text: str | None) -> Any:
     "bound",
     "config shape potential p theta lambda blur psf box plot json",
     without=JOB_KEYS.keys() - {"json", "plot", "quiet"} | keys_of(SteeringKeys).keys(),
+    hidden=_IGNORED,
+    plot="A figure: the potential, and with --check the histogram of the differences.",
+    json="Print the bounds as one JSON object.",
+    beta="The penalty of the splitting, for the bounds on the prox.",
 )
 @click.argument("input", required=False)
 @click.option("--shape", metavar="HxW", help="The size to work with, when there is no image.")
@@ -158,6 +183,9 @@ def bound(
         setting = _setting_for_shape(sides if shape else tuple(n for n in sides if n > 1) or (1,), request)
     setting = replace(setting, jumps=_number("jumps", values.whole(1, 10**12), jumps))
     bounds = report.all_bounds(setting)
+    _warn_of_ignored(flags, bool(input), bool(check))
+    if zero_tol is not None and not check:
+        warn("ignored --zero-tol: it needs --check")
 
     sizes, counts, tolerance = None, None, _number("zero-tol", values.non_negative, zero_tol)
     if restored is not None:

@@ -1,7 +1,7 @@
 """Turns the option schema into click's flags, and their values back into parsed keys."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import Any
 
 import click
@@ -12,14 +12,14 @@ _ALL = "help_all"
 _SHORT = {"output": "-o", "jobs": "-j", "quiet": "-q", "verbose": "-v"}
 
 
-def _flag(name: str) -> click.Option:
+def _flag(name: str, help: str | None = None, is_hidden: bool = False) -> click.Option:
     key, long = KEYS[name], name.replace("_", "-")
     spellings = [
         f"--{long}/--no-{long}" if key.is_negatable else f"--{long}",
         *filter(None, [_SHORT.get(name)]),
     ]
     kind: dict[str, Any] = {"is_flag": True} if key.metavar is None else {"metavar": key.metavar}
-    return click.Option(spellings, default=None, help=key.help, **kind)
+    return click.Option(spellings, default=None, help=help or key.help, hidden=is_hidden, **kind)
 
 
 def _show_all(context: click.Context, _: click.Parameter, is_asked: bool) -> None:
@@ -32,18 +32,28 @@ def _show_all(context: click.Context, _: click.Parameter, is_asked: bool) -> Non
 class SchemaCommand(click.Command):
     """A command with a flag for each key of the schema but those `without`.
 
-    `--help` lists those that are `usual`, and `--help-all` lists all by section.
+    `--help` lists those that are `usual`, and `--help-all` lists all by section, but for those `hidden`.
+    `helps` has the keys that mean something else in this command.
     """
 
     def __init__(
-        self, *arguments: Any, usual: Sequence[str], without: Iterable[str] = (), **settings: Any
+        self,
+        *arguments: Any,
+        usual: Sequence[str],
+        without: Iterable[str],
+        hidden: Container[str],
+        helps: Mapping[str, str],
+        **settings: Any,
     ) -> None:
         super().__init__(*arguments, **settings)
         self._usual = (*usual, "help", _ALL)
         config = click.Option(
             ["--config", "-c"], metavar="FILE", help="A YAML file of these keys. Flags override it."
         )
-        self.params += [config, *(_flag(name) for name in KEYS if name not in without)]
+        self.params += [
+            config,
+            *(_flag(name, helps.get(name), name in hidden) for name in KEYS if name not in without),
+        ]
         everything: dict[str, Any] = {
             "is_flag": True,
             "is_eager": True,
@@ -71,9 +81,11 @@ class SchemaCommand(click.Command):
 
 
 def schema_command(
-    name: str, usual: str, without: Iterable[str] = ()
+    name: str, usual: str, without: Iterable[str] = (), hidden: Container[str] = (), **helps: str
 ) -> Callable[[Callable[..., Any]], click.Command]:
-    return click.command(name, cls=SchemaCommand, usual=usual.split(), without=tuple(without))
+    return click.command(
+        name, cls=SchemaCommand, usual=usual.split(), without=tuple(without), hidden=hidden, helps=helps
+    )
 
 
 def stated_keys(config: str | None, flags: Mapping[str, Any]) -> dict[str, Any]:

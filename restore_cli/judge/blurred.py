@@ -13,7 +13,7 @@ from restore_cli.measure.noise.kind import NoiseKind
 from restore_cli.measure.noise.unmeasured import Marks
 from restore_cli.measure.psf.fitting import Fitting
 from restore_cli.model.blur import Blur, NoBlur
-from restore_cli.model.observation import Observation
+from restore_cli.model.observation import Observation, with_saturated_as_data
 from restore_cli.options import Request
 from restore_cli.options.solver_keys import BASELINES
 from restore_cli.recipes.explanation import Explanation
@@ -59,6 +59,7 @@ def _explained(
     margin = request.margin or ("deep" if request.is_automatic and observation.dimensions == 3 else "full")
     words = (*blur.words, *marks.found.describe(observation.image))
     blur = replace(blur, margin=margin, words=words)
+    observation = with_saturated_as_data(observation) if blur.is_pointwise else observation
     repaired = _with_noise_under(blur, observation, request, skip_noise)
     assert isinstance(repaired.noise, NoiseKind)
     progress.stage("checking the blur")
@@ -91,7 +92,7 @@ def _safely(choice: Choice, request: Request) -> Choice:
             return choice.warning(*[_RAN_AWAY.format("fell back to a safer one")] * bool(retreats))
         if retreats < _MOST_RETREATS:
             level = _RETREAT * max(typical.noise.level, noise_floor(typical))
-            choice = with_error(choice, request, math.sqrt(level**2 - choice.recipe.noise.level**2))
+            choice = with_error(choice, request, math.sqrt(max(level**2 - choice.recipe.noise.level**2, 0)))
     if request.psf_scale is None:
         return set_aside(choice, request, _RAN_AWAY.format("it was only denoised"))
     return choice.warning(_RAN_AWAY.format("even the most cautious one is"))

@@ -20,7 +20,7 @@ from restore_cli.measure.blind.views import View
 from restore_cli.model.gaps import fill_gaps
 from restore_cli.model.observation import Observation, ScaledObservation
 from restore_cli.recipes.linearising import for_pilot
-from restore_cli.solvers.light import BELOW_BLACK, Lit, solved_in_light, white_of
+from restore_cli.solvers.light import BELOW_BLACK, HIGHEST_GROUND, Lit, solved_in_light, white_of
 
 _GAMMAS = (1.5, GAMMA)  # a camera adds contrast to sRGB's curve, which leaves less of it in the middle tones
 _LEAST_SIDE, _SIDE, _MOST_SIDE, _KERNELS_A_SIDE = 48, 160, 320, 2.5
@@ -72,7 +72,8 @@ def curve_of(observation: Observation, threads: int) -> Curve:
     if not part.known.size or np.ptp(part.known) == 0:
         return Curve(plain)
     scaled = for_pilot(part, _NOISE)
-    if part.known.min() < noise.dark - BELOW_BLACK * scaled.noise.level:
+    height = float(part.known.min()) - noise.dark
+    if not -BELOW_BLACK * scaled.noise.level <= height <= HIGHEST_GROUND * np.ptp(part.known):
         return Curve(plain)
     if on_paper := gamma_of_print(View(*measured_grey(part)), shapes.squared(part.blur.psf[0])):
         return Curve(on_paper, 0.0, in_light=True) if on_paper > 1 else Curve(plain)

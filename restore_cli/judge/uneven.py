@@ -67,11 +67,13 @@ def with_places(observation: Observation, noise: CameraNoise, request: Request) 
     if request.stated("uneven", "noise") or noise.is_compressed or not (noise.level or noise.brightness.gain):
         return noise
     spectrum = read_spectrum(noise.correlation, observation.image.shape)
-    lead, uneven, evened = _lead_of_place(observation, spectrum, noise.brightness if noise.floor else None)
+    # A floor that was found brings its law. One that was stated brings none.
+    known = noise.brightness if noise.floor and noise.brightness.varies else None
+    lead, uneven, evened = _lead_of_place(observation, spectrum, known)
     if lead <= 0:
         return noise
     again = described(evened, replace(noise, uneven=uneven), request)
-    if noise.floor:
+    if known:
         return replace(again, brightness=noise.brightness, level=again.level or noise.level)
     # Any texture is correlated and uneven, so a grain has to come out pure. Print is white, on a bare ground.
     grain = grain_of(evened) if noise.correlation != "none" or again.correlation != "none" else None

@@ -7,7 +7,7 @@ the same for any intensity scale, and float32 holds any input's range.
 import copy
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -66,6 +66,15 @@ class Observation:
     @property
     def dimensions(self) -> int:
         return max(1, dimensions_of(self.image.shape))
+
+
+def with_saturated_as_data(observation: Observation) -> Observation:
+    """Give saturated samples a weight again, so that they count as measurements and not as lower bounds."""
+    if (weights := observation.weights) is None or observation.saturation == math.inf:
+        return observation
+    is_saturated = (observation.image >= observation.saturation) & (weights == 0)
+    weights = np.where(is_saturated, weights[weights > 0].min(), weights)
+    return replace(observation, weights=None if (weights == 1).all() else weights, saturation=math.inf)
 
 
 def chunks(array: np.ndarray) -> list[np.ndarray]:

@@ -9,6 +9,9 @@ import numpy as np
 from restore_cli.errors import InputError
 
 _MOST_SAMPLES = 1 << 26
+_WIDEST = 3  # of a blur, in the image's longest side
+_ALWAYS_ALLOWED = 257  # samples across, which take no time whatever the image
+_GAUSSIAN_SPAN = 12  # standard deviations, outside which float32 holds none of its light
 
 
 def _gaussian(size: int, sigma: float, dimensions: int) -> np.ndarray:
@@ -39,10 +42,26 @@ def _motion(length: float, degrees: float, dimensions: int) -> np.ndarray:
     return psf
 
 
-def named_psf(spec: str, dimensions: int) -> np.ndarray:
+def widest_for(shape: Sequence[int]) -> int:
+    """The most samples that a blur of an image of that shape may span. A wider one leaves only its mean."""
+    return max(_WIDEST * max(shape), _ALWAYS_ALLOWED)
+
+
+def check_width(name: str, width: float, widest: float) -> None:
+    if width > widest:
+        raise InputError(
+            f"{name} is {width:.0f} samples wide, over {_WIDEST} times the image, of which it would leave "
+            "nothing to restore: give its size in pixels of this image"
+        )
+
+
+def named_psf(spec: str, dimensions: int, widest: float = math.inf) -> np.ndarray:
     """The PSF (Z, Y, X) for a blur as the schema spells it. In a volume, G and disk are 3-D."""
     kind, *words = spec.split(",")
     numbers = [float(word) for word in words]
+    if kind == "G" and numbers[0] > widest:  # only its window may be that wide
+        numbers[0] -= 2 * max((numbers[0] - _GAUSSIAN_SPAN * numbers[1] - 1) // 2, 0)
+    check_width(f"blur {spec}", numbers[0] * (2 if kind == "disk" else 1), widest)
     if kind != "motion" and (numbers[0] * (2 if kind == "disk" else 1)) ** dimensions > _MOST_SAMPLES:
         raise InputError(f"blur {spec} is too large for a volume: give a smaller size")
     if kind == "G":

@@ -11,7 +11,7 @@ from restore_cli.errors import InputError
 from restore_cli.files.picture import Picture
 from restore_cli.measure.psf.spots import floor_of
 from restore_cli.model.blur import Blur, NoBlur
-from restore_cli.model.psf import named_psf, trimmed
+from restore_cli.model.psf import check_width, named_psf, trimmed, widest_for
 from restore_cli.model.units import is_scaled
 from restore_cli.model.varying_blur import VaryingBlur
 from restore_cli.options import Request, filled
@@ -35,11 +35,13 @@ def boundary_for(request: Request) -> str:
 
 
 def _named(request: Request, layout: Layout) -> Blur:
-    return Blur(named_psf(str(request.blur), layout.dimensions), boundary_for(request))
+    psf = named_psf(str(request.blur), layout.dimensions, widest_for(layout.plane_shape))
+    return Blur(psf, boundary_for(request))
 
 
 def _given(request: Request, layout: Layout) -> Blur:
     psf, steps = psf_files.load_psf(request, layout)
+    check_width("the PSF", max(psf.shape), widest_for(layout.plane_shape))
     blur = Blur(psf) if psf.ndim == 3 else VaryingBlur.of(psf, layout.plane_shape[2:])
     blur = replace(blur, boundary=boundary_for(request))
     if request.raw_psf and floor_of(blur.psf):

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from restore_cli.errors import InputError
+from restore_cli.files.picture import Picture
 from restore_cli.files.pictures import read_picture
 from restore_cli.model.units import to_intensity
 from restore_cli.pipeline.layout import Layout
@@ -24,26 +25,31 @@ def describe(key: str, value: Any) -> str:
     return f"{key} {value}" if isinstance(value, str) else key
 
 
-def _load(key: str, value: Any, as_matrix: bool) -> tuple[np.ndarray, str]:
-    """The samples, and their axes if a file gives them."""
-    if not isinstance(value, str):
-        return as_array(value, key), ""
-    picture = read_picture(value, as_matrix=as_matrix)
-    return np.asarray(picture.samples), picture.axes or ""
-
-
 def wrong_shape(key: str, value: Any, shape: tuple[int, ...], layout: Layout) -> InputError:
     return InputError(
         f"{describe(key, value)} has shape {shape} and the input has {layout.shape}: give the same"
     )
 
 
+def _painted(mask: Picture) -> Any:
+    """Where a mask is not zero. What is transparent is not painted, and black strokes on it are."""
+    marked = np.asarray(mask.samples) != 0
+    if mask.alpha is None or mask.alpha.all():
+        return marked
+    channel = (mask.axes or "").index("C") if mask.alpha.ndim < marked.ndim else ()
+    is_visible = np.broadcast_to(np.expand_dims(mask.alpha != 0, channel), marked.shape)
+    return marked & is_visible if (marked & is_visible).any() else is_visible
+
+
 def load_mask(value: Any, layout: Layout) -> np.ndarray | None:
     """True where a sample is missing, in the input's shape."""
     if value is None:
         return None
-    samples, axes = _load("mask", value, "Y" in layout.axes)
-    missing = samples != 0
+    if isinstance(value, str):
+        picture = read_picture(value, as_matrix="Y" in layout.axes)
+        missing, axes = _painted(picture), picture.axes or ""
+    else:
+        missing, axes = as_array(value, "mask") != 0, ""
     if "C" in axes and missing.shape != layout.shape:
         missing = missing.any(axes.index("C"))
     if (spread := layout.spread(missing)) is None:
@@ -55,7 +61,8 @@ def load_like_input(key: str, value: Any, layout: Layout) -> np.ndarray | None:
     """The intensities of a reference or a start."""
     if value is None:
         return None
-    image = to_intensity(_load(key, value, "Y" in layout.axes)[0])
+    samples = read_picture(value, as_matrix="Y" in layout.axes).samples if isinstance(value, str) else value
+    image = to_intensity(as_array(samples, key))
     if image.shape != layout.shape:
         raise wrong_shape(key, value, image.shape, layout)
     if np.isinf(image).any() or (np.isnan(image).any() if key == "init" else np.isnan(image).all()):

@@ -99,7 +99,7 @@ class Gathering:
                 source.sample_type,
                 source.layout.dimensions,
                 not settled.skips_noise,
-                layer.request.chooses_weight,
+                layer.request,
             )
         )
         result.cautions += recipe.cautions
@@ -134,7 +134,9 @@ class Gathering:
             (result.intensities[place] - source.observed[place]) / recipe.noise.level for place in places
         )
         result.energy = before + sum(float(np.nansum(np.square(one), dtype=np.float64)) for one in errors) / 2
-        result.lines[first:] = [recipe.line(series.describe(), result.lines[first:], source.sample_type)]
+        result.lines[first:] = [
+            recipe.line(series.describe(), result.lines[first:], source.sample_type, source.request)
+        ]
 
     def _unbias(self, index: int) -> None:
         """A layer of a series, which has kept the mean of its samples so far."""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from restore_cli.errors import InputError
+from restore_cli.measure.fill_values import can_hold_fill, usual_range
 from restore_cli.measure.noise.kinds import kind_for
 from restore_cli.model.blur import Blur
 from restore_cli.model.gaps import fill_gaps
@@ -19,7 +20,7 @@ from restore_cli.model.units import is_scaled, to_intensity, zero_level
 from restore_cli.options import STARTS, Request
 from restore_cli.pipeline import checks, companions
 from restore_cli.pipeline.blurs import for_input, stated_blur
-from restore_cli.pipeline.layout import Layout, Place
+from restore_cli.pipeline.layout import Layout, Place, with_no_blank_plane
 from restore_cli.pipeline.regions import Region
 
 
@@ -48,12 +49,16 @@ class Input:
         self.observed = to_intensity(layout.by_channel(samples) if is_scaled(samples.dtype) else samples)
         if hasattr(array, "mask") and np.ma.isMaskedArray(array):  # numpy.ma is slow to import
             self.observed = np.where(np.ma.getmaskarray(array), np.nan, self.observed)
+        mask = companions.load_mask(request.mask, layout)
+        self.fill: np.ndarray | None = None  # the fill values in their places, and NaN elsewhere
+        if can_hold_fill(self.sample_type):
+            self._set_fill_aside(mask)
         self._check()
         self._zero = zero_level(self.sample_type)
         self.box = checks.box_of(request.box or (0.0, 1.0), self._zero, self.observed)
         if request.simulate:
             self._simulate()
-        if (mask := companions.load_mask(request.mask, layout)) is not None:
+        if mask is not None:
             self.observed = np.where(mask, np.nan, self.observed)
             self._check()
         self.missing = int(np.count_nonzero(np.isnan(self.observed)))
@@ -65,8 +70,8 @@ class Input:
         """With `observed` for its intensities, and they and its companions as `arrange` lays them out."""
         other = copy.copy(self)
         other.observed = arrange(observed)
-        other.reference, other.start = (
-            None if array is None else arrange(array) for array in (self.reference, self.start)
+        other.reference, other.start, other.fill = (
+            None if array is None else arrange(array) for array in (self.reference, self.start, self.fill)
         )
         other.request, other.layout = replace(request, axes=axes), Layout.of(other.observed.shape, axes)
         other._has_gaps = self._has_gaps or observed is not self.observed
@@ -87,6 +92,26 @@ class Input:
 
     def plane(self, array: np.ndarray, place: Place) -> np.ndarray:
         return self.layout.view(array[place])
+
+    def _set_fill_aside(self, mask: np.ndarray | None) -> None:
+        """Make fill values missing, and remember those that `mask` does not ask to have filled in."""
+        is_fill = None
+        for places in self.layout.layers():
+            planes = [self.plane(self.observed, place) for place in places]
+            if usual := usual_range(planes.__iter__, self.request):
+                is_fill = np.zeros(self.observed.shape, bool) if is_fill is None else is_fill
+                for place in places:
+                    is_fill[place] = usual.excludes(self.observed[place])
+        if is_fill is None:
+            return
+        self.fill = np.where(is_fill if mask is None else is_fill & ~mask, self.observed, np.nan)
+        self.observed = with_no_blank_plane(np.where(is_fill, np.nan, self.observed), is_fill, self.layout)
+        if self.reference is not None:
+            self.reference = np.where(np.isnan(self.fill), self.reference, np.nan)
+
+    def with_fill(self, intensities: np.ndarray) -> np.ndarray:
+        """Return `intensities` with the fill values back in their places."""
+        return intensities if self.fill is None else np.where(np.isnan(self.fill), intensities, self.fill)
 
     def _check(self) -> None:
         if self.layout.plane_count > 1 and any(np.isnan(self.observed[place]).all() for place in self.places):

@@ -90,3 +90,16 @@ class Layout:
                 shape = [self.length(letter) if letter in letters else 1 for letter in self.axes]
                 return np.broadcast_to(values.reshape(shape), self.shape)
         return None
+
+
+def with_no_blank_plane(samples: np.ndarray, blank: np.ndarray, layout: Layout) -> np.ndarray:
+    """Give each plane that is all `blank` its nearest neighbour's samples, to be solved and ignored."""
+    places = [place for layer in layout.layers() for place in layer]
+    filled = [index for index, place in enumerate(places) if not blank[place].all()]
+    if not 0 < len(filled) < len(places):
+        return samples
+    samples, frames = samples.copy(), len(places) // layout.length("L")
+    for index in set(range(len(places))) - set(filled):
+        nearest = min(filled, key=lambda other: (other // frames != index // frames, abs(other - index)))
+        samples[places[index]] = samples[places[nearest]]
+    return samples

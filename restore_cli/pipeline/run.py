@@ -10,6 +10,7 @@ import numpy as np
 
 from restore_cli import progress
 from restore_cli.judge.rounding import rounding_cautions
+from restore_cli.measure.fill_values import fill_note
 from restore_cli.options import KEYS, Request
 from restore_cli.pipeline import scores
 from restore_cli.pipeline.blurs import has_blur
@@ -108,10 +109,15 @@ def _steered(settled: _Settled, request: Request, record: bool, started: float) 
     if request.chooses_weight and request.dtype is None and strength >= 1:
         result.cautions += rounding_cautions(part.observed, result.intensities, result.dtype)
     result.seconds = time.perf_counter() - started
-    result.notes = settled.notes + run_notes(layout, request, part.missing, result)
+    _score(part, result)
+    result.intensities, result.observed = part.with_fill(result.intensities), part.with_fill(part.observed)
+    missing = part.missing
+    if part.fill is not None and (count := int(np.count_nonzero(~np.isnan(part.fill)))):
+        result.cautions.append(fill_note(count))
+        missing = int(np.count_nonzero(np.isnan(result.observed)))
+    result.notes = settled.notes + run_notes(layout, request, missing, result)
     result.recall = result.recall if record else partial(_history, settled, request)
     result.resteer = partial(_again, settled)
-    _score(part, result)
     return result
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from restore_cli.measure.noise.kind import NoiseKind
 from restore_cli.model.blur import Blur
-from restore_cli.model.observation import Observation, ScaledObservation
+from restore_cli.model.observation import Observation, ScaledObservation, with_saturated_as_data
 from restore_cli.model.units import raised
 
 if TYPE_CHECKING:
@@ -34,6 +34,8 @@ class Explanation:
     def under_blur(self, observation: Observation) -> Observation:
         """For an observation that has this noise already. The blur's error is added to it."""
         level = math.hypot(self.noise.level, self.blur.error)
+        if self.blur.is_pointwise:  # nothing is then known of a saturated sample but its own value
+            observation = with_saturated_as_data(observation)
         return replace(observation, blur=self.blur, noise=replace(observation.noise, level=level))
 
     def as_solved(self, repaired: Observation, threads: int) -> Observation:
@@ -58,6 +60,7 @@ class Explanation:
         """A frame as it is to be solved."""
         if self.marks:
             observation = self.marks.levels_in(observation).applied(observation)
+        observation = with_saturated_as_data(observation) if self.blur.is_pointwise else observation
         observation = self.noise.applied(replace(observation, blur=self.blur), threads)
         return self.as_solved(unclipped_if_asked(observation, threads, seed), threads)
 

@@ -12,7 +12,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from restore_cli.model.observation import Linearised, Observation, ScaledObservation, mean_and_spread
+from restore_cli.model.observation import (
+    Linearised,
+    Observation,
+    ScaledObservation,
+    mean_and_spread,
+    with_saturated_as_data,
+)
 from restore_cli.model.units import raised
 from restore_cli.solvers.light import solved_in_light, white_of
 
@@ -40,15 +46,11 @@ def linearised(observation: Observation, gamma: float, threads: int) -> Observat
     image = (scaled.operator(threads).apply(dimmed) + misfit)[scaled.frame].astype(observation.image.dtype)
     image = image * scaled.scale + scaled.offset
     excess = (scene - dimmed)[scaled.frame] * image.dtype.type(scaled.scale)
-    weights = observation.weights
-    if weights is not None:  # the pilot has filled in the saturated samples
-        is_filled = (observation.image >= observation.saturation) & (weights == 0)
-        weights = np.where(is_filled, weights[weights > 0].min(), weights)
-        weights = None if (weights == 1).all() else weights
     origin = Linearised(
         observation.image, observation.saturation, excess if white < observation.box[1] else None
     )
-    return replace(observation, image=image, weights=weights, saturation=math.inf, origin=origin)
+    # The pilot has filled in the saturated samples.
+    return replace(with_saturated_as_data(observation), image=image, saturation=math.inf, origin=origin)
 
 
 def as_light(observation: Observation, gamma: float) -> Observation:

@@ -7,7 +7,8 @@ import numpy as np
 
 from restore_cli.measure.series.residuals import local_factors
 from restore_cli.model.series_noise import SeriesNoise, rough_brightness
-from restore_cli.recipes.wording import Line, amount
+from restore_cli.options import Request
+from restore_cli.recipes.wording import Line, amount, on_noise
 from restore_cli.solvers.series.blocks import Noisy
 from restore_cli.solvers.series.changes import moving_estimate, restore_changes
 from restore_cli.solvers.series.shared import first_estimate, second_estimate
@@ -29,13 +30,15 @@ class SeriesRecipe:
     def keys(self) -> dict[str, Any]:
         return {"series": (self.shared, self.moving), "series_noise": self.noise.spelled()}
 
-    def line(self, planes: str, alone: list[Line], dtype: np.dtype) -> Line:
+    def line(self, planes: str, alone: list[Line], dtype: np.dtype, request: Request) -> Line:
         """`alone` has those of each layer's own recipe."""
         shares = {"what they share": self.shared, "what moves": self.moving, "each alone": self.alone}
         parts = ", ".join(f"{share:.0%} from {name}" for name, share in shares.items() if share)
         own = f" ({alone[0].technical})" if self.alone and len(alone) == 1 else ""
+        is_stated = request.series_noise is not None or (request.noise is not None and not request.gain)
+        noise = on_noise(f"noise of {amount(self.noise.level, dtype)}", is_stated)
         return Line(
-            f"found noise of {amount(self.noise.level, dtype)}; denoised {planes} together",
+            f"{noise}; denoised {planes} together",
             f"{planes} together, with {self.noise.describe()}: {parts}{own}",
         )
 

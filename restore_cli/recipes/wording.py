@@ -7,6 +7,7 @@ import numpy as np
 
 from restore_cli.measure.noise.kind import NoiseKind
 from restore_cli.model.units import is_scaled, type_range
+from restore_cli.options import Request
 from restore_cli.recipes.recipe import BaselineRecipe, Recipe
 
 _KINDS = {"gain": "photon noise", "looks": "speckle"}
@@ -78,11 +79,16 @@ def _method(recipe: Recipe, dimensions: int) -> str:
     return "as even areas with sharp edges" if dimensions > 1 else "as steps"
 
 
-def line_of(recipe: Recipe, dtype: np.dtype, dimensions: int, with_noise: bool, is_chosen: bool) -> Line:
-    """For an input of that sample type. `is_chosen` says that the weight was not stated."""
-    found = [f"found {_noise(recipe.noise, dtype, dimensions)}"] if with_noise else []
+def on_noise(words: str, is_stated: bool) -> str:
+    return f"assumed {words}, as stated" if is_stated else f"found {words}"
+
+
+def line_of(recipe: Recipe, dtype: np.dtype, dimensions: int, with_noise: bool, request: Request) -> Line:
+    """Put `recipe` into words, for an input of that sample type."""
+    is_stated = request.noise is not None or bool(request.gain or request.looks)
+    found = [on_noise(_noise(recipe.noise, dtype, dimensions), is_stated)] if with_noise else []
     done = f"{'denoised' if recipe.blur.is_pointwise else 'deblurred'} {_method(recipe, dimensions)}"
-    if is_chosen and found == ["found no noise"] and recipe.blur.is_pointwise:
+    if request.chooses_weight and found == ["found no noise"] and recipe.blur.is_pointwise:
         done = "smoothed next to nothing"
     if width := recipe.blur.star_width:
         done = (

@@ -35,6 +35,7 @@ _OUTLIER = 3.0  # noise deviations, at which a sample has lost half of its weigh
 _CONTRAST, _NEIGHBOURHOOD = 0.15, 5  # in spreads, under which a kernel errs as usual; pixels, a side
 _NEAR_WHITE = 2.5  # noise deviations below the clipping level: noise and compression come after the clipping
 BELOW_BLACK = 5.0  # noise deviations: values further down are no tones
+HIGHEST_GROUND = 20.0  # of the darkest sample above black, in ranges. From there on, every curve is a line
 _LEAST_KEPT = 0.2  # of a pixel's light, in one step
 _UNSEEN = 0.01  # of a pixel's light: if less reaches the samples, they hardly move it
 
@@ -73,6 +74,8 @@ class _Fit:
         self._error = float(scaled.blur.error / scaled.scale)
         dark, darkest = (scaled.noise.dark - scaled.offset) / scaled.scale, float(scaled.data.min())
         black = float(min(dark, darkest + (BELOW_BLACK * self._noise if gamma > 1 else 0)))
+        if gamma == 1:  # any black will do, and a distant one would cost the precision
+            black = max(black, darkest - HIGHEST_GROUND * (float(scaled.data.max()) - darkest))
         self._least = _TOE * max(float(scaled.data.max()) - black, 1.0)
         self.zero = black - self._least
         self._data = scaled.data - self.zero

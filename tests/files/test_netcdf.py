@@ -149,3 +149,31 @@ def test_a_variable_that_is_restored_in_tiles(restore, version):
     after = values("out.nc")
     assert np.array_equal(after.mask, values("in.nc").mask)
     assert is_cleaner(after[:, 4:], observed[:, 4:], clean[:, 4:])
+
+
+@pytest.mark.parametrize(
+    "ends", [np.float32([150, 350]), np.float32([-32765, -12765]), np.int16([-32765, -12765])]
+)
+def test_a_valid_range_is_in_packed_or_in_unpacked_values(restore, ends):
+    counts, clean = scene(top=500, dtype="i2")
+    counts, clean = counts - 20000, clean - 20000
+    counts[:3] = 0  # 477.65 kelvins
+    with netCDF4.Dataset("in.nc", "w", format="NETCDF3_CLASSIC") as file:
+        air = file.createVariable(
+            "air", "i2", [file.createDimension(*one) for one in zip("yx", counts.shape, strict=True)]
+        )
+        air[:] = counts
+        air.setncatts(
+            {"scale_factor": np.float32(0.01), "add_offset": np.float32(477.65), "valid_range": ends}
+        )
+    assert restore("denoise in.nc -o out.nc").code == 0
+    with netCDF4.Dataset("out.nc") as file:
+        file.set_auto_maskandscale(False)
+        assert not file["air"][:3].any()
+        assert is_cleaner(file["air"][3:], counts[3:], clean[3:])
+
+
+def test_a_variable_that_is_all_blank_is_no_silent_success(restore):
+    with netCDF4.Dataset("in.nc", "w") as file:
+        file.createVariable("air", "i2", [file.createDimension(name, 20) for name in "yx"])
+    assert "nothing was restored" in restore("denoise in.nc -o out.nc -q").err

@@ -17,6 +17,7 @@ _FEWEST_SATURATED = 4
 _CLUSTERED = 0.25  # of the brightest samples, that must lie in blocks: salt and hot pixels do not
 _STEEP = 4.0  # noise deviations from a plateau to its neighbours: less takes in paper that is only white
 _LEAST_DROP = 0.04  # the same, as a share of the range
+_SHEER = 0.999  # a drop, as a share of the range
 _LEAST_BORDER = 0.03  # of the frame's rim, that blank samples must cover
 _IN_BORDER = 0.8  # of the samples at that level: if many lie elsewhere, it is just a common value
 _FEWEST_LINES = 8
@@ -52,8 +53,10 @@ def saturation_of(observation: Observation) -> float:
     if np.count_nonzero(blocks) < _CLUSTERED * np.count_nonzero(is_top) or not rough.size:
         return math.inf
     noise = float(np.median(rough)) / (0.6745 * math.sqrt(6))
-    least = max(_STEEP * noise, _LEAST_DROP * (top - float(known.min())))
-    return top if np.quantile(np.concatenate(drops), 0.75) > least else math.inf
+    span = top - float(known.min())
+    gentle, steep = np.quantile(np.concatenate(drops), (0.25, 0.75))
+    is_sheer = gentle >= _SHEER * span  # no blurred light rises to it: it is one of a drawing's two tones
+    return top if steep > max(_STEEP * noise, _LEAST_DROP * span) and not is_sheer else math.inf
 
 
 def _runs(is_level: np.ndarray, axis: int, step: int) -> np.ndarray:
@@ -131,13 +134,14 @@ def without_blank(observation: Observation, level: float) -> Observation:
     return without(observation, grown(blank_samples(observation.image, level), (1, 1, 1)))
 
 
-def _just_below(level: float) -> float:
-    """A level may have been written as a fraction, or rounded to float32."""
-    return level - 1e-6 * abs(level)
+def _just_below(level: float, image: np.ndarray) -> float:
+    """A level may have been written as a fraction, or rounded to float32. An offset widens no margin."""
+    margin = min(1e-6 * abs(level), 1e-4 * abs(level - float(image.min())))
+    return min(level - margin, float(image.dtype.type(level)))
 
 
 def saturated_samples(image: np.ndarray, level: float) -> np.ndarray:
-    return image >= _just_below(level)
+    return image >= _just_below(level, image)
 
 
 def without_saturated(observation: Observation, level: float) -> Observation:
@@ -147,7 +151,7 @@ def without_saturated(observation: Observation, level: float) -> Observation:
     rest = without(observation, saturated_samples(observation.image, level))
     if rest is observation:
         return observation
-    return replace(rest, box=(observation.box[0], math.inf), saturation=_just_below(level))
+    return replace(rest, box=(observation.box[0], math.inf), saturation=_just_below(level, observation.image))
 
 
 class Levels(NamedTuple):
