@@ -90,7 +90,9 @@ class Explanation:
             restored = self.barcode.redrawn(observation.image, restored)
         if self.blur.share != 1:
             restored *= restored.dtype.type(self.blur.share)
-        return self.marks.levels_in(observation).put_back(observation, restored) if self.marks else restored
+        if self.marks is None:
+            return restored
+        return self.marks.levels_in(observation).put_back(observation, restored, self.blur.is_pointwise)
 
 
 def unclipped_if_asked(observation: Observation, threads: int, seed: int) -> Observation:

@@ -98,8 +98,9 @@ def test_an_offset_changes_no_deblur(offset, top):
 @pytest.mark.parametrize("tones", [(0, 255), (0, 128, 255)], ids=["two", "three"])
 def test_a_blur_that_is_left_in_leaves_white_areas_white(tones):
     drawing = np.uint8(tones)[np.digitize(smooth_scene(128), (0.55, 0.57)[: len(tones) - 1])]
-    for settings in ({}, {"blur": "G,7,1.5", "psf_scale": 0, "saturation": 1}):
-        assert np.abs(restore_cli.deblur(drawing, **settings).image - drawing.astype(int)).mean() < 1
+    assert np.abs(restore_cli.deblur(drawing).image - drawing.astype(int)).mean() < 1
+    set_aside = restore_cli.deblur(drawing, blur="G,7,1.5", psf_scale=0, saturation=1).image
+    assert (set_aside[drawing == 255] == 255).all()
 
 
 def test_a_stated_floor_needs_no_law():

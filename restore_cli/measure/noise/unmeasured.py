@@ -163,9 +163,11 @@ class Levels(NamedTuple):
     def applied(self, observation: Observation) -> Observation:
         return without_saturated(without_blank(observation, self.blank), self.saturation)
 
-    def put_back(self, observation: Observation, restored: np.ndarray) -> np.ndarray:
-        """`restored` inside the box, and blank where the input is."""
+    def put_back(self, observation: Observation, restored: np.ndarray, is_sharp: bool) -> np.ndarray:
+        """`restored` inside the box, blank where the input is, and with no blur saturated where that is."""
         if self.saturation < math.inf:
+            is_bound = is_sharp and saturated_samples(observation.image, self.saturation)
+            np.maximum(restored, observation.image, out=restored, where=is_bound)
             restored = np.minimum(restored, observation.box[1])
         if self.blank < math.inf:
             np.copyto(restored, self.blank, where=blank_samples(observation.image, self.blank))
