@@ -25,13 +25,15 @@ def with_region(subject: Subject, is_developed: bool) -> tuple[Subject, Subject]
     layout, stated = subject.layout, subject.request.region
     if not is_developed:
         return subject, _part(subject, Region.stated(stated, layout))
-    from restore_cli.files.raw.cropping import orientation_of
+    from restore_cli.files.raw.cropping import least_side, orientation_of
 
     orientation, sides = orientation_of(subject.picture), Region.all_of(layout).shape
     upright = Layout(sides[:: -1 if swaps_sides(orientation) else 1], "YX")
     shown = Region.stated(stated, upright)
     region = Region(*stored_spans(shown, upright.shape, orientation))
-    needed = region.grown((_DEVELOPING_MARGIN,) * 2, _DEVELOPING_GRID, layout)
+    # All that a side lacks may have to come from one end.
+    margins = tuple(max(_DEVELOPING_MARGIN, least_side(subject.picture) - side) for side in region.shape)
+    needed = region.grown(margins, _DEVELOPING_GRID, layout)
     part = _part(subject, needed)
     part.picture.native = replace(part.picture.native, shown=region.within(needed))
     numbers = (needed.columns.start, needed.rows.start, *needed.shape[::-1])

@@ -1,5 +1,8 @@
 """Colour scenes as a sensor records them, and raw files of those, made apart from the product."""
 
+import struct
+from pathlib import Path
+
 import numpy as np
 import tifffile
 from scipy import ndimage
@@ -79,6 +82,64 @@ def write_dng(path, counts, pattern="RGGB", more=(), **settings):
     if colours == 1 and not pattern:  # tifffile will not write a monochrome one
         with tifffile.TiffFile(path, mode="r+") as file:
             file.pages[0].pages[0].tags[262].overwrite(34892)
+
+
+def write_flat_raw(path, counts, tags, magic=42, start=b""):
+    """One directory after the samples, as Panasonic and Phase One have it. Values are text or integers."""
+    body = start + counts.astype("<u2").tobytes()
+    place, table, texts = 8 + len(body), b"", b""
+    for tag, value in sorted(tags.items()):
+        if isinstance(value, str):
+            table += struct.pack("<HHII", tag, 2, len(value) + 1, place + 6 + 12 * len(tags) + len(texts))
+            texts += value.encode() + b"\0"
+        elif isinstance(value, bytes):
+            table += struct.pack("<HHI4s", tag, 7, 4, value)
+        else:
+            table += struct.pack("<HHII", tag, 3 if tag < 254 else 4, 1, value)
+    directory = struct.pack("<H", len(tags)) + table + bytes(4) + texts
+    Path(path).write_bytes(struct.pack("<2sHI", b"II", magic, place) + body + directory + bytes(256))
+
+
+def write_rw2(path, counts, model="DMC-FZ50"):
+    """At ISO 3200. LibRaw takes a Panasonic's zeros for bad pixels."""
+    height, width = counts.shape
+    tags = {2: width, 3: height, 4: 0, 5: 0, 6: height, 7: width, 9: 1, 10: 12, 23: 3200}
+    tags |= {
+        1: b"0200",
+        14: 4095,
+        15: 4095,
+        16: 4095,
+        36: 512,
+        37: 256,
+        38: 410,
+        271: "Panasonic",
+        272: model,
+        273: 8,
+        278: height,
+    }
+    write_flat_raw(path, counts << 4, tags | {279: counts.nbytes}, magic=0x55)
+
+
+def write_iiq(path, counts, black):
+    """Phase One's own directory lies inside a TIFF, whose picture is a preview."""
+    height, width = counts.shape
+    own = {
+        0x102: 0,
+        0x107: 12,
+        0x108: width,
+        0x109: height,
+        0x10C: width,
+        0x10D: height,
+        0x10E: 0,
+        0x10F: 24,
+        0x21D: black,
+    }
+    # LibRaw wants a serial number, for which any bytes will do.
+    entries = b"".join(struct.pack("<4I", tag, 4, 4, value) for tag, value in own.items())
+    listing = np.frombuffer(struct.pack("<II", len(own), 0) + entries, "<u2")
+    preview = {254: 1, 256: 8, 257: 8, 258: 8, 262: 1, 271: "Phase One", 272: "P45+", 273: 20, 279: 64}
+    start = b"IIIICwaR" + struct.pack("<I3f", 24 + counts.nbytes, 2, 1, 1.6)
+    write_flat_raw(path, np.append(counts, listing), preview, start=start)
 
 
 def write_nef(path, counts):

@@ -9,6 +9,7 @@ from restore_cli.files.tags.directories import Directory, Entry, Order
 
 BYTE, SHORT, RATIONAL, SIGNED_RATIONAL = 1, 3, 5, 10
 BLACK, BLACK_OF_COLUMNS, BLACK_OF_ROWS, WHITE = 50714, 50715, 50716, 50717
+TOP = 65535  # the largest count
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +17,7 @@ class Negative:
     sensor: np.ndarray  # every sample, those of the masked border too
     visible: tuple[slice, slice]  # the part of it that is the picture
     black: float
-    white: int
+    white: int  # above `TOP` if LibRaw takes a black level off the counts and not off this
     tags: Directory  # all but those that say how the samples are stored
     order: Order = "<"  # of the bytes in the tags that are blocks of their own
     dropped: tuple[str, ...] = ()  # the parts of its file that a DNG will lack

@@ -9,20 +9,18 @@ from typing import Any
 import numpy as np
 
 from restore_cli.errors import InputError
-from restore_cli.files.picture import Picture, Scale, Sensor, Tags
-from restore_cli.files.raw import tags
-from restore_cli.files.raw.libraw import rawpy
-from restore_cli.files.raw.negative import WHITE, Negative, whole_numbers
+from restore_cli.files.picture import Picture, Scale, Sensor
+from restore_cli.files.raw import exif, levels, tags
+from restore_cli.files.raw.libraw import colours_at, pattern_of, rawpy
+from restore_cli.files.raw.negative import TOP, WHITE, Negative, whole_numbers
 from restore_cli.files.source import Source
-from restore_cli.files.tags.directories import LONG, Directory, Entry, block_of
+from restore_cli.files.tags.directories import LONG, Directory, Entry
 from restore_cli.files.tags.raw_marks import DNG_VERSION, directories_in, number_in
 
 _KIND, _WIDTH, _HEIGHT, _COMPRESSION, _SAMPLES, _SAMPLE_FORMAT = 254, 256, 257, 259, 277, 339
 _PIECES = ((273, 279), (324, 325))  # the offsets and the lengths of strips, and of tiles
 _LOSSY, _FLOAT, _PREVIEW = 34892, 3, 1
 _SURVEYED = 24  # sites a side, in which the pattern has to repeat
-# Saturated samples lie within this share of the largest, are so many, and reach this share of the range.
-_PILE, _FEWEST_PILED, _LEAST_SATURATION = 0.01, 50, 0.75
 _CURE = "develop it to a 16-bit TIFF, and restore that"
 
 
@@ -61,21 +59,12 @@ def _check_dng(main: Directory, source: Source) -> None:
 
 def _cell(raw: Any, source: Source) -> np.ndarray:
     """LibRaw's number for the colour of each site, from the first visible one on."""
-    top, left, sites = raw.sizes.top_margin, raw.sizes.left_margin, range(_SURVEYED)
-    colours = np.array([[raw.raw_color(top + row, left + column) for column in sites] for row in sites])
+    colours = colours_at(raw, _SURVEYED)
     letters = np.frombuffer(raw.color_desc, np.uint8)[colours]
     for side in range(2, 9):
         if (letters[side:] == letters[:-side]).all() and (letters[:, side:] == letters[:, :-side]).all():
             return colours[:side, :side]
     raise InputError(f"{source.name} has a colour filter with no small square cell: {_CURE}")
-
-
-def _saturation(samples: np.ndarray, white: int) -> int:
-    """Where the samples pile up, if that is short of LibRaw's `white`, which may be the largest count."""
-    top = int(samples.max())
-    piled, below = (int(np.count_nonzero(samples > share * top)) for share in (1 - _PILE, 1 - 2 * _PILE))
-    is_piled = piled > max(_FEWEST_PILED, 4 * (below - piled))
-    return int((1 - _PILE) * top) if is_piled and _LEAST_SATURATION * white < top < white else white
 
 
 def _negative(raw: Any, source: Source, cell: np.ndarray | None) -> Negative:
@@ -92,14 +81,17 @@ def _negative(raw: Any, source: Source, cell: np.ndarray | None) -> Negative:
         sensor = sensor[..., : number_in(main, _SAMPLES, 1)] if sensor.ndim == 3 else sensor
         dropped = ["depth maps, masks or further frames"] * (len(images) > 1)
     elif cell is not None and raw.num_colors == 3 and sensor[visible].shape == (sizes.height, sizes.width):
-        (own, order), dropped = tags.made_for(raw, source.file, cell), ["maker's notes"]
-        sensor, visible, white = sensor[visible], np.s_[:, :], _saturation(sensor[visible], white)
+        reported = float(np.mean(np.array(raw.black_level_per_channel)[cell]))
+        (sensor, blacks), visible = levels.corrected(raw, cell), np.s_[:, :]
+        (own, order), dropped = tags.made_for(raw, source.file, cell, blacks), ["maker's notes"]
+        black = float(blacks.mean())
+        white = levels.saturation_of(sensor, white + round(black - reported))
     else:
         raise InputError(
             f"{source.name} holds no upright red, green and blue mosaic: convert it to DNG first"
         )
-    own, had_note = tags.without_maker_note(own)
-    own.setdefault(WHITE, whole_numbers(LONG, [white] * sensor[0, 0].size))
+    own, had_note = exif.without_maker_note(own)
+    own.setdefault(WHITE, whole_numbers(LONG, [min(white, TOP)] * sensor[0, 0].size))
     dropped = list(dict.fromkeys(["maker's notes"] * had_note + dropped))
     return Negative(sensor.copy(), visible, black, white, own, order, tuple(dropped))
 
@@ -110,15 +102,6 @@ def _main(directories: list[Directory]) -> Directory | None:
     return next(candidates, None)
 
 
-def _photograph(negative: Negative) -> Tags:
-    exif = {tag: negative.tags[tag] for tag in tags.OF_THE_PHOTOGRAPH if tag in negative.tags}
-    xmp = negative.tags.get(tags.XMP)
-    return Tags(
-        block_of(exif, negative.order) if exif else None,
-        xmp.values.tobytes().rstrip(b"\0") if isinstance(xmp, Entry) else None,
-    )
-
-
 def read(source: Source) -> list[Picture]:
     if main := _main(directories_in(source.file)[1]):
         _check_dng(main, source)
@@ -126,11 +109,13 @@ def read(source: Source) -> list[Picture]:
         source.admit((raw.sizes.raw_height, raw.sizes.raw_width), np.dtype(np.uint16))
         is_mosaic = raw.raw_image.ndim == 2 and raw.num_colors > 1
         cell = _cell(raw, source) if is_mosaic else None
-        pattern = None if cell is None else "".join(chr(raw.color_desc[site]) for site in cell.flat)
+        pattern = None if cell is None else pattern_of(raw, cell)
         negative = _negative(raw, source, cell)
     samples = negative.sensor[negative.visible]
     samples = samples[..., 0] if samples.shape[2:] == (1,) else samples
-    picture = Picture(samples, "YXC"[: samples.ndim], "dng" if main else "raw", tags=_photograph(negative))
+    picture = Picture(
+        samples, "YXC"[: samples.ndim], "dng" if main else "raw", tags=exif.photograph_of(negative)
+    )
     picture.sensor, picture.scale = Sensor(pattern, negative.black, is_binding=True), Scale()
     picture.native, picture.native_parts = negative, ("camera's colours and levels",)
     return [picture]

@@ -1,10 +1,11 @@
 """A DNG's tags: carried over from a DNG, or made of what LibRaw knows of another raw file."""
 
-import re
 from typing import Any, BinaryIO
 
 import numpy as np
 
+from restore_cli.files.raw import exif
+from restore_cli.files.raw.libraw import linear, rawpy
 from restore_cli.files.raw.negative import (
     BLACK,
     BYTE,
@@ -15,23 +16,16 @@ from restore_cli.files.raw.negative import (
     whole_numbers,
 )
 from restore_cli.files.tags.directories import (
-    EXIF,
-    GPS,
     LONG,
     Directory,
     Entry,
     Order,
-    directory_of,
-    first_directory,
     text_entry,
 )
 from restore_cli.files.tags.orientation import ORIENTATION
-from restore_cli.files.tags.raw_marks import CFA, DNG_VERSION, MAKE, PHOTOMETRIC, directories_in
+from restore_cli.files.tags.raw_marks import CFA, DNG_VERSION, MAKE, PHOTOMETRIC
 from restore_cli.files.tiff.cfa import CELL, COLOURS, PATTERN
 
-XMP, _MODEL, _MAKER_NOTE = 700, 272, 37500
-# Description, make, model, software, date, artist, copyright, EXIF and position.
-OF_THE_PHOTOGRAPH = (270, MAKE, _MODEL, 305, 306, 315, 33432, EXIF, GPS)
 # How samples were stored, and the table that made them linear, which LibRaw has applied.
 _OF_THE_STORAGE = {
     *range(254, 260),
@@ -50,18 +44,10 @@ _OF_THE_STORAGE |= {*range(512, 533), 50712, 50974, 50975, 52547, *range(52553, 
 # Those of previews, digests of the samples, the noise profile, and offsets of further profiles.
 _STALE = {34675, *range(50966, 50973), 50781, 51111, 51041, 50933}
 _DIRECTORY = 13  # the type of a pointer
-_HEAD_BYTES = 1 << 20
 _ORIENTATIONS = (1, 2, 4, 3, 5, 8, 6, 7)  # by LibRaw's flip
 _D65 = 21
+_CHART_SIDE, _CHART_TONES = 20, (0.3, 0.45)  # samples; shares of white, close enough for no colour to clip
 _SRGB_OF_XYZ = np.array([[3.2406, -1.5372, -0.4986], [-0.9689, 1.8758, 0.0415], [0.0557, -0.2040, 1.0570]])
-
-
-def without_maker_note(tags: Directory) -> tuple[Directory, bool]:
-    """And whether there was one. It points at places in its own file, and would mislead in another."""
-    exif = tags.get(EXIF)
-    if not isinstance(exif, dict) or _MAKER_NOTE not in exif:
-        return tags, False
-    return {**tags, EXIF: {tag: entry for tag, entry in exif.items() if tag != _MAKER_NOTE}}, True
 
 
 def carried(first: Directory, main: Directory) -> Directory:
@@ -73,20 +59,30 @@ def carried(first: Directory, main: Directory) -> Directory:
     }
 
 
-def _exif_in(file: BinaryIO) -> tuple[Directory, Order]:
-    """Most raw files are TIFFs. CR3 has a box for each directory, and RAF a JPEG with EXIF."""
-    file.seek(0)
-    head = file.read(_HEAD_BYTES)
-    if head[:2] in (b"II", b"MM") and (found := directories_in(file, (*OF_THE_PHOTOGRAPH, XMP)))[1][0]:
-        return found[1][0], found[0].order
-    marks = re.finditer(rb"(CMT[124]|Exif\0\0|\0TTW.{4})(?=II\*\0|MM\0\*)", head, re.DOTALL)
-    blocks = {mark[1][:4]: head[mark.end() :] for mark in reversed(list(marks))}
-    main = next((blocks[name] for name in (b"CMT1", b"\0TTW", b"Exif") if name in blocks), b"")
-    tags = directory_of(main)
-    tags |= {
-        tag: directory_of(blocks[name]) for tag, name in ((EXIF, b"CMT2"), (GPS, b"CMT4")) if name in blocks
-    }
-    return {tag: tags[tag] for tag in OF_THE_PHOTOGRAPH if tags.get(tag)}, first_directory(main)[0].order
+def _probed_matrix(raw: Any) -> np.ndarray:
+    """From the camera's colours to sRGB. LibRaw has some that it does not report, so it develops a chart."""
+    counts, black = raw.raw_image.copy(), max(raw.black_level_per_channel)
+    chart = (
+        np.random.default_rng(0).uniform(*_CHART_TONES, (_CHART_SIDE,) * 2) * (raw.white_level - black)
+        + black
+    )
+    raw.raw_image_visible[:_CHART_SIDE, :_CHART_SIDE] = chart
+    own, shown = (
+        linear(raw, space, user_wb=[1] * 4, half_size=True)[
+            : _CHART_SIDE // 2 - 1, : _CHART_SIDE // 4
+        ].reshape(-1, 3)
+        for space in (rawpy.ColorSpace.raw, rawpy.ColorSpace.sRGB)
+    )
+    raw.raw_image[...] = counts
+    return np.linalg.lstsq(own, shown)[0].T
+
+
+def _balance(raw: Any) -> np.ndarray:
+    """The camera's. If it has recorded none, LibRaw takes the scene for grey."""
+    if min(raw.camera_whitebalance[:3]) > 0:
+        return np.array(raw.camera_whitebalance[:3], float)
+    raw.postprocess(use_camera_wb=True, half_size=True)
+    return np.array((raw.auto_whitebalance or raw.daylight_whitebalance)[:3], float)
 
 
 def _camera_of_xyz(raw: Any) -> np.ndarray:
@@ -94,7 +90,7 @@ def _camera_of_xyz(raw: Any) -> np.ndarray:
     if (listed := np.array(raw.rgb_xyz_matrix[:3], float)).any():
         return listed
     own, balance = np.array(raw.color_matrix[:, :3], float), np.array(raw.daylight_whitebalance[:3], float)
-    matrix = np.linalg.solve(own, _SRGB_OF_XYZ) if np.linalg.det(own) else _SRGB_OF_XYZ
+    matrix = np.linalg.solve(own if np.linalg.det(own) else _probed_matrix(raw), _SRGB_OF_XYZ)
     return np.asarray(matrix * (balance[1] / balance)[:, None] if balance.all() else matrix)
 
 
@@ -106,21 +102,23 @@ def _crop(sizes: Any) -> Directory:
     return {50719: whole_numbers(LONG, corner), 50720: whole_numbers(LONG, sides)}
 
 
-def _words(entry: "Entry | Directory | None") -> bytes:
+def words_in(entry: "Entry | Directory | None") -> bytes:
     return entry.values.tobytes().partition(b"\0")[0].strip() if isinstance(entry, Entry) else b""
 
 
-def made_for(raw: Any, file: BinaryIO, cell: np.ndarray) -> tuple[Directory, Order]:
+def made_for(
+    raw: Any, file: BinaryIO, cell: np.ndarray, blacks: np.ndarray | None = None
+) -> tuple[Directory, Order]:
     """For the visible part of an RGB mosaic. `cell` holds LibRaw's number for each site's colour."""
-    tags, order = _exif_in(file)
-    make, model = _words(tags.get(MAKE)), _words(tags.get(_MODEL))
+    tags, order = exif.found_in(raw, file)
+    make, model = words_in(tags.get(MAKE)), words_in(tags.get(exif.MODEL))
     is_named = make and model.lower().startswith(make.lower().split()[0])
-    blacks, balance = (
-        np.array(raw.black_level_per_channel)[cell],
-        np.array(raw.camera_whitebalance[:3], float),
-    )
+    blacks = np.array(raw.black_level_per_channel)[cell] if blacks is None else blacks
     blacks = blacks if np.ptp(blacks) else blacks[:1, :1]
-    balance = balance if balance.min() > 0 else np.array(raw.daylight_whitebalance[:3], float)
+    matrix, balance = (
+        _camera_of_xyz(raw),
+        _balance(raw),
+    )  # in this order, since developing changes the balance
     tags |= {
         PHOTOMETRIC: whole_numbers(SHORT, CFA),
         ORIENTATION: whole_numbers(SHORT, _ORIENTATIONS[raw.sizes.flip % 8]),
@@ -132,7 +130,7 @@ def made_for(raw: Any, file: BinaryIO, cell: np.ndarray) -> tuple[Directory, Ord
         50713: whole_numbers(SHORT, blacks.shape),
         BLACK: whole_numbers(LONG, blacks),
         50718: fractions(RATIONAL, (raw.sizes.pixel_aspect or 1, 1)),
-        50721: fractions(SIGNED_RATIONAL, _camera_of_xyz(raw)),
+        50721: fractions(SIGNED_RATIONAL, matrix),
         50778: whole_numbers(SHORT, _D65),  # the light that the matrix is for
         **(
             {50728: fractions(RATIONAL, balance[1] / balance)} if balance.min() > 0 else {}
