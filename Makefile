@@ -29,7 +29,7 @@ test-elsewhere: $(VENV)/installed-dev
 wheels: $(BIN)/pip
 	for platform in win_amd64 macosx_14_0_arm64; do \
 		$(BIN)/pip install -q --dry-run --ignore-installed --only-binary :all: --platform $$platform \
-			--target build/wheels '.[cluster,formats,napari,raw]' psutil || exit 1; \
+			--target build/wheels '.[cluster,formats,heic,napari,raw]' psutil || exit 1; \
 	done
 
 # The plug-in in real napari. Its environment is its own, so that the other checks run without napari.

@@ -1,6 +1,7 @@
 """Puts a task's outputs to the rule of what may be replaced, which is in `files/replacing/`."""
 
 import contextlib
+import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -9,13 +10,21 @@ from restore_cli.batch.executors import memory_here
 from restore_cli.batch.subjects import Subject, open_contents
 from restore_cli.batch.task import Task
 from restore_cli.errors import InputError
-from restore_cli.files.atomic import STANDARD_STREAM, check_writable, is_stream
+from restore_cli.files import seals
+from restore_cli.files.atomic import STANDARD_STREAM, Staging, check_writable, explained_write, is_stream
 from restore_cli.files.configs import is_file_name
 from restore_cli.files.formats import is_dicom, is_folder_output, named_format
-from restore_cli.files.pictures import Contents
+from restore_cli.files.pictures import Contents, files_behind
 from restore_cli.files.replacing import receipts
-from restore_cli.files.replacing.places import Output, check_places, identity
-from restore_cli.files.replacing.rule import Origin, check_replacement, is_plainly_free
+from restore_cli.files.replacing.places import Output, check_places, identity, redirected
+from restore_cli.files.replacing.rule import (
+    Origin,
+    check_is_not_read,
+    check_replacement,
+    is_occupied,
+    is_plainly_free,
+    parts_read,
+)
 from restore_cli.options import Job
 
 _ROLES = {"psf": "PSF", "init": "--init file"}
@@ -29,7 +38,7 @@ def outputs_of(task: Task) -> list[Output]:
 
         kinds = ((task.log, is_part_of_log), (task.steps, is_part_of_steps), (task.psf, is_part_of_psf))
         outputs += [Output(path, task.input, is_own_part=is_own) for path, is_own in kinds if path]
-    return outputs
+    return [one._replace(is_forced=task.overwrite, may_replace_input=task.overwrite_input) for one in outputs]
 
 
 def companions_of(tasks: Sequence[Task], config: str | None = None) -> dict[str, str]:
@@ -46,14 +55,15 @@ def check_clashes(tasks: Sequence[Task], job: Job, config: str | None) -> None:
     inputs = [task.input for task in tasks]
     for task in tasks:
         path = task.output
-        if task.request.region and path and not is_stream(path) and identity(path) == identity(task.input):
+        read = redirected(sys.stdin) if task.input == STANDARD_STREAM else identity(task.input)
+        if task.request.region and path and not is_stream(path) and identity(path) == read:
             raise InputError(f"{path} is the input, and a region would lose the rest: choose another name")
-    check_places(outputs, inputs, companions_of(tasks, config), bool(job.overwrite_input))
+    check_places(outputs, inputs, companions_of(tasks, config))
 
 
-def check_plot(path: str) -> None:
+def check_plot(path: str, job: Job) -> None:
     """For a command that restores nothing."""
-    check_replacement(Output(path))
+    check_replacement(Output(path, is_forced=bool(job.overwrite)))
 
 
 def _check_suits_a_series(folder: str, task: Task) -> None:
@@ -68,19 +78,27 @@ def check_can_write(task: Task) -> None:
     for path in task.outputs:
         is_folder = path in (task.output, task.degraded, task.psf) and is_folder_output(path, task.input)
         check_writable(path, is_folder)
-        if is_folder and not named_format(path):
+        if is_folder and not (named_format(path) or task.overwrite):
             _check_suits_a_series(path, task)
 
 
 @contextlib.contextmanager
-def watching(task: Task, contents: Contents, subjects: list[Subject]) -> Iterator[None]:
-    """Checks before the block's work, and after it for whatever was put at an output's path meanwhile."""
+def watching(
+    task: Task, contents: Contents, subjects: list[Subject], staging: Staging
+) -> Iterator[list[str]]:
+    """Checks before the block's work, and after it for whatever was put at an output's path meanwhile.
+
+    Yields the outputs that it will seal. One that replaces its input is the only copy, and gets no seal.
+    """
     origin = Origin(contents, [one.picture for one in subjects], list(companions_of([task])))
     outputs = [output for output in outputs_of(task) if not is_stream(output.path)]
     stamps = [receipts.stamp(output.path) for output in outputs]
     for output in outputs:
         check_replacement(output, origin)
-    yield
+    yield (sealed := [path for path in task.outputs if not origin.is_at(path)])
+    for path in sealed:
+        with explained_write(path):
+            seals.seal(staging.staged(path), has_several=path == task.output and len(subjects) > 1)
     for output, stamp in zip(outputs, stamps, strict=True):
         if receipts.stamp(output.path) != stamp:
             check_replacement(output, origin)
@@ -89,6 +107,10 @@ def watching(task: Task, contents: Contents, subjects: list[Subject]) -> Iterato
 def check_batch(tasks: Sequence[Task], job: Job) -> None:
     """So that no input is restored if the result of another is to be refused."""
     room = memory.room_for_arrays(memory_here(job.max_memory))
+    if occupied := [path for task in tasks for path in task.outputs if is_occupied(path)]:
+        files = parts_read({task.input: files_behind(task.input) for task in tasks}, {})
+        for path in occupied:
+            check_is_not_read(path, files)
     for task in tasks:
         doubtful = [output for output in outputs_of(task) if not is_plainly_free(output)]
         if not doubtful or is_stream(task.input):
@@ -104,9 +126,8 @@ def check_batch(tasks: Sequence[Task], job: Job) -> None:
                 check_replacement(output, origin)
 
 
-def issue_receipts(task: Task) -> None:
-    """A series needs none, since each of its files names the object that it was made from."""
-    for path in task.outputs if not is_stream(task.input) else ():
-        is_series = Path(path).is_dir() and not named_format(path)
-        if not (is_stream(path) or is_series or identity(path) == identity(task.input)):
-            receipts.issue(path, task.input)
+def issue_receipts(paths: Sequence[str], input: str) -> None:
+    """A series gets none, since it shares its folder."""
+    for path in paths:
+        if not is_stream(path) and (named_format(path) or not Path(path).is_dir()):
+            receipts.issue(path, input)

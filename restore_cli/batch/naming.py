@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -27,13 +28,19 @@ from restore_cli.options import Job, Request
 from restore_cli.pipeline.blurs import has_blur
 
 
+def _is_input(file: Path) -> bool:
+    """Without its extra, a HEIC is left out: a phone's folder mixes them with JPEGs, which must not fail."""
+    format = named_format(file)
+    return format is not None and (format.name != "heic" or find_spec("pillow_heif") is not None)
+
+
 def _sorted_out(folder: Path) -> tuple[list[Path], list[Path]]:
     """The inputs in it, and what else is to be seen there."""
     try:
         entries = sorted(path for path in folder.iterdir() if path.name[0] != ".")
     except OSError as error:
         raise InputError(f"cannot list {folder}: {error.strerror}. Check its permissions") from None
-    inputs = {path for path in entries if (folder_format(path) if path.is_dir() else named_format(path))}
+    inputs = {path for path in entries if (folder_format(path) if path.is_dir() else _is_input(path))}
     return sorted(inputs), [path for path in entries if path not in inputs]
 
 
@@ -74,6 +81,8 @@ def left_out(paths: Sequence[str], output: str | None) -> list[str]:
             notes.append(
                 f"{folder}: left out {in_short(names)}. Folders within it and files of unknown endings "
                 "are restored only when they are named"
+                + ", and HEIC needs restore-cli[heic]"
+                * any(map(named_format, filter(Path.is_file, others)))
             )
     return notes
 
@@ -138,6 +147,11 @@ def plan_tasks(paths: Sequence[str], request: Request, job: Job) -> tuple[list[T
             for path in (job.log, job.plot, job.save_degraded, job.steps, job.save_psf)
         )
         task = Task(input, with_own_companions(request, input), output, log, plot, degraded, steps, psf)
-        return replace(task, is_reported=bool(job.json or plot or psf))
+        return replace(
+            task,
+            is_reported=bool(job.json or plot or psf),
+            overwrite=bool(job.overwrite),
+            overwrite_input=bool(job.overwrite_input),
+        )
 
     return [task_for(input) for input in inputs], is_batch

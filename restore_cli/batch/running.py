@@ -175,9 +175,9 @@ def perform(task: Task, executor: Executor | None = None) -> Outcome:
     ):
         format = output_format(task.output, contents.pictures[0]) if task.output else None
         subjects = subjects_in(contents, task.request, format)
-        with guard.watching(task, contents, subjects):
+        with guard.watching(task, contents, subjects, staging) as sealed:
             summaries = _Run(task, allowed, staging, executor).carry_out(subjects, format)
-    guard.issue_receipts(task)
+    guard.issue_receipts(sealed, task.input)
     first = summaries[0]
     preview = None
     if task.in_sweep and isinstance(first, Result) and first.reference is None:

@@ -66,7 +66,13 @@ def plan_runs(sweep: Sweep, job: Job) -> list[Run]:
             name, log_name = (result_name(input, suffix, f"-{key}") for suffix in (job.format, "csv"))
             image = str(Path(job.output, "images", name)) if sweep.save_images else None
             log = str(Path(job.output, "logs", log_name)) if sweep.save_logs else None
-            runs.append(Run(key, setting, Task(input, request, image, log, in_sweep=True)))
+            runs.append(
+                Run(
+                    key,
+                    setting,
+                    Task(input, request, image, log, overwrite=bool(job.overwrite), in_sweep=True),
+                )
+            )
     return runs
 
 
@@ -88,7 +94,7 @@ def _summary_of(folder: SweepFolder) -> list[Output]:
     ]
 
 
-def check_folder(runs: list[Run], folder: SweepFolder, config: str | None) -> None:
+def check_folder(runs: list[Run], folder: SweepFolder, config: str | None, job: Job) -> None:
     """The summary takes the place of no other files, and nothing is written over what the runs read."""
     summary = _summary_of(folder)
     tasks = [run.task for run in runs]
@@ -97,11 +103,11 @@ def check_folder(runs: list[Run], folder: SweepFolder, config: str | None) -> No
     # A sweep may start from the best setting of the last.
     is_refining = config is not None and identity(config) == identity(folder.path / "best.yaml")
     companions = guard.companions_of(tasks, None if is_refining else config)
-    check_places([*summary, *kept.values()], {task.input for task in tasks}, companions, False)
+    check_places([*summary, *kept.values()], {task.input for task in tasks}, companions)
     for output in summary:
         if folder.path.is_dir():
             check_writable(output.path)
-        check_replacement(output)
+        check_replacement(output._replace(is_forced=bool(job.overwrite)))
 
 
 def missing_runs(runs: list[Run], folder: SweepFolder, shard: tuple[int, int] | None) -> list[Run]:

@@ -24,6 +24,8 @@ class Task:
     steps: str | None = None
     psf: str | None = None
     memory: int | None = None
+    overwrite: bool = False
+    overwrite_input: bool = False
     in_sweep: bool = False  # if there is no reference, also estimate the risk and keep a preview
     is_reported: bool = True  # whether its config is wanted, which may take a measurement of its own
 

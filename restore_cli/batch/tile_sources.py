@@ -18,6 +18,7 @@ from restore_cli.measure.fill_values import UsualRange, can_hold_fill, usual_ran
 from restore_cli.measure.noise.level import clipped_ends
 from restore_cli.measure.noise.stripes import NO_STRIPES
 from restore_cli.model.blur import Blur
+from restore_cli.model.observation import CHUNK
 from restore_cli.model.units import to_intensity, to_samples, zero_level
 from restore_cli.options import Request
 from restore_cli.pipeline import blurs, companions
@@ -133,7 +134,8 @@ def _fill_in(sources: Sources, request: Request) -> Array | None:
         return None
 
     def pieces(places: list[Place]) -> Iterator[np.ndarray]:
-        return (sources.intensities(place, box) for place in places for box in slabs(layout.plane_shape))
+        boxes = list(slabs(layout.plane_shape, most=CHUNK))
+        return (sources.intensities(place, box) for place in places for box in boxes)
 
     ranges = [usual_range(partial(pieces, places), request) for places in layout.layers()]
     if not any(ranges):

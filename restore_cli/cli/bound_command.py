@@ -107,7 +107,7 @@ def _number(key: str, parse: values.Parser, text: str | None) -> Any:
 @schema_command(
     "bound",
     "config shape potential p theta lambda blur psf box plot json",
-    without=JOB_KEYS.keys() - {"json", "plot", "quiet"} | keys_of(SteeringKeys).keys(),
+    without=JOB_KEYS.keys() - {"json", "plot", "quiet", "overwrite"} | keys_of(SteeringKeys).keys(),
     hidden=_IGNORED,
     plot="A figure: the potential, and with --check the histogram of the differences.",
     json="Print the bounds as one JSON object.",
@@ -158,7 +158,7 @@ def bound(
         figures.check_figure_name(job.plot)
         check_writable(job.plot)
         check_clashes([Task(input or "-", request, plot=job.plot), Task(check or "-", request)], job, config)
-        check_plot(job.plot)
+        check_plot(job.plot, job)
     request = replace(
         request,
         alpha=request.alpha

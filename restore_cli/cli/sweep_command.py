@@ -96,7 +96,7 @@ def sweep(
     if job.output in (None, "-"):
         raise InputError("a sweep needs a folder for its results: give -o FOLDER")
     runs, folder, terminal = sweeping.plan_runs(plan, job), SweepFolder(str(job.output)), Terminal(job.quiet)
-    sweeping.check_folder(runs, folder, config)
+    sweeping.check_folder(runs, folder, config, job)
     folder.open()
     for note in left_out(named, job.output):
         warn(note)

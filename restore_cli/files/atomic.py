@@ -38,11 +38,6 @@ class _CheckedFile(io.BufferedRandom):
         raise io.UnsupportedOperation("fileno")
 
 
-def checked_file(path: Path) -> BinaryIO:
-    """Create a file on which every write is whole, or raises."""
-    return _CheckedFile(io.FileIO(str(path), "x+"))
-
-
 def _partial_beside(target: Path) -> Path:
     return target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.part")
 
@@ -85,6 +80,12 @@ def _sync(path: Path) -> None:
         os.close(descriptor)
 
 
+def _sync_all(content: Path | io.BytesIO) -> None:
+    for entry in (*content.rglob("*"), content) if isinstance(content, Path) else ():
+        if not entry.is_symlink():
+            _sync(entry)
+
+
 def check_writable(path: str, is_folder: bool = False) -> None:
     """Refuses, before any work, a path that could not be written afterwards."""
     if is_stream(path):
@@ -121,7 +122,7 @@ class Staging:
 
     def __init__(self, durable: bool = True) -> None:
         self._durable = durable  # also survive a power cut, at the cost of waiting for the disk
-        self._staged: list[tuple[str, Path | bytes]] = []
+        self._staged: list[tuple[str, Path | io.BytesIO]] = []
         self._scratch: list[Path] = []
         self._shared: set[str] = set()  # folders whose other files stay
 
@@ -130,6 +131,9 @@ class Staging:
 
     def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
         try:
+            for path, content in self._staged if kind is None and self._durable else ():
+                with explained_write(path):
+                    _sync_all(content)
             for path, content in reversed(self._staged) if kind is None else ():
                 with explained_write(path):
                     _land(path, content, path in self._shared)
@@ -143,16 +147,13 @@ class Staging:
         path = str(path)
         with explained_write(path):
             if is_stream(path):
-                memory = io.BytesIO()
+                self._staged.append((path, memory := io.BytesIO()))
                 yield memory
-                self._staged.append((path, memory.getvalue()))
                 return
             partial = _partial_beside(Path(path).resolve())
             self._staged.append((path, partial))
-            with checked_file(partial) as file:
+            with _CheckedFile(io.FileIO(str(partial), "x+")) as file:
                 yield file
-            if self._durable:
-                _sync(partial)
 
     @contextlib.contextmanager
     def open_folder(self, path: str, is_shared: bool = False) -> Iterator[Path]:
@@ -164,9 +165,10 @@ class Staging:
             self._staged.append((path, partial))
             partial.mkdir()
             yield partial
-            for entry in (*partial.rglob("*"), partial) if self._durable else ():
-                if not entry.is_symlink():
-                    _sync(entry)
+
+    def staged(self, path: str) -> Path | io.BytesIO:
+        """What has been written for `path`, which can still be changed."""
+        return dict(self._staged)[path]
 
     def scratch(self, path: str, size: int) -> Path:
         """A file of `size` bytes on the way to `path`, which goes when the block ends."""
@@ -244,7 +246,7 @@ def _join_folder(new: Path, target: Path) -> None:
         move_the_rest()
 
 
-def _land(path: str, content: Path | bytes, is_shared: bool) -> None:
+def _land(path: str, content: Path | io.BytesIO, is_shared: bool) -> None:
     if isinstance(content, Path):
         target = Path(path).resolve()  # through a link, not over it
         if is_shared and target.is_dir():
@@ -256,7 +258,7 @@ def _land(path: str, content: Path | bytes, is_shared: bool) -> None:
         else:
             _move(content, target)
     elif path == STANDARD_STREAM:
-        sys.stdout.buffer.write(content)
+        sys.stdout.buffer.write(content.getvalue())
         sys.stdout.buffer.flush()
     else:
-        Path(path).write_bytes(content)
+        Path(path).write_bytes(content.getvalue())

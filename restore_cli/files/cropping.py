@@ -93,6 +93,10 @@ def cropped(picture: Picture, window: tuple[slice, ...]) -> Picture:
         kept = (rows[(rows >= box[0].start) & (rows < box[0].stop)] - box[0].start for rows in picture.groups)
         part.groups = [rows for rows in kept if len(rows)]
     part = _with_tags(part, picture.tags)
+    if picture.geo_tags:
+        from restore_cli.files.tiff.cropping import moved_tags
+
+        part.geo_tags = moved_tags(picture.geo_tags, starts["X"], starts["Y"])
     if picture.format in _CONTAINERS:
         return _alone(part)
     if picture.native is not None and FORMATS[picture.format].module == "tiff":

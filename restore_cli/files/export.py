@@ -10,11 +10,12 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from restore_cli.errors import InputError, RestoreError, RunError
+from restore_cli.files import seals
 from restore_cli.files.atomic import Staging, is_stream
 from restore_cli.files.axes import renamed
 from restore_cli.files.conversion import Conversion, nearest_type
 from restore_cli.files.formats import BY_SUFFIX, FORMATS, SUFFIXES, Format, Holds, named_format, split_name
-from restore_cli.files.losses import has_grey_profile_for_colour, losses, widening
+from restore_cli.files.losses import ONLY_COLOUR, has_grey_profile_for_colour, losses, widening
 from restore_cli.files.picture import Picture, Scale
 from restore_cli.files.raster import Raster
 from restore_cli.files.source import cause_of
@@ -22,6 +23,7 @@ from restore_cli.files.stored import Array, arranged, derived, mapped, slabs
 from restore_cli.model.units import to_intensity, to_samples
 
 _GZIP_LEVEL = 1  # noisy low bits hardly pack better for the time that higher levels take
+_GZIP_FLAGS = 3  # their offset
 
 
 def output_format(path: str, source: Picture) -> Format:
@@ -96,7 +98,8 @@ class Export:
         wanted = np.dtype(np.uint8) if wanted.kind == "b" else wanted
         if hasattr(codec := format.codec(path), "check"):
             codec.check(path, source)
-        if _is_native(source, format) and not format.kin and not format.is_flat and wanted.name == own.name:
+        keeps_any_type = not format.kin and (not format.is_flat or source.scale is not None)
+        if _is_native(source, format) and keeps_any_type and wanted.name == own.name:
             return cls(path, format, wanted, source, False, bool(dtype))  # whatever it held before
         if dtype and format.types and dtype not in format.types:
             raise InputError(
@@ -142,6 +145,21 @@ class Export:
             notes += codec.losses(self._template(conversion))
         return [f"{self.path}: {note}" for note in notes]
 
+    def _profile(self) -> bytes | None:
+        """The input's ICC profile, or one that says what it states of its colours in another way."""
+        source, holds, colours = self.source, self.format.holds, self.source.colours
+        if source.icc_profile or not (colours and colours.fits_a_profile and Holds.ICC in holds):
+            return None if has_grey_profile_for_colour(source, self.format) else source.icc_profile
+        # Few readers know PNG's codes yet, so they get a profile beside them.
+        has_place = (
+            self._is_native
+            if self.format.name == "png"
+            else Holds.COLOUR_CODES in holds and colours.has_codes
+        )
+        if has_place:
+            return None
+        return colours.profile(is_grey=source.length("C") < 3 and self.format.name not in ONLY_COLOUR)
+
     def _template(self, conversion: Conversion) -> Picture:
         """The output, but for the values of its samples."""
         source, alpha = self.source, self.source.alpha if Holds.ALPHA in self.format.holds else None
@@ -152,7 +170,7 @@ class Export:
             alpha=alpha
             if alpha is None or alpha.dtype == self.dtype
             else to_samples(to_intensity(alpha), self.dtype),
-            icc_profile=None if has_grey_profile_for_colour(source, self.format) else source.icc_profile,
+            icc_profile=self._profile(),
             scale=conversion.scale,
             blanks=conversion.blanks,
             native=source.native if self._is_native else None,
@@ -176,7 +194,11 @@ class Export:
         if is_developed(self.source, self.format):
             with _explained(self.path, self.format):
                 picture = FORMATS["dng"].codec(self.path).developed(self.source, intensities)
-            return replace(self, source=picture).fitted(mapped(picture.samples, to_intensity, np.float32))
+            own = [f"{self.path}: {note}" for note in picture.notes]
+            picture, notes = replace(self, source=picture).fitted(
+                mapped(picture.samples, to_intensity, np.float32)
+            )
+            return picture, own + notes
         conversion = self.conversion(intensities)
         clipped = sum(conversion.clipped(intensities[box]) for box in slabs(intensities.shape))
         if clipped and (wider := self.wider_type) is not None:
@@ -239,8 +261,13 @@ def _packed(file: BinaryIO, path: str) -> Iterator[Any]:
         return
     import gzip
 
-    with gzip.GzipFile("", "wb", _GZIP_LEVEL, file, mtime=0) as packing:
+    # gzip writes no comment, but a name has the same form. Only FITS can hold more than one picture.
+    room = seals.ROOM.decode() * (named_format(path) is FORMATS["fits"])
+    with gzip.GzipFile(room, "wb", _GZIP_LEVEL, file, mtime=0) as packing:
         yield packing
+    if room:
+        file.seek(_GZIP_FLAGS)
+        file.write(bytes([gzip.FCOMMENT]))
 
 
 def write_images(staging: Staging, exports: Sequence[Export], results: Sequence[Array]) -> list[str]:

@@ -18,6 +18,7 @@ class Holds(Flag):
     NOTHING = 0
     ALPHA = auto()
     ICC = auto()
+    COLOUR_CODES = auto()  # for primaries and a tone curve
     EXIF = auto()
     XMP = auto()
     IPTC = auto()
@@ -78,6 +79,7 @@ _COMMON = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "fl
 _WIDE = (*_COMMON[:6], "uint64", "int64", *_COMMON[6:])
 _MICROSCOPY = Holds.VOXEL_SIZE | Holds.FRAME_TIME | Holds.CHANNEL_NAMES | Holds.SEVERAL | Holds.LARGE
 _PHOTO = Holds.ICC | Holds.EXIF | Holds.XMP
+_CODED = _PHOTO | Holds.COLOUR_CODES | Holds.ALPHA
 _TIFF = _MICROSCOPY | _PHOTO | Holds.IPTC | Holds.OPTICS | Holds.ALPHA | Holds.BLANKS | Holds.MOSAIC
 _DICOM = Holds.BLANKS | Holds.SCALE | Holds.VOXEL_SIZE
 _ARRAYS = Holds.CMYK | Holds.SIGNALS | Holds.SEVERAL
@@ -98,6 +100,7 @@ _RAW_MARKS = (
     b"IIU\0",
     b"\0MRM",
 )
+_HEIC_MARKS = tuple((4, b"ftyp" + brand) for brand in (b"heic", b"heix", b"heim", b"heis", b"mif1"))
 
 # fmt: off
 FORMATS = {entry.name: entry for entry in (
@@ -107,7 +110,7 @@ FORMATS = {entry.name: entry for entry in (
     Format("dicom-series", "science.dicom.series", (), (), _SHORT, "TZYXC",
            _DICOM | Holds.SEVERAL | Holds.LARGE, label="a DICOM series", is_folder=True),
     Format("png", "everyday.png", (".png",), (b"\x89PNG",), _WORD, "YXC",
-           _PHOTO | Holds.IPTC | Holds.COMMENT | Holds.ALPHA, 1_000_000),
+           _CODED | Holds.IPTC | Holds.COMMENT, 1_000_000),
     Format("tiff", "tiff", (".tif", ".tiff", ".btf"), (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
            holds=_TIFF | Holds.CMYK | Holds.SIGNALS),
     Format("ome-tiff", "tiff", (".ome.tif", ".ome.tiff", ".ome.btf"), (), _COMMON, "TLZYXC", _TIFF,
@@ -147,9 +150,15 @@ FORMATS = {entry.name: entry for entry in (
     Format("netpbm", "everyday.netpbm", (".pgm", ".ppm", ".pnm"), (b"P2", b"P3", b"P5", b"P6"), _WORD, "YXC"),
     Format("gif", "everyday.pillow", (), (b"GIF8", b"P1", b"P4"), _BYTE, "YXC", written_as=".png"),
     Format("csv", "sheets.signals", (".csv", ".tsv", ".txt", ".dat"), holds=Holds.SIGNALS),
-    Format("jpeg2000", "everyday.jpeg2000", (".jp2", ".j2k"), ((4, b"jP  "), b"\xffO\xffQ"), _WORD, "YXC",
+    Format("jpeg2000", "everyday.jpeg2000", (".jp2",), ((4, b"jP  "),), _WORD, "YXC",
            _PHOTO | Holds.IPTC | Holds.ALPHA, label="JPEG 2000"),
-    Format("avif", "everyday.avif", (".avif",), ((4, b"ftypavif"),), _BYTE, "YXC", _PHOTO | Holds.ALPHA),
+    Format("j2k", "everyday.jpeg2000", (".j2k",), (b"\xffO\xffQ",), _WORD, "YXC", Holds.ALPHA,
+           label="a JPEG 2000 codestream"),
+    Format("avif", "everyday.avif", (".avif",), ((4, b"ftypavif"),), _BYTE, "YXC", _CODED),
+    Format("heic", "everyday.heic", (".heic", ".heif", ".hif"), _HEIC_MARKS, _WORD, "YXC", _CODED, 16384,
+           extra="heic"),
+    Format("jpegxl", "everyday.jpegxl", (".jxl",), (b"\0\0\0\x0cJXL ", b"\xff\x0a"), _WORD, "YXC", _CODED,
+           label="JPEG XL"),
     Format("tga", "everyday.others", (".tga",), (), _BYTE, "YXC", Holds.ALPHA, 65535),
     Format("other", "everyday.others", (".pcx", ".sgi", ".qoi", ".dds", ".psd", ".ras", ".pfm", ".ico"),
            label="a picture", written_as=".tif"),

@@ -6,9 +6,17 @@ from restore_cli.files.conversion import Conversion
 from restore_cli.files.formats import Format, Holds
 from restore_cli.files.picture import Picture
 
+ONLY_COLOUR = ("webp", "avif")  # formats that store grey as three channels
+
 
 def _in_words(parts: list[str]) -> str:
     return " or ".join([", ".join(parts[:-1]), parts[-1]]) if len(parts) > 1 else parts[0]
+
+
+def dropped_extras(source: Picture, format: Format | None) -> tuple[str, ...]:
+    """Only a JPEG takes over what follows a JPEG's picture, and not for a region, which it would not fit."""
+    is_carried = format is not None and source.format == format.name == "jpeg" and not source.corner
+    return () if is_carried else source.extras
 
 
 def _dropped(source: Picture, conversion: Conversion, format: Format, is_native: bool) -> list[str]:
@@ -16,7 +24,7 @@ def _dropped(source: Picture, conversion: Conversion, format: Format, is_native:
     keeps_dpi = source.dots_per_inch and format.name in ("png", "jpeg", "bmp")
     present = {
         Holds.ALPHA: ("alpha", source.alpha is not None),
-        Holds.ICC: ("ICC profile", source.icc_profile and format.name not in ("npy", "csv")),
+        Holds.ICC: ("ICC profile", source.icc_profile),
         Holds.EXIF: ("EXIF", source.tags.exif),
         Holds.XMP: ("XMP", source.tags.xmp),
         Holds.IPTC: ("IPTC", source.tags.iptc),
@@ -33,9 +41,15 @@ def _dropped(source: Picture, conversion: Conversion, format: Format, is_native:
     if is_native:
         return []
     dropped = [name for part, (name, is_there) in present.items() if is_there and part not in format.holds]
+    if (colours := source.colours) and Holds.COLOUR_CODES not in format.holds:
+        if not colours.fits_a_profile:
+            dropped.append("mark of high dynamic range" if colours.is_high_range else "tone curve")
+        elif Holds.ICC not in format.holds and not source.icc_profile:
+            dropped.append("colour description")
     if blanks and blanks.value is None and conversion.dtype.kind != "f" and Holds.BLANKS in format.holds:
         dropped += ["mask"] * (format.name != "tiff")
-    return dropped + list(source.native_parts)
+    is_placed = source.geo_tags and format.module == "tiff"
+    return dropped + [part for part in source.native_parts if not (is_placed and part == "georeferencing")]
 
 
 def losses(
@@ -56,6 +70,8 @@ def losses(
     if dropped := _dropped(source, conversion, format, is_native):
         verb = "were" if dropped[1:] or dropped[0].endswith("s") else "was"
         notes.append(f"{format} holds no {_in_words(dropped)}, which {verb} dropped")
+    if extras := dropped_extras(source, format):
+        notes.append(f"it lacks the input's {' and '.join(extras)}")
     if (
         is_native
         and source.is_spacing_stated
@@ -66,7 +82,7 @@ def losses(
         notes.append(f"{format} holds no CMYK; converted to RGB with no profile")
     if has_grey_profile_for_colour(source, format):
         notes.append(f"{format} holds only colour, so the grey ICC profile was dropped")
-    if format.name in ("jpeg", "avif"):
+    if format.name in ("jpeg", "avif", "heic"):
         notes.append(f"{format} is lossy; .png would keep the result exactly")
     return notes
 
@@ -79,4 +95,4 @@ def widening(count: int, usual: np.dtype, wider: np.dtype) -> str:
 
 
 def has_grey_profile_for_colour(source: Picture, format: Format) -> bool:
-    return format.name in ("webp", "avif") and (source.icc_profile or b"")[16:20] == b"GRAY"
+    return format.name in ONLY_COLOUR and (source.icc_profile or b"")[16:20] == b"GRAY"

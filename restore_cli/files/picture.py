@@ -11,6 +11,7 @@ from restore_cli.files.stored import Array, Window
 
 if TYPE_CHECKING:  # a run on a plain picture should not pay for loading it
     from restore_cli.files.optics import Optics
+    from restore_cli.files.tags.colours import Colours
 
 _MOST_UNEVEN_STEPS = 1e4  # the ratio that --spacing allows
 _LEAST_SIDE = 8  # narrower arrays are tables and matrices far more often than images
@@ -78,6 +79,7 @@ class Picture:
     alpha: np.ndarray | None = None
     cmyk: bool = False
     icc_profile: bytes | None = None
+    colours: "Colours | None" = None  # if they are stated otherwise than by a profile, and are not sRGB's
     tags: Tags = field(default_factory=Tags)
     dots_per_inch: tuple[float, float] | None = None  # along X and Y
     spacing: tuple[float, ...] | None = None  # of a volume's voxels, along Z, Y and X, in any one unit
@@ -85,6 +87,7 @@ class Picture:
     micrometres: dict[str, float] | None = None
     is_spacing_stated: bool = False  # whether `micrometres` are the user's word, not the file's
     affine: np.ndarray | None = None  # from a voxel's x, y, z to a patient's right, front and top, in mm
+    geo_tags: list[tuple] = field(default_factory=list)  # GeoTIFF's, from a file that is no TIFF
     frame_seconds: float | None = None
     channel_names: tuple[str, ...] = ()
     optics: "Optics | None" = None
@@ -106,6 +109,7 @@ class Picture:
 
     native: Any = field(default=None, repr=False)  # what only a file of the same format can take over
     native_parts: tuple[str, ...] = ()  # those parts of it that a user would miss, by name
+    extras: tuple[str, ...] = ()  # what else its file holds, such as a gain map or a video, by name
 
     def with_alpha(self) -> np.ndarray:
         """The samples with alpha as the last channel."""

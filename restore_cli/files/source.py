@@ -44,12 +44,12 @@ class Source:
         self._held = contextlib.ExitStack()
         self.close = weakref.finalize(self, self._held.close)
         self.file: BinaryIO
+        self.piped = b""
         try:
-            if piped is not None:
-                self.file = io.BytesIO(piped)
-            elif self.path is None:  # decoders seek
-                data = sys.stdin.buffer.read() if path == STANDARD_STREAM else Path(path).read_bytes()
-                self.file = io.BytesIO(data)
+            if self.path is None:  # decoders seek
+                read = sys.stdin.buffer.read if path == STANDARD_STREAM else Path(path).read_bytes
+                self.piped = read() if piped is None else piped
+                self.file = io.BytesIO(self.piped)
             else:
                 self.file = io.BytesIO() if self.path.is_dir() else self.hold(self.path.open("rb"))
         except OSError as error:
@@ -60,9 +60,7 @@ class Source:
 
     def again(self) -> "Source":
         """The same content, for another reader."""
-        if self.path is None and isinstance(self.file, io.BytesIO):
-            return Source(STANDARD_STREAM, self._room, self.file.getvalue())
-        return Source(self.name, self._room)
+        return Source(self.name if self.path else STANDARD_STREAM, self._room, self.piped)
 
     @property
     def room(self) -> int:

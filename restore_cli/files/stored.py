@@ -101,11 +101,13 @@ def blocks(shape: Sequence[int], sides: Sequence[int]) -> Iterator[Box]:
     )
 
 
-def slabs(shape: Sequence[int], grain: Sequence[int] | None = None) -> Iterator[Box]:
+def slabs(shape: Sequence[int], grain: Sequence[int] | None = None, most: float = math.inf) -> Iterator[Box]:
     """Boxes of a modest size that are made of whole chunks of `grain`, or else follow on in C order."""
     sides = list(grain or [1] * len(shape))
     for axis in reversed(range(len(shape))):
-        sides[axis] = min(shape[axis], sides[axis] * max(1, _SLAB_SAMPLES // math.prod(sides)))
+        sides[axis] = min(
+            shape[axis], sides[axis] * max(1, int(min(most, _SLAB_SAMPLES)) // math.prod(sides))
+        )
         if sides[axis] < shape[axis]:
             break
     return blocks(shape, sides)

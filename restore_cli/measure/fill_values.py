@@ -57,6 +57,18 @@ def _are_scattered(pieces: Iterable[np.ndarray], usual: UsualRange) -> bool:
     return lone >= max(_FEWEST_OUTLIERS, count / 2)
 
 
+def _survey(pieces: Iterable[np.ndarray]) -> np.ndarray:
+    """A sample of the finite values, with both extremes. Each counts once, since a fill may cover most."""
+    values = np.zeros(0, np.float32)
+    for piece in pieces:
+        ends = np.array([np.fmin.reduce(piece, None), np.fmax.reduce(piece, None)])
+        values = np.concatenate([values, piece.flat[:: piece.size // _SURVEYED | 1], ends])
+        values = ranks.distinct(values[np.isfinite(values)])
+        if len(values) > 2 * _SURVEYED:
+            values = np.append(values[:-1:2], values[-1])
+    return values
+
+
 def _seeks_outliers(request: Request) -> bool:
     is_open = request.is_automatic and request.reject is None and request.noise_model in (None, "camera")
     return is_open or bool(request.reject) or request.noise_model == "impulse"
@@ -68,13 +80,7 @@ def usual_range(pieces: Callable[[], Iterable[np.ndarray]], request: Request) ->
     `pieces` yields its intensities as arrays (channel, Z, Y, X). Scattered ones are left to the search for
     hot pixels, if `request` has one, which fills them in.
     """
-    surveyed = []
-    for piece in pieces():
-        ends = [np.fmin.reduce(piece, None), np.fmax.reduce(piece, None)]
-        surveyed += [piece.flat[:: piece.size // _SURVEYED | 1], np.array(ends)]
-    values = np.concatenate(surveyed)
-    # Each value counts once, since a fill may cover most of the frame.
-    if len(values := ranks.distinct(values[np.isfinite(values)])) < 3:
+    if len(values := _survey(pieces())) < 3:
         return None
     middle = float(values[len(values) // 2])
     octaves = np.sort(_octaves(values, middle))

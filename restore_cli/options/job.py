@@ -9,10 +9,12 @@ from restore_cli.resources import slurm_shard
 
 _suffix = values.choice(
     *("png", "tif", "ome.tif", "npy", "jpg", "bmp", "webp", "pgm", "ppm", "jp2", "avif", "tga", "csv"),
+    *("j2k", "heic", "jxl"),
     *("fits", "nii", "nii.gz", "dcm", "mrc", "h5", "nc", "mat", "ims", "zarr", "ome.zarr", "dng"),
     tiff="tif",
     jpeg="jpg",
     hdf5="h5",
+    heif="heic",
 )
 
 
@@ -36,6 +38,8 @@ class Job:
     save_psf: str | None = key("Output", "FILE", values.path, "Write the PSF that was used.", is_path=True)
     steps: str | None = key("Output", "FILE.csv", values.path,
         "For signals: each segment's start, end, level and length.", is_path=True)
+    overwrite: bool | None = key("Output", None, values.switch,
+        "Replace whatever is at an output's path, unless the run reads it.")
     overwrite_input: bool | None = key("Output", None, values.switch, "Let a result replace its input.")
     verbose: bool | None = key("Output", None, values.switch,
         "Also print the values that were measured and chosen.")

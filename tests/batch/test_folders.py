@@ -42,8 +42,17 @@ def test_a_stray_slice_does_not_make_a_series_of_a_folder_of_pictures(restore):
 def test_a_folder_run_says_what_it_leaves_out(restore):
     Path("photos/older").mkdir(parents=True)
     picture("photos/a.png")
-    for name in ("b.heic", ".hidden"):
+    for name in ("b.mov", ".hidden"):
         Path("photos", name).write_text("x")
     for line in (f"{RUN} photos", f"{RUN} photos", "sweep photos --potential tv --grid alpha=5 --no-figures"):
         finished = restore(f"{line} -o photos/out")
-        assert (finished.code, "photos: left out b.heic, older/. " in finished.err) == (0, True)
+        assert (finished.code, "photos: left out b.mov, older/. " in finished.err) == (0, True)
+
+
+def test_a_heic_is_left_out_of_a_folder_without_its_extra(restore, monkeypatch):
+    monkeypatch.setattr("restore_cli.batch.naming.find_spec", lambda name: None)
+    Path("phone").mkdir()
+    np.save("phone/a.npy", np.eye(9))
+    Path("phone/b.heic").write_bytes(b"a picture")
+    finished = restore("denoise phone -o out --potential tv --alpha 5")
+    assert (finished.code, "left out b.heic" in finished.err, "[heic]" in finished.err) == (0, True, True)

@@ -18,7 +18,7 @@ XMP = b'<x:xmpmeta xmlns:x="adobe:ns:meta/"><dc:title tiff:Orientation="1">Harbo
 IPTC = b"\x1c\x02\x50\0\x07Ana Luz"
 OWNER = "© José".encode()
 HOLDS_IPTC = ("jpg", "png", "tif", "jp2")
-HOLDS_EXIF = (*HOLDS_IPTC, "webp", "avif")
+HOLDS_EXIF = (*HOLDS_IPTC, "webp", "avif", "heic", "jxl")
 
 
 def pixels():
@@ -61,7 +61,7 @@ def test_every_pair_of_formats(restore, first, second):
     photograph()
     told = restore(COPY, "in.jpg", "-o", f"first.{first}").err
     told += restore(COPY, f"first.{first}", "-o", name := f"second.{second}").err
-    if second == "jp2":  # whose tags Pillow does not read
+    if second in ("jp2", "heic", "jxl"):  # whose tags Pillow does not read
         restore(COPY, name, "-o", name := "third.png")
     has_iptc = {first, second} <= {*HOLDS_IPTC}
     check_tags(name, has_iptc)

@@ -6,6 +6,7 @@ Each holds an image to restore, a second one, and things that are no images. `re
 import csv
 import hashlib
 import os
+import re
 from pathlib import Path
 
 import h5py
@@ -51,10 +52,21 @@ def refuses(restore, line, *words):
 
 
 def copied_plainly(path):
-    """Leaves it as a copy would be that keeps no extended attributes, or as an earlier release wrote it."""
+    """Leaves it as a copy would be that keeps no extended attributes."""
     for name in os.listxattr(path) if hasattr(os, "listxattr") else ():
         if name.startswith("user."):
             os.removexattr(path, name)
+
+
+def without_records(path):
+    """Leaves it as a plain copy of an earlier release's result would be, which has no seal."""
+    copied_plainly(path)
+    for file in [*Path(path).rglob("*"), Path(path)]:
+        if file.name == ".restore-seal":
+            file.unlink()
+        elif file.is_file():
+            content = re.sub(rb"written by restore \w{28}\Z", b"", file.read_bytes())
+            file.write_bytes(re.sub(rb"written by restore \w{28}", b" " * 47, content))
 
 
 class Zarr:

@@ -34,6 +34,7 @@ from tests.replacing.containers import (
     files_under,
     image,
     refuses,
+    without_records,
     write_slice,
 )
 from tests.support import blocks, noisy, smooth_scene
@@ -109,7 +110,7 @@ def test_a_converted_result_is_known_by_its_samples(restore, suffix, run):
     np.save("in.npy", np.uint8(255 * np.clip(noisy(scene), 0, 1)))
     for _ in range(2):
         assert restore(f"{run} in.npy -o out.{suffix}").code == 0
-        copied_plainly(f"out.{suffix}")
+        without_records(f"out.{suffix}")
     np.save("other.npy", np.load("in.npy")[::-1])
     assert refuses(restore, f"{run} other.npy -o out.{suffix}", "would lose")
 
@@ -119,7 +120,7 @@ def test_a_dark_frame_is_known_by_its_level(restore, rng):
         np.save(f"{name}.npy", np.uint16(rng.normal(level, 1.5, (40, 40))))
     for _ in range(2):
         assert restore(f"{RUN} dark.npy -o out.h5").code == 0
-        copied_plainly("out.h5")
+        without_records("out.h5")
     assert refuses(restore, f"{RUN} other.npy -o out.h5", "dataset data")
 
 
@@ -225,7 +226,7 @@ def test_a_side_output_replaces_its_own_kind(restore, flag):
     line = f"{DEBLUR.replace('G,5,1', 'G,3,1')} in.csv --group-by remark --simulate --noise 0.02 {flag}"
     for _ in range(2):
         assert restore(line).code == 0
-        copied_plainly(flag.split()[1])
+        without_records(flag.split()[1])
     if flag.split()[0] in ("--log", "--steps"):
         Table().add("side.csv")
         assert refuses(restore, line, "lose its column added:")
@@ -247,6 +248,7 @@ def test_series_gather_in_one_folder_unless_their_names_clash(restore):
     assert files_under("out").items() > first.items()
     assert len({pydicom.dcmread(path).SeriesInstanceUID for path in Path("out").glob("[AB]*")}) == 2
     Study().make("later", 5)
+    without_records("out")
     assert refuses(restore, f"{RUN} later --dataset 0 -o out", "file A0, file A1, file A2", "another folder")
 
 
@@ -257,7 +259,7 @@ def test_slices_that_are_restored_one_by_one_replace_no_other_series(restore):
             write_slice(f"s{series}/{number}.dcm", image(number), series, number)
     for _ in range(2):
         assert restore(f"{RUN} s1/0.dcm s1/1.dcm -o out").code == 0
-        copied_plainly("out/0.dcm")
+        without_records("out/0.dcm")
     assert refuses(restore, f"{RUN} s2/0.dcm s2/1.dcm -o out", "out/0.dcm", "slice of a series")
     assert refuses(restore, f"{RUN} out/0.dcm -o s1/0.dcm", "slice of a series")
     assert refuses(restore, f"{RUN} s1 -o s1/0.dcm --overwrite-input", "a part of s1")
@@ -311,3 +313,66 @@ def test_a_signal_leaves_no_series_half_replaced(restore, monkeypatch):
     monkeypatch.setattr(Path, "replace", interrupted)
     assert restore(f"{RUN} study --dataset 0 -o study --overwrite-input").code == 128 + signal.SIGTERM
     assert [pydicom.dcmread(path).ImageType[0] for path in Path("study").glob("A*")] == ["DERIVED"] * 3
+
+
+def test_a_scratch_table_serves_any_input_until_it_is_edited(restore, keeps_receipts):
+    for name, columns in (("a", "time,x,y"), ("b", "t,p,q")):
+        np.savetxt(
+            f"{name}.csv", np.c_[np.arange(17), image(1)[:, :2]], "%.4f", ",", header=columns, comments=""
+        )
+    assert restore(f"{RUN} a.csv -o tmp.csv").code == 0
+    os.utime("tmp.csv", (0, 0))
+    assert restore(f"{RUN} b.csv -o tmp.csv").code == 0
+    Path("tmp.csv").write_text(Path("tmp.csv").read_text() + "# checked\n")
+    assert refuses(restore, f"{RUN} a.csv -o tmp.csv", "--overwrite")
+
+
+@pytest.mark.parametrize("name", ["out.fits", "out.fits.gz"])
+@pytest.mark.parametrize("hdus", [1, 2])
+@pytest.mark.parametrize("forget", [str, without_records], ids=["sealed", "old"])
+def test_a_card_that_was_added_to_a_result_is_kept(restore, name, hdus, forget):
+    for seed, path in ((1, "in.fits"), (OTHER_SCENE, "other.fits")):
+        first = fits.PrimaryHDU(image(seed), fits.Header({"OBJECT": path, "HISTORY": "flat-fielded"}))
+        fits.HDUList([first, fits.ImageHDU(image(seed + 1), name="ERR")][:hdus]).writeto(path)
+    line = f"{RUN} in.fits -o {name} --model iso --tol 1e-4 --max-iter 999 --boundary reflect --seed 12"
+    assert restore(line.replace("in.fits", "other.fits")).code == 0
+    copied_plainly(name)
+    for _ in range(2):
+        assert restore(line).code == 0
+        forget(name)
+    with fits.open(name, "update") as file:
+        file[0].header["ZEROPT"] = 25.3
+        file[0].header.add_history("calibrated")
+    assert refuses(restore, line, "card ZEROPT", "card HISTORY")
+    assert restore(f"{line} --overwrite").code == 0
+
+
+@pytest.mark.parametrize("is_redirected", [True, False])
+def test_an_input_on_standard_input_is_still_the_input(restore, monkeypatch, is_redirected):
+    def run(line):
+        with Path("a.npy").open() as file:
+            piped = io.TextIOWrapper(io.BytesIO(Path("a.npy").read_bytes()))
+            monkeypatch.setattr(sys, "stdin", file if is_redirected else piped)
+            return restore(line)
+
+    assert refuses(run, f"{RUN} - -o a.npy", "--overwrite-input")
+    assert run(f"{RUN} - -o a.npy --overwrite-input").code == 0
+    assert not np.array_equal(np.load("a.npy"), image(1))
+
+
+def test_overwrite_spares_what_another_input_of_the_batch_links_to(restore):
+    Path("out").mkdir()
+    for name in ("a.h5", "out/a.h5"):
+        with h5py.File(name, "w") as file:
+            file["image"] = image(1)
+    with h5py.File("b.h5", "w") as file:
+        file["image"] = h5py.ExternalLink("out/a.h5", "image")
+    assert refuses(restore, f"{RUN} a.h5 b.h5 -o out --overwrite", "a part of b.h5")
+
+
+def test_overwrite_serves_every_command(restore):
+    Path("out").mkdir()
+    Path("out/results.csv").write_text("mine,yours\n1,2\n")
+    Image.new("L", (9, 9)).save("thesis.pdf")
+    assert restore(f"{SWEEP} -o out --overwrite").code == 0
+    assert restore("bound --potential tv --alpha 5 --shape 8x8 --plot thesis.pdf --overwrite").code == 0

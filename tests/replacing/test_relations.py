@@ -1,6 +1,7 @@
 """Every container, in every relation of the output to what is read: nothing but the restored image goes."""
 
 import os
+import shutil
 import subprocess
 import sys
 import zlib
@@ -9,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from restore_cli.files.replacing import receipts
 from tests.replacing.containers import (
     CONTAINERS,
     OTHER_SCENE,
@@ -19,6 +21,7 @@ from tests.replacing.containers import (
     copied_plainly,
     image,
     refuses,
+    without_records,
 )
 from tests.support import ROOT
 
@@ -136,25 +139,58 @@ def test_an_output_inside_what_is_read(restore, kind, box, role):
         assert refuses(restore, f"{line} -o {box}/inner.npy", f"{box}/inner.npy")
 
 
-@pytest.mark.parametrize("has_receipt", [True, False])
-def test_an_earlier_result_is_replaced_until_something_is_added(restore, kind, box, seed, has_receipt):
+@pytest.mark.parametrize("forget", [str, copied_plainly, without_records], ids=["fresh", "copied", "old"])
+def test_an_earlier_result_is_replaced_until_something_is_added(restore, kind, box, seed, forget):
     output = f"out{kind.suffix}"
     line = f"{RUN} {box} {'' if is_tiff(kind) else kind.pick} -o {output}"
-    forget = (lambda path: None) if has_receipt else copied_plainly
     assert restore(line).code == 0
     first = kind.read(output)
     forget(output)
     assert restore(f"{line} --alpha 5").code == 0
     assert changed(kind, output, first) == ({0, 1, 2} if is_tiff(kind) else kind.restored)
     forget(output)
-    kind.make(other := f"other{kind.suffix}", seed + (10 if has_receipt else OTHER_SCENE))
-    assert refuses(restore, line.replace(box, other), "would lose")
+    kind.make(other := f"other{kind.suffix}", seed + OTHER_SCENE)
+    # A table has no room for a seal, and this machine's file system may keep none beside it.
+    if forget is without_records or (isinstance(kind, Table) and not receipts.input_of(output)):
+        assert refuses(restore, line.replace(box, other), "would lose", "--overwrite")
+    else:
+        assert restore(line.replace(box, other)).code == 0
     assert restore(line).code == 0
     kind.add(output)
     if isinstance(kind, Study):
         assert (restore(line).code, Path(output, "added").read_text()) == (0, "a report")
     else:
         assert refuses(restore, line, "would lose", "series 3" if is_tiff(kind) else "added")
+
+
+def test_a_copy_of_a_regions_result_is_replaced(restore, kind, box):
+    if isinstance(kind, Table):
+        pytest.skip("a table has no room for a seal")
+    line = f"{RUN} {box} {'' if is_tiff(kind) else kind.pick} --region 2,3,12,10 -o "
+    assert restore(f"{line}out{kind.suffix}").code == 0
+    output, copy = Path(f"out{kind.suffix}"), f"copy{kind.suffix}"
+    if output.is_dir():
+        shutil.copytree(output, copy, copy_function=shutil.copyfile)
+    else:
+        shutil.copyfile(output, copy)
+    copied_plainly(copy)
+    assert restore(line + copy).code == 0
+
+
+def test_overwrite_replaces_another_recording_but_nothing_that_is_read(restore, kind, box, seed):
+    kind.make(other := f"other{kind.suffix}", seed + 10)
+    line = f"{RUN} {box} {'' if is_tiff(kind) else kind.pick} --overwrite -o"
+    assert refuses(restore, f"{line} {box}", "--overwrite-input")
+    assert refuses(restore, f"{line} {other} --reference {other}", "reference")
+    assert restore(f"{line} {other}").code == restore(f"{line} new{kind.suffix}").code == 0
+    assert kind.read(other).items() >= kind.read(f"new{kind.suffix}").items()
+
+
+def test_a_result_that_replaced_its_input_is_the_only_copy(restore, kind, box, seed):
+    pick = "" if is_tiff(kind) else kind.pick
+    assert restore(f"{RUN} {box} {pick} -o {box} --overwrite-input").code == 0
+    kind.make(other := f"other{kind.suffix}", seed + OTHER_SCENE)
+    assert refuses(restore, f"{RUN} {other} {pick} -o {box}", "would lose")
 
 
 def test_a_batch_is_refused_before_its_first_file(restore, kind, box, seed):

@@ -1,27 +1,63 @@
 """JPEG, whose tags lie in segments of a limited length."""
 
+import io
 import struct
-from typing import BinaryIO
+from dataclasses import replace
+from typing import BinaryIO, NamedTuple
 
+import numpy as np
+
+from restore_cli.files import seals
 from restore_cli.files.claims import check_claim
-from restore_cli.files.everyday import pillow
-from restore_cli.files.picture import Picture
+from restore_cli.files.everyday import jpeg_trailer, pillow
+from restore_cli.files.picture import Picture, Tags
 from restore_cli.files.source import Source
 from restore_cli.files.tags import photoshop
-from restore_cli.files.tags.orientation import EXIF_PREFIX
+from restore_cli.files.tags.orientation import EXIF_PREFIX, ORIENTATION, as_stored, swaps_sides
 
 _LONGEST_SEGMENT = 65533
 _LEAST_PIXEL_BYTES = 1 / 512  # a bit for each block of 8×8
-_APP1, _APP13, _COMMENT = 0xE1, 0xED, 0xFE
+_APP1, _APP13, _APP15, _COMMENT = 0xE1, 0xED, 0xEF, 0xFE
 _XMP, _MORE_XMP = b"http://ns.adobe.com/xap/1.0/\0", b"http://ns.adobe.com/xmp/extension/\0"
+# The segments that are written anew, and the signed record of provenance, which the result would break.
+_NOT_CARRIED = (
+    b"JFIF",
+    b"JFXX",
+    b"Exif",
+    _XMP,
+    b"ICC_PROFILE",
+    b"Photoshop",
+    b"Adobe",
+    b"JP",
+    seals.ROOM[:18],
+)
+_INDEX = b"MPF\0"
+
+
+class _Native(NamedTuple):
+    segments: list[tuple[int, bytes]]  # extended XMP, and makers' own, such as a thermal camera's readings
+    original: bytes  # the file, if it has a trailer
+    orientation: int | None
+    tags: Tags  # as they were before the picture was turned
 
 
 def read(source: Source) -> list[Picture]:
-    image = pillow.opened(source, "JPEG")
+    image, data = pillow.opened(source, "JPEG"), source.unpacked().read()
     check_claim(image.height * image.width, "pixels", _LEAST_PIXEL_BYTES, source.size)
     picture = pillow.described(pillow.decoded(image, "jpeg"), image)
-    if more := [content for _, content in image.applist if content.startswith(_MORE_XMP)]:
-        picture.native, picture.native_parts = more, ("extended XMP",)
+    picture.extras = tuple(jpeg_trailer.extras(data))
+    stale = _NOT_CARRIED if picture.extras else (*_NOT_CARRIED, _INDEX)
+    own = [
+        (0xE0 + int(name[3:]), content)
+        for name, content in image.applist
+        if name.startswith("APP") and not content.startswith(stale)
+    ]
+    if own or picture.extras:
+        tags = picture.tags._replace(
+            exif=image.info.get("exif", b"").removeprefix(EXIF_PREFIX), xmp=image.info.get("xmp")
+        )
+        picture.native = _Native(own, data * bool(picture.extras), image.getexif().get(ORIENTATION), tags)
+        picture.native_parts = ("extended XMP",) * any(content.startswith(_MORE_XMP) for _, content in own)
     return [picture]
 
 
@@ -44,11 +80,29 @@ def losses(picture: Picture) -> list[str]:
     ]
 
 
-def write(file: BinaryIO, picture: Picture) -> None:
-    segments = [*_segments(picture).values(), *((_APP1, content) for content in picture.native or ())]
+def _save(file: BinaryIO, picture: Picture, further: list[tuple[int, bytes]]) -> None:
     extra = b"".join(
         struct.pack(">BBH", 0xFF, marker, len(content) + 2) + content
-        for marker, content in segments
+        for marker, content in (*_segments(picture).values(), *further)
         if len(content) <= _LONGEST_SEGMENT
     )
     pillow.save(file, picture, quality=95, subsampling=0, extra=extra, exif=None, xmp=None)
+
+
+def _turned_back(picture: Picture, native: _Native) -> Picture:
+    """As its file had it, since a gain map or a second frame lies that way round."""
+    dots = picture.dots_per_inch
+    dots = (dots[1], dots[0]) if dots and swaps_sides(native.orientation) else dots
+    samples = as_stored(np.asarray(picture.samples), native.orientation)
+    return replace(picture, samples=samples, tags=native.tags, dots_per_inch=dots)
+
+
+def write(file: BinaryIO, picture: Picture) -> None:
+    native: _Native = picture.native or _Native([], b"", None, picture.tags)
+    if picture.corner:  # the rest is about the whole frame
+        _save(file, picture, [one for one in native.segments if one[1].startswith(_MORE_XMP)])
+    elif not native.original:
+        _save(file, picture, native.segments)
+    else:
+        _save(first := io.BytesIO(), _turned_back(picture, native), [(_APP15, seals.ROOM), *native.segments])
+        file.write(jpeg_trailer.joined(first.getvalue(), native.original))

@@ -3,7 +3,7 @@
 import struct
 import zlib
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 import imagecodecs
 import numpy as np
@@ -13,8 +13,13 @@ from restore_cli.files.picture import Picture, from_channels
 from restore_cli.files.source import Source
 from restore_cli.files.tags.orientation import make_upright, swaps_sides
 
+if TYPE_CHECKING:
+    from restore_cli.files.tags.colours import Colours
+
 _SIGNATURE_BYTES, _HEADER_END = 8, 33
-_CARRIED = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"pHYs")
+_CARRIED = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"mDCV", b"cLLI", b"pHYs")
+_GAIN_MAP = b"gdAT"
+_FIXED_POINT = 1e5
 _INCH = 0.0254
 _LARGEST_PROFILE = 1 << 24
 _PALETTE = 3
@@ -26,7 +31,8 @@ def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
     position = _SIGNATURE_BYTES
     while position + 12 <= len(data):
         length, name = struct.unpack_from(">I4s", data, position)
-        if name == b"IEND":
+        if name == b"IEND":  # which is given whatever follows it
+            yield name, data[position + 12 :]
             return
         if name != b"IDAT":
             yield name, data[position + 8 : position + 8 + length]
@@ -36,6 +42,30 @@ def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
 
 def _chunk(name: bytes, content: bytes) -> bytes:
     return struct.pack(">I", len(content)) + name + content + struct.pack(">I", zlib.crc32(name + content))
+
+
+def _extras(named: dict[bytes, bytes]) -> dict[str, bytes]:
+    parts = {"HDR gain map": named.get(_GAIN_MAP), "data after the picture": named[b"IEND"].strip(b"\0 \r\n")}
+    return {name: content for name, content in parts.items() if content}
+
+
+def extras(data: bytes) -> dict[str, bytes]:
+    return _extras(dict(_chunks(data)))
+
+
+def _colours(named: dict[bytes, bytes]) -> "Colours | None":
+    """The codes outrank a profile, and that or the mark of sRGB outranks the numbers."""
+    if not named.keys() & {b"cICP", b"cHRM", b"gAMA"}:
+        return None
+    from restore_cli.files.tags import colours
+
+    if len(codes := named.get(b"cICP", b"")) == 4:
+        return colours.from_codes(*codes[:2])
+    if named.keys() & {b"iCCP", b"sRGB"}:
+        return None
+    points, slope = named.get(b"cHRM", b""), int.from_bytes(named.get(b"gAMA", b""))
+    chromaticities = tuple(np.frombuffer(points, ">u4") / _FIXED_POINT) if len(points) == 32 else None
+    return colours.from_numbers(chromaticities, _FIXED_POINT / slope if slope else None)
 
 
 def read(source: Source) -> list[Picture]:
@@ -58,6 +88,7 @@ def read(source: Source) -> list[Picture]:
     if named.get(b"pHYs", b"")[8:] == b"\1":
         across, down = struct.unpack_from(">II", named[b"pHYs"])
         picture.dots_per_inch = (across * _INCH, down * _INCH) if across and down else None
+    picture.colours, picture.extras = _colours(named), tuple(_extras(named))
     texts = png_text.texts_among(chunks)
     picture.tags = texts.tags
     if swaps_sides(make_upright(picture)) and b"pHYs" in named:
@@ -71,6 +102,8 @@ def read(source: Source) -> list[Picture]:
 
 def write(file: BinaryIO, picture: Picture) -> None:
     chunks = png_text.chunks_of(picture.tags) if picture.native is None else list(picture.native)
+    if (colours := picture.colours) and colours.has_codes and picture.native is None:
+        chunks.append((b"cICP", bytes([colours.primaries, colours.curve, 0, 1])))
     if picture.icc_profile:
         chunks.append((b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.icc_profile)))
     if picture.dots_per_inch and not picture.native:

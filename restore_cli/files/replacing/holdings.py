@@ -3,6 +3,7 @@
 import contextlib
 import importlib
 import re
+import struct
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -17,6 +18,8 @@ from restore_cli.files.tags.raw_marks import is_restored_dng
 # The module in `listings` for each format that may hold more than one picture.
 _LISTINGS = {name: name for name in ("dicom", "fits", "hdf5", "matlab", "netcdf", "tiff")}
 _LISTINGS |= {"csv": "table", "zarr": "zarr_store"}
+# The module in `everyday` that finds them.
+_HAVE_EXTRAS = {"jpeg": "jpeg_trailer", "png": "png", "avif": "heif", "heic": "heif", "jpegxl": "jpegxl"}
 _DRAWINGS = (b"%PDF", b"<?xml", b"<svg")
 _LARGEST_PLOT = 1 << 26
 
@@ -46,6 +49,18 @@ def _format(source: Source) -> Format | None:
         return None
 
 
+def _extras(source: Source, format: Format | None) -> dict[str, bytes]:
+    """What a file that passes for one picture holds besides, by name."""
+    if format is None or format.name not in _HAVE_EXTRAS:
+        return {}
+    with contextlib.suppress(
+        ValueError, EOFError, LookupError, RuntimeError, struct.error
+    ):  # what is damaged counts as one picture
+        module = importlib.import_module(f"restore_cli.files.everyday.{_HAVE_EXTRAS[format.name]}")
+        return dict(module.extras(source.unpacked().read()))
+    return {}
+
+
 def _is_one_picture(source: Source, format: Format | None) -> bool:
     if source.is_folder:
         return False
@@ -57,11 +72,11 @@ def _is_one_picture(source: Source, format: Format | None) -> bool:
     if format and format.is_raw:  # a camera's own file cannot be made again
         return format.name == "dng" and is_restored_dng(source.file)
     # What no reader knows is taken at its name, since a failed program may have left it there.
-    return _holds_one(format or named_format(source.name))
+    return _holds_one(format or named_format(source.name)) and not _extras(source, format)
 
 
 def is_one_picture(path: str) -> bool:
-    """By its first bytes alone: whether it is of a kind that never holds more."""
+    """Whether it holds no more than that, as far as that shows without listing it."""
     source = Source(path)
     try:
         return _is_one_picture(source, _format(source))
@@ -72,6 +87,8 @@ def is_one_picture(path: str) -> bool:
 def _listed(source: Source, like: Holdings | None) -> Holdings:
     format = _format(source)
     kind = _LISTINGS.get(format.name) if format else None
+    if extras := _extras(source, format):
+        return Holdings({name: Part(name, [content].copy) for name, content in extras.items()})
     if like is not None and (kind is None or kind != like.kind):
         return Holdings({})
     if source.path and source.is_folder and format is not FORMATS["zarr"]:
@@ -102,7 +119,7 @@ def holdings_of(source: Source, like: Holdings | None = None) -> Iterator[Holdin
             raise
         raise InputError(
             f"cannot tell what would be lost with {source.name} ({cause_of(error)}): "
-            "choose another name, or delete it first"
+            "choose another name, or delete it or give --overwrite"
         ) from None
     finally:
         source.close()

@@ -16,6 +16,7 @@ class Part(NamedTuple):
     # Whether it is named or signed as restore does it. None where a result need show no sign of that.
     is_marked: bool | None = None
     made_from: str | None = None  # the name of another file's part, where the format records that
+    cards: Mapping[str, str] = {}  # the labels of its header's entries that no run writes, by their text
 
     def is_copy_of(self, other: "Part") -> bool:
         if self.content is None or other.content is None:

@@ -1,31 +1,48 @@
-"""The rule: a run may replace only what it restored, or what an earlier run wrote for that same input.
+"""The rule: a run may replace what it restored, and whatever restore wrote that nobody has changed.
 
-All else that is at an output's path is either carried over by the writer, or the run is refused here. A
-file of one picture is the exception: to name it as an output is to ask that it be replaced.
+All else that is at an output's path is either carried over by the writer, or the run is refused here, unless
+--overwrite is given. A file of one picture is the exception: to name it as an output is to ask that it be
+replaced. A file with no valid record, as an earlier release may have left, is compared with the input.
 """
 
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 from restore_cli.errors import InputError
+from restore_cli.files import seals
 from restore_cli.files.atomic import is_stream
 from restore_cli.files.formats import FORMATS, Format, named_format
+from restore_cli.files.losses import dropped_extras
 from restore_cli.files.picture import Picture
 from restore_cli.files.pictures import Contents, files_behind, in_short, listed
 from restore_cli.files.replacing import receipts
 from restore_cli.files.replacing.holdings import holdings_of, is_one_picture
 from restore_cli.files.replacing.likeness import stems_from
 from restore_cli.files.replacing.parts import Holdings, Part
-from restore_cli.files.replacing.places import Output, identity
+from restore_cli.files.replacing.places import Output, check_is_no_read, identity, redirected
 from restore_cli.files.source import Source
 
 # Their writers copy the input, and change only the images that were restored.
 _CARRY_THE_REST = ("csv", "fits", "hdf5", "matlab", "netcdf", "zarr")
 _START_BYTES = 1 << 16
-_ANOTHER_NAME = "choose another name, or delete it first if that is not needed"
+
+
+def parts_read(
+    inputs: Mapping[str, Iterable[Path]], companions: Mapping[str, Iterable[Path]]
+) -> dict[object, str]:
+    """By identity, the files that each name leads to and the stores that hold them, but for the inputs."""
+    found = {
+        identity(place): name
+        for name, paths in (*inputs.items(), *companions.items())
+        for path in paths
+        for place in (path, *(folder for folder in path.resolve().parents if named_format(folder)))
+    }
+    own = set(map(identity, inputs))
+    return {key: name for key, name in found.items() if key not in own or name in companions}
 
 
 @dataclass(frozen=True)
@@ -40,12 +57,20 @@ class Origin:
     def files(self) -> dict[object, str]:
         """By identity, each file that is read besides the input itself, and the name that led to it."""
         source = self.contents.source
-        found = {identity(path): source.name for path in source.followed}
-        found.pop(identity(source.name), None)
-        return found | {identity(path): name for name in self.companions for path in files_behind(name)}
+        behind = {name: files_behind(name) for name in self.companions}
+        return parts_read({source.name: source.followed}, behind)
 
     def is_at(self, path: str) -> bool:
-        return self.contents.source.path is not None and identity(path) == identity(self.contents.source.path)
+        """Whether the input is there. A pipe does not say where it starts, so there the content tells."""
+        source = self.contents.source
+        if is_stream(path) or not Path(path).exists():
+            return False
+        if source.path is not None:
+            return identity(path) == identity(source.path)
+        if identity(path) == redirected(sys.stdin):
+            return True
+        is_alike = Path(path).is_file() and Path(path).stat().st_size == len(source.piped)
+        return is_alike and not receipts.input_of(path) and Path(path).read_bytes() == source.piped
 
     def is_restored(self, picture: Picture) -> bool:
         return any(one.role == "stack" or one.names == picture.names for one in self.restored)
@@ -68,11 +93,11 @@ def is_occupied(path: str) -> bool:
 
 def is_plainly_free(output: Output) -> bool:
     """Whether what is there may go, as far as that shows without a look inside it or the input."""
-    if not is_occupied(output.path):
+    if output.is_forced or not is_occupied(output.path) or receipts.input_of(output.path):
         return True
-    if output.input is not None and receipts.input_of(output.path) == Path(output.input).resolve():
-        return True
-    return output.is_own_file is None and is_one_picture(output.path)
+    return (output.is_own_file is None and is_one_picture(output.path)) or bool(
+        seals.is_unchanged(output.path)
+    )
 
 
 def _carries_the_rest(written: Format | None, picture: Picture) -> bool:
@@ -88,6 +113,8 @@ def _lost_in_place(path: str, origin: Origin) -> list[str]:
     own, written = FORMATS[origin.restored[0].format], named_format(path)
     if _carries_the_rest(written, origin.restored[0]):
         return []
+    if extras := dropped_extras(origin.restored[0], written):
+        return list(extras)
     if own.is_raw:
         return [] if written is own and is_one_picture(path) else ["raw data"]
     if written and written.module == own.module:
@@ -101,11 +128,18 @@ def _lost_in_place(path: str, origin: Origin) -> list[str]:
         return [] if is_whole else [part.label for part in held.values()]
 
 
-def _is_for_another_input(path: str, source: Source) -> bool:
-    """By the receipts: it is the result of some other file, or the input is the result of it."""
-    if (other := receipts.input_of(path)) and other.exists():
-        return True
+def _is_source_of_input(path: str, source: Source) -> bool:
+    """Whether the input is the result of what is at `path`, and so only looks like its original."""
     return source.path is not None and receipts.input_of(source.path) == Path(path).resolve()
+
+
+def _added_cards(held: Holdings, own: Holdings) -> list[str]:
+    """The entries in the headers of results that are not the input's, `own`."""
+    known = {text for part in own.values() for text in part.cards}
+    results = (part for part in held.values() if part.is_marked)
+    return list(
+        dict.fromkeys(label for one in results for text, label in one.cards.items() if text not in known)
+    )
 
 
 def _unexplained(
@@ -148,57 +182,66 @@ def _lost(output: Output, origin: Origin | None) -> list[str]:
         if output.is_own_part is None:
             return []
     with holdings_of(Source(output.path)) as held:
-        if held.is_one_image:
+        if held.is_one_image and not _added_cards(held, Holdings({})):
             return []
         if output.is_own_part or origin is None:
+            if held.is_one_image:
+                return _added_cards(held, Holdings({})) if seals.is_unchanged(output.path) is False else []
             is_own = output.is_own_part
             return [part.label for name, part in held.items() if not (is_own and is_own(held, name))]
         source = origin.contents.source
         # A degraded image has detail of its own.
         is_alike = partial(stems_from, by_outlines_alone=not output.is_result)
-        is_foreign = _is_for_another_input(output.path, source)
+        is_foreign = _is_source_of_input(output.path, source)
         with holdings_of(source.again(), like=held) as own:
             if held.is_one_signal and held.keys() <= own.keys():
                 return []
-            return [part.label for part in _unexplained(held, own, origin, None if is_foreign else is_alike)]
+            lost = [part.label for part in _unexplained(held, own, origin, None if is_foreign else is_alike)]
+            if not held.is_one_image:
+                return lost or _added_cards(held, own)
+            # Cards count as added if the result is this input's, or is known to have been changed.
+            return _added_cards(held, own) if not lost or seals.is_unchanged(output.path) is False else []
 
 
-def _check_is_not_read(path: str | Path, origin: Origin) -> None:
-    if name := origin.files.get(identity(path)):
+def check_is_not_read(path: str | Path, files: Mapping[object, str]) -> None:
+    """`files` has the identities of what is read, each with the name that led to it."""
+    if name := files.get(identity(path)):
         raise InputError(f"{path} would replace a part of {name}, which is being read: choose another name")
 
 
-def _lost_slices(path: str, origin: Origin) -> list[str]:
+def _lost_slices(output: Output, origin: Origin) -> list[str]:
     """A series joins what is in its folder, so only the files that are named like its own are at stake."""
     from restore_cli.files.science.dicom import series
 
-    is_in_place, lost = origin.is_at(path), []
+    is_in_place, lost = origin.is_at(output.path), []
     for name, header in series.headers_by_name(origin.restored).items():
-        if not is_occupied(str(file := Path(path, name))):
+        if not is_occupied(str(file := Path(output.path, name))):
             continue
         if origin.files.get(identity(file)) == origin.contents.source.name and is_in_place:
             continue
-        if not series.is_derived_from(file, header):
-            lost.append(f"file {name}")
+        if output.is_forced or seals.is_unchanged(file) or series.is_derived_from(file, header):
+            check_is_not_read(file, origin.files)
         else:
-            _check_is_not_read(file, origin)
+            lost.append(f"file {name}")
     return lost
 
 
 def check_replacement(output: Output, origin: Origin | None = None) -> None:
     """Refuses to write `output` if that would lose anything. It has passed `check_places`."""
-    path, cure = output.path, _ANOTHER_NAME
+    path = output.path
     if not is_occupied(path):
         return
-    if origin:
-        _check_is_not_read(path, origin)
-    if origin and Path(path).is_dir() and not named_format(path):
-        lost = _lost_slices(path, origin)
-        cure = "name another folder, or delete those first if they are not needed"
-    elif origin and origin.is_at(path):
-        lost = _lost_in_place(path, origin)
-        cure = "write the result to another name"
+    is_series = Path(path).is_dir() and not named_format(path)
+    if origin and origin.is_at(path) and not is_series:
+        if not output.is_forced:  # only now is a pipe known to come from there
+            check_is_no_read(output, str(output.input), "input")
+        lost, cure = _lost_in_place(path, origin), "write the result to another name"
+    elif origin and is_series:
+        lost, cure = _lost_slices(output, origin), "name another folder, or give --overwrite"
     else:
+        if origin:
+            check_is_not_read(path, origin.files)
         lost = [] if is_plainly_free(output) else _lost(output, origin)
+        cure = "choose another name, or give --overwrite"
     if lost:
         raise InputError(f"writing {path} would lose its {in_short(lost)}: {cure}")

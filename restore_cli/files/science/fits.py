@@ -8,6 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from astropy.io import fits
 
+from restore_cli.files import seals
 from restore_cli.files.axes import SPARE_LETTERS, in_order
 from restore_cli.files.picture import Blanks, Picture, Scale, Sensor
 from restore_cli.files.source import Source
@@ -124,7 +125,7 @@ def _write_image(file: BinaryIO, header: Any, picture: Picture) -> None:
     samples, scale, shift = picture.samples, picture.scale or Scale(), _sign_shift(picture.samples.dtype)
     bits = 8 * samples.dtype.itemsize * (-1 if samples.dtype.kind == "f" else 1)
     blank = picture.blanks.value if picture.blanks and bits > 0 else None
-    _set(header, "BITPIX", bits)
+    header["BITPIX"] = (bits, seals.ROOM.decode())
     _set(header, "BSCALE", scale.slope, 1)
     _set(header, "BZERO", shift if scale.is_identity else scale.intercept + scale.slope * shift, 0)
     _set(header, "BLANK", None if blank is None else int(blank) - shift)

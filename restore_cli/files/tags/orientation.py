@@ -32,6 +32,11 @@ def upright(pixels: np.ndarray, axes: str, orientation: int | None) -> np.ndarra
     )
 
 
+def as_stored(pixels: np.ndarray, orientation: int | None) -> np.ndarray:
+    """Undo `upright`, for pixels whose first axes are Y and X."""
+    return upright(pixels, "YX", {6: 8, 8: 6}.get(orientation or 1, orientation))
+
+
 def stored_spans(spans: tuple[slice, ...], shape: tuple[int, ...], orientation: int | None) -> list[slice]:
     """The stored rows and columns that become these `spans` of an upright picture of `shape` (Y, X)."""
     moves = _MOVES.get(orientation or 1, "")
@@ -75,11 +80,14 @@ def upright_tags(tags: Tags, orientation: int | None) -> Tags:
     return tags._replace(exif=block if is_told else None, xmp=tags.xmp and _IN_XMP.sub(rb"\g<1>1", tags.xmp))
 
 
+def orientation_in(exif: bytes | None) -> int | None:
+    entry = directory_of((exif or b"").removeprefix(EXIF_PREFIX)).get(ORIENTATION)
+    return int(entry.values.flat[0]) if isinstance(entry, Entry) and entry.values.dtype.kind in "iu" else None
+
+
 def make_upright(picture: Picture, orientation: int | None = None) -> int | None:
     """Turns a flat picture by `orientation`, or else as its EXIF says. Returns the one that was applied."""
-    entry = directory_of((picture.tags.exif or b"").removeprefix(EXIF_PREFIX)).get(ORIENTATION)
-    if orientation is None and isinstance(entry, Entry) and entry.values.dtype.kind in "iu":
-        orientation = int(entry.values.flat[0])
+    orientation = orientation_in(picture.tags.exif) if orientation is None else orientation
     picture.samples = upright(np.asarray(picture.samples), "YX", orientation)
     picture.alpha = None if picture.alpha is None else upright(picture.alpha, "YX", orientation)
     if picture.dots_per_inch and swaps_sides(orientation):

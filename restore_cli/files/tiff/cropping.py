@@ -31,12 +31,15 @@ def _moved(code: int, values: dict[int, Any], x: int, y: int) -> Any:
     return numbers.tolist()
 
 
+def moved_tags(tags: list[tuple], x: int, y: int) -> list[tuple]:
+    values = {tag[0]: tag[3] for tag in tags}
+    return [(*tag[:3], _moved(tag[0], values, x, y), *tag[4:]) for tag in tags]
+
+
 def with_moved_tags(part: Picture) -> Picture:
     native: Native = part.native
     starts = dict(zip(native.axes or part.axes or "", part.corner, strict=True))
-    values = {tag[0]: tag[3] for tag in native.tags}
-    x, y = starts.get("X", 0), starts.get("Y", 0)
-    tags = [(*tag[:3], _moved(tag[0], values, x, y), *tag[4:]) for tag in native.tags]
+    tags = moved_tags(native.tags, starts.get("X", 0), starts.get("Y", 0))
     imagej = native.imagej and {key: value for key, value in native.imagej.items() if key not in _DRAWN}
     for letter, start in starts.items():
         if imagej is not None and start:

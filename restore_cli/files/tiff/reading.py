@@ -13,6 +13,7 @@ from restore_cli.files.axes import SPARE_LETTERS
 from restore_cli.files.picture import Blanks, Picture, Scale
 from restore_cli.files.source import Source
 from restore_cli.files.stored import Array, Computed, arranged, derived, gathered, mapped, sides_of
+from restore_cli.files.tags import colours
 from restore_cli.files.tags.orientation import ORIENTATION, is_turned, swaps_sides, upright
 from restore_cli.files.tiff import cfa, geo, imagej
 from restore_cli.files.tiff.native import Native
@@ -22,6 +23,7 @@ from restore_cli.files.tiff.tags import tags_of
 
 _UNITS_AN_INCH = {2: 1.0, 3: 2.54}
 _ICC_PROFILE, _PHOTOMETRIC = 34675, 262
+_WHITE_POINT, _PRIMARIES, _LAYERS = 318, 319, 37724
 _PREVIEWS = ("Thumbnail", "Label", "Macro")  # what tifffile calls a slide's pictures of itself
 
 
@@ -53,13 +55,11 @@ def _is_inverted(page: Any) -> bool:
 
 
 def _through_palette(indices: Array, page: Any) -> Array:
-    colours = page.colormap.T
-    if colours.max() < 256 or not (colours % 257).any() or not (colours % 256).any():
-        colours = (colours >> 8 if colours.max() > 255 else colours).astype(np.uint8)
+    table = page.colormap.T
+    if table.max() < 256 or not (table % 257).any() or not (table % 256).any():
+        table = (table >> 8 if table.max() > 255 else table).astype(np.uint8)
     shape = (*indices.shape, 3)
-    return derived(
-        indices, shape, colours.dtype, lambda box: colours[indices[box[:-1]].astype(np.intp), box[-1]]
-    )
+    return derived(indices, shape, table.dtype, lambda box: table[indices[box[:-1]].astype(np.intp), box[-1]])
 
 
 def _widened(pixels: Array, page: Any) -> Array:
@@ -88,6 +88,12 @@ def _native(series: Any, picture: Picture, axes: str, orientation: int | None) -
     native.premultiplied = 1 in page.extrasamples
     native.levels = [(one.keyframe.imagelength, one.keyframe.imagewidth)[::turn] for one in series.levels[1:]]
     return native
+
+
+def _colours(page: Any) -> colours.Colours | None:
+    white = page.tags.valueof(_WHITE_POINT, (3127, 10_000, 3290, 10_000))
+    pairs = np.array([*white, *page.tags.valueof(_PRIMARIES)], float)
+    return colours.from_numbers(tuple(pairs[::2] / pairs[1::2].clip(1)), None) if len(pairs) == 16 else None
 
 
 def _spread(mask: Array, axes: str, shape: tuple[int, ...]) -> Array:
@@ -142,6 +148,9 @@ def _picture(series: Any, mask: Array | None, source: Source) -> Picture:
         page.tags.valueof(_ICC_PROFILE),
     )
     picture.tags, picture.sensor = tags_of(series, orientation), sensor
+    picture.extras = ("Photoshop layers",) * (_LAYERS in page.tags)
+    if _PRIMARIES in page.tags and not picture.icc_profile:
+        picture.colours = _colours(page)
     if sensor:
         picture.native.tags += cfa.carried_tags(page)
         picture.native.settings |= {"photometric": "cfa"} if sensor.is_binding else {}

@@ -102,7 +102,9 @@ def _series(picture: Picture) -> _Series:
     if "resolution" not in settings and picture.dots_per_inch:
         settings |= {"resolution": picture.dots_per_inch, "resolutionunit": "inch"}
     settings |= {**tags.settings_for(picture.tags), "metadata": {"axes": axes}}
-    settings["extratags"] += native.tags + geo.nodata_tags(picture) + cfa.pattern_tags(picture)
+    settings["extratags"] += (
+        native.tags + picture.geo_tags + geo.nodata_tags(picture) + cfa.pattern_tags(picture)
+    )
     return _Series(picture, axes, settings)
 
 

@@ -11,10 +11,11 @@ from restore_cli.files.replacing.parts import Holdings, Part
 from restore_cli.files.science import conventions
 from restore_cli.files.science.ome_zarr.reading import OME_XML, open_array, read_json
 from restore_cli.files.science.ome_zarr.writing import NODE_FILES, fail, is_chunk
+from restore_cli.files.seals import ZARR_FILE
 from restore_cli.files.source import Source
 
 _NEW_ATTRIBUTES = ("multiscales", "omero", "bioformats2raw.layout", *conventions.OF_THE_TYPE)
-_BOOKKEEPING = (*NODE_FILES, ".zmetadata", ".DS_Store")
+_BOOKKEEPING = (*NODE_FILES, ".zmetadata", ".DS_Store", ZARR_FILE)
 
 
 def _content(folder: Path, files: list[Path]) -> Iterator[object]:

@@ -10,6 +10,7 @@ from pydicom.valuerep import DSfloat
 
 from restore_cli import __version__
 from restore_cli.errors import InputError
+from restore_cli.files import seals
 from restore_cli.files.picture import Blanks, Picture, Scale
 from restore_cli.files.science.dicom import mosaics, pixels
 from restore_cli.files.science.dicom.stacks import Frame
@@ -103,7 +104,8 @@ def save(file: BinaryIO, dataset: Any) -> None:
         list(dataset.iterall())  # which finds each element's type, for a file that did not state them
     dataset.file_meta = FileMetaDataset()
     dataset.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
-    dataset.preamble = bytes(128)  # the input's may be a TIFF header that points at its old pixels
+    # The input's may be a TIFF header that points at its old pixels.
+    dataset.preamble = seals.ROOM.rjust(128, b"\0")
     dcmwrite(file, dataset, enforce_file_format=True)
 
 

@@ -6,6 +6,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from restore_cli.files import seals
 from restore_cli.files.formats import FORMATS
 from restore_cli.files.picture import Blanks, Picture, Scale
 from restore_cli.files.science import conventions
@@ -13,6 +14,8 @@ from restore_cli.files.science.matlab import arrays
 from restore_cli.files.science.matlab.elements import HEADER_BYTES, Element, MatFile, Variable
 from restore_cli.files.source import Source
 from restore_cli.files.stored import arranged
+
+_TEXT_BYTES = 116  # of the header, which are free words
 
 
 @dataclass
@@ -74,8 +77,11 @@ def write(file: BinaryIO, *pictures: Picture) -> None:
         native.file.write(file, samples)
     elif _is_version_7_3(pictures[0]):
         FORMATS["hdf5"].codec("MATLAB 7.3").write(file, *pictures)
+        return
     else:
         from scipy.io import savemat
 
         names = [f"data{index}" for index in range(len(pictures))] if len(pictures) > 1 else ["data"]
         savemat(file, dict(zip(names, map(_as_in_matlab, pictures), strict=True)))
+    file.seek(_TEXT_BYTES - len(seals.ROOM))
+    file.write(seals.ROOM)

@@ -13,6 +13,7 @@ from restore_cli.files.axes import in_order
 from restore_cli.files.picture import Picture
 from restore_cli.files.pyramids import shrunk
 from restore_cli.files.science.ome_zarr.reading import OME_XML, open_array, read_json, retyped
+from restore_cli.files.seals import ZARR_FILE
 from restore_cli.files.stored import Array, slabs
 
 NODE_FILES = ("zarr.json", ".zarray", ".zgroup", ".zattrs")
@@ -65,7 +66,9 @@ def _copy_the_rest(root: Path, target: Path, levels: set[Path]) -> None:
             (target / Path(folder).relative_to(root)).mkdir(exist_ok=True)
         links = [name for name in folders if Path(folder, name).is_symlink()]
         for old in (Path(folder, name) for name in files + links):
-            if level and (old.name in NODE_FILES or is_chunk(old.relative_to(level))):
+            if old.name == ZARR_FILE or (
+                level and (old.name in NODE_FILES or is_chunk(old.relative_to(level)))
+            ):
                 continue
             (new := target / old.relative_to(root)).parent.mkdir(parents=True, exist_ok=True)
             if old.is_file():
