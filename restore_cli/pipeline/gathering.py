@@ -99,7 +99,7 @@ class Gathering:
                 source.sample_type,
                 source.layout.dimensions,
                 not settled.skips_noise,
-                layer.request,
+                source.stated,
             )
         )
         result.cautions += recipe.cautions
@@ -135,7 +135,7 @@ class Gathering:
         )
         result.energy = before + sum(float(np.nansum(np.square(one), dtype=np.float64)) for one in errors) / 2
         result.lines[first:] = [
-            recipe.line(series.describe(), result.lines[first:], source.sample_type, source.request)
+            recipe.line(series.describe(), result.lines[first:], source.sample_type, source.stated)
         ]
 
     def _unbias(self, index: int) -> None:

@@ -33,6 +33,7 @@ class Input:
         `blur` stands for the request's, where `array` is a part of the image that the request is about.
         """
         self.black = black
+        self.stated = request  # as it came, whatever a mosaic's measurements add to `request`
         self.whole_pixels = 0  # of each image that it is a sample of, if it is one
         samples = companions.as_array(array, "the input")
         request = for_input(request, samples)

@@ -49,20 +49,19 @@ def amount(level: float, dtype: np.dtype) -> str:
     return f"{rounded:g}" + (" level" + "s" * (rounded != 1)) * is_scaled(dtype)
 
 
-def _noise(noise: NoiseKind, dtype: np.dtype, dimensions: int) -> str:
+def _noise(noise: NoiseKind, dtype: np.dtype, dimensions: int, is_stated: bool) -> str:
     keys = noise.keys()
     if noise.name == "impulse":
-        return "salt-and-pepper noise"
+        return "found salt-and-pepper noise"
     kind = next((words for name, words in _KINDS.items() if _has(keys, name)), "noise")
     traits = {
         "uneven": _has(keys, "uneven"),
         "grainy" if dimensions > 1 else "filtered": _has(keys, "correlation"),
     }
     words = " ".join([", ".join(name for name, is_so in traits.items() if is_so), kind]).strip()
-    words = (
-        f"{words} of {amount(noise.in_intensities(dimensions).level, dtype)}" if noise.level else "no noise"
-    )
-    words += " including JPEG's error" * getattr(noise, "is_compressed", False)
+    level = amount(noise.in_intensities(dimensions).level, dtype)
+    words = f"{words} of {level}" if noise.level else "no noise"
+    words = on_noise(words + " including JPEG's error" * getattr(noise, "is_compressed", False), is_stated)
     return f"{words}, {'with' if noise.level else 'but'} {flaws}" if (flaws := flaws_in(noise)) else words
 
 
@@ -86,7 +85,7 @@ def on_noise(words: str, is_stated: bool) -> str:
 def line_of(recipe: Recipe, dtype: np.dtype, dimensions: int, with_noise: bool, request: Request) -> Line:
     """Put `recipe` into words, for an input of that sample type."""
     is_stated = request.noise is not None or bool(request.gain or request.looks)
-    found = [on_noise(_noise(recipe.noise, dtype, dimensions), is_stated)] if with_noise else []
+    found = [_noise(recipe.noise, dtype, dimensions, is_stated)] if with_noise else []
     done = f"{'denoised' if recipe.blur.is_pointwise else 'deblurred'} {_method(recipe, dimensions)}"
     if request.chooses_weight and found == ["found no noise"] and recipe.blur.is_pointwise:
         done = "smoothed next to nothing"

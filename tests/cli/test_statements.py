@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from tests.files.sensors import exposure
 from tests.support import TV, blocks, noisy
 
 BOUND = "bound --potential lp --alpha 5 --shape 8x8"
@@ -82,3 +83,8 @@ def test_bound_names_the_flags_that_it_ignores(restore):
 def test_each_command_has_its_own_help(restore):
     assert "results.csv" in restore("sweep --help").out
     assert "histogram" in restore("bound --help").out
+
+
+def test_a_mosaics_measured_noise_is_not_said_to_be_stated(restore):
+    np.save("a.npy", exposure((128, 128), grain=0.3)[0])
+    assert "found" in restore("denoise a.npy -o b.npy --mosaic RGGB --effort fast").err
