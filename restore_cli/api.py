@@ -49,7 +49,7 @@ def _restore(command: str, arguments: dict[str, Any]) -> Result:
         return restore(Input(array if picture is given else picture.samples, own), record=history)
 
     result = followed(work, progress)
-    result.note_clipping()
+    result.finish_notes()
     result.call = command, stated
     return result
 

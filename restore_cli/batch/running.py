@@ -24,6 +24,7 @@ from restore_cli.files.formats import Format
 from restore_cli.files.raster import Raster
 from restore_cli.files.stored import Array
 from restore_cli.model.units import intensity_type
+from restore_cli.notes import Note
 from restore_cli.options import Job, Request, as_config
 from restore_cli.pipeline.blurs import has_blur
 from restore_cli.pipeline.layout import Place
@@ -158,7 +159,7 @@ class _Run:
         if has_side_outputs:
             side_outputs.write(task, self.staging, written, summaries)
         for summary, part in zip(summaries, written, strict=True) if task.request.region else ():
-            summary.notes += part.picture.notes * bool(task.output)
+            summary.notes += [Note("region", words) for words in part.picture.notes if task.output]
             for config in (summary.config, *summary.layers) if task.is_reported else ():
                 config["region"] = list(task.request.region or ())
         return summaries

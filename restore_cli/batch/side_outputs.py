@@ -15,6 +15,7 @@ from restore_cli.files.pictures import listed
 from restore_cli.files.replacing.parts import Holdings
 from restore_cli.files.tables import table_text
 from restore_cli.model.units import intensity_type
+from restore_cli.notes import Note
 from restore_cli.pipeline.result import Result, Summary
 from restore_cli.pipeline.saved_psf import psf_picture
 
@@ -77,9 +78,9 @@ def write(task: Task, staging: Staging, subjects: list[Subject], summaries: list
         format = named_format(task.psf)
         picture, option = psf_picture(summaries[0], subjects[0].picture, format.name if format else "tiff")
         write_images(staging, [Export.plan(task.psf, picture, None)], [picture.samples])
-        summaries[0].notes += [f"{task.psf} holds a grid of PSFs: --psf needs {option} with it"] * bool(
-            option
-        )
+        summaries[0].notes += [
+            Note("psf-grid", f"it holds a grid of PSFs: --psf needs {option} with it", task.psf)
+        ] * bool(option)
     if task.is_image_only:
         return
     results = [summary for summary in summaries if isinstance(summary, Result)]

@@ -11,6 +11,7 @@ from restore_cli.files.picture import Picture
 from restore_cli.files.pictures import Contents, Reading, listed, open_file
 from restore_cli.model.blur import Blur
 from restore_cli.model.units import type_range
+from restore_cli.notes import Note
 from restore_cli.options import Request
 from restore_cli.options.blur_keys import OPTICS_KEYS
 from restore_cli.pipeline.blurs import for_picture
@@ -99,12 +100,12 @@ def subjects_in(contents: Contents, request: Request, output: Format | None) -> 
     return [subject_of(*_with_pattern(picture, request)) for picture in pictures]
 
 
-def passed_over(contents: Contents, request: Request) -> list[str]:
+def passed_over(contents: Contents, request: Request) -> list[Note]:
     """A note on the arrays that look like images but were not taken for measurements."""
     others = [one for one in contents.pictures if one.role == "auxiliary" and one.is_wide]
     if request.dataset is not None or not others or len(contents.pictures) == 1:
         return []
-    return [f"did not restore {listed(others, _MOST_NAMED)}; --dataset takes any one"]
+    return [Note("passed-over", f"did not restore {listed(others, _MOST_NAMED)}; --dataset takes any one")]
 
 
 def open_input(path: str, request: Request) -> tuple[Picture, Request]:

@@ -1,6 +1,7 @@
 """What is told of a run on a file, which may hold several images."""
 
 from restore_cli.batch.subjects import Subject
+from restore_cli.notes import Note
 from restore_cli.options import Request, as_config
 from restore_cli.pipeline.result import Result, Summary
 
@@ -15,7 +16,7 @@ def labelled(subject: Subject, outcome: Summary, is_one_of_several: bool, with_c
     dataset = f"dataset {picture.names[0]}: " * is_one_of_several
     labels = [f"{name}: " if name else "" for name in names] or [""] * len(summary.lines)
     summary.lines = [line.after(dataset + label) for label, line in zip(labels, summary.lines, strict=True)]
-    summary.notes = picture.notes + summary.notes
+    summary.notes = [Note("input", words) for words in picture.notes] + summary.notes
     return summary
 
 

@@ -22,6 +22,7 @@ from restore_cli.files.stored import Stored
 from restore_cli.measure.fill_values import fill_note
 from restore_cli.model.blur import Blur
 from restore_cli.model.units import intensity_type, to_intensity
+from restore_cli.notes import Note, ignored
 from restore_cli.options import STARTS, Request, as_config, parse_keys, split
 from restore_cli.pipeline import blurs, checks, scores
 from restore_cli.pipeline.inputs import Input
@@ -218,9 +219,10 @@ def restore_in_tiles(
     summary.cautions = [words for one in filter(None, alone) for words in one.cautions]
     summary.cautions += unused_series(plans, stated)
     summary.notes = (
-        notes + [f"restored in {len(plan)} tiles, to stay within {readable_size(memory)}"] * is_cut
+        notes
+        + [Note("tiles", f"restored in {len(plan)} tiles, to stay within {readable_size(memory)}")] * is_cut
     )
-    summary.notes += ["ignored --barcode: tiles cannot redraw bars. Crop to the code"] * bool(stated.barcode)
+    summary.notes += [ignored("barcode", "tiles cannot redraw bars. Crop to the code")] * bool(stated.barcode)
     summary.notes += [ALL_BLANK] * (not any(choices))
     summary.notes += [fill_note(tally.fill_count)] * bool(tally.fill_count)
     summary.notes += run_notes(layout, stated, tally.missing, summary)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from restore_cli.batch.subjects import Subject
+from restore_cli.notes import Note
 from restore_cli.options import STARTS, parse_keys, split
 from restore_cli.pipeline import scores
 from restore_cli.pipeline.layout import Layout, with_no_blank_plane
@@ -12,7 +13,10 @@ from restore_cli.pipeline.regions import Region
 from restore_cli.pipeline.result import Result
 from restore_cli.pipeline.run import restore, run_notes
 
-ALL_BLANK = "every sample is marked blank, so nothing was restored: check the fill value and the valid range"
+ALL_BLANK = Note(
+    "all-blank",
+    "every sample is marked blank, so nothing was restored: check the fill value and the valid range",
+)
 
 
 def _around_blanks(samples: np.ndarray, blank: np.ndarray, layout: Layout) -> np.ndarray:
@@ -65,12 +69,13 @@ def restore_whole(subject: Subject, record: bool, with_risk: bool, with_config: 
     result = restore(source, record and not picture.groups, with_risk, with_config)
     if not (has_blanks or picture.groups):
         return result
-    outdated = run_notes(layout, source.request, int(np.count_nonzero(np.isnan(result.observed))), result)
+    before = run_notes(layout, source.request, int(np.count_nonzero(np.isnan(result.observed))), result)
+    outdated = {note.code for note in before}
     if picture.groups:
         _within_groups(subject, result, record, window)
     stay_missing = np.isnan(result.intensities) if blank is None else blank[window]
     filled = int(np.count_nonzero(np.isnan(result.observed) & ~stay_missing))
-    result.notes = [note for note in result.notes if note not in outdated]
+    result.notes = [note for note in result.notes if note.code not in outdated]
     result.notes += run_notes(layout, source.request, filled, result)
     result.notes += [ALL_BLANK] * bool(blank is not None and blank.all())
     return result

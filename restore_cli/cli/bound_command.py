@@ -10,6 +10,7 @@ from restore_cli import values
 from restore_cli.cli.flags import schema_command, stated_keys
 from restore_cli.cli.terminal import print_json, print_table, warn
 from restore_cli.errors import InputError
+from restore_cli.notes import ignored
 from restore_cli.options import JOB_KEYS, Request, as_config, filled, parse_keys, split
 from restore_cli.options.input_keys import InputKeys
 from restore_cli.options.keys import keys_of
@@ -90,11 +91,10 @@ def _setting_for_image(path: str, stated: Request) -> "Premises":
 def _warn_of_ignored(flags: dict[str, Any], has_image: bool, has_check: bool) -> None:
     """Of flags alone, since a run's config holds every key."""
     for name in parse_keys(flags):
-        flag = f"--{name.replace('_', '-')}"
         if name in _IGNORED:
-            warn(f"ignored {flag}: the bounds are for the minimiser of the plain gradient model")
+            warn(ignored(name, "the bounds are for the minimiser of the plain gradient model"))
         elif name in _OF_AN_IMAGE and not (has_image or (has_check and name in keys_of(InputKeys))):
-            warn(f"ignored {flag}: it needs an image")
+            warn(ignored(name, "it needs an image"))
 
 
 def _number(key: str, parse: values.Parser, text: str | None) -> Any:
@@ -185,7 +185,7 @@ def bound(
     bounds = report.all_bounds(setting)
     _warn_of_ignored(flags, bool(input), bool(check))
     if zero_tol is not None and not check:
-        warn("ignored --zero-tol: it needs --check")
+        warn(ignored("zero_tol", "it needs --check"))
 
     sizes, counts, tolerance = None, None, _number("zero-tol", values.non_negative, zero_tol)
     if restored is not None:

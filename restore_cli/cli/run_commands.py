@@ -75,7 +75,7 @@ def _tell(task: "Task", outcome: "Outcome", job: Job, terminal: Terminal) -> Non
             "{}: lower bound {lower_bound:.8g}, gap {gap:.3g}".format(task.input, **summary.findings)
         )
     for note in summary.notes:
-        warn(note if note.startswith(tuple(task.outputs)) else f"{task.input}: {note}")
+        warn(note if note.path else f"{task.input}: {note}")
     if job.json:
         print_json(report(task, outcome))
     elif summary.psnr is not None:

@@ -21,6 +21,7 @@ from restore_cli.files.raster import Raster
 from restore_cli.files.source import cause_of
 from restore_cli.files.stored import Array, arranged, derived, mapped, slabs
 from restore_cli.model.units import to_intensity, to_samples
+from restore_cli.notes import Note
 
 _GZIP_LEVEL = 1  # noisy low bits hardly pack better for the time that higher levels take
 _GZIP_FLAGS = 3  # their offset
@@ -139,11 +140,14 @@ class Export:
     def conversion(self, intensities: Array | None = None) -> Conversion:
         return Conversion.of(self.source, self.dtype, self._is_native, intensities)
 
-    def notes(self, conversion: Conversion, clipped: int) -> list[str]:
+    def notes(self, conversion: Conversion, clipped: int) -> list[Note]:
         notes = losses(conversion, self.format, self._is_native, self.narrowed, clipped)
         if hasattr(codec := self.format.codec(self.path), "losses"):  # for a format with several flavours
             notes += codec.losses(self._template(conversion))
-        return [f"{self.path}: {note}" for note in notes]
+        return self._on_output(notes)
+
+    def _on_output(self, sentences: list[str]) -> list[Note]:
+        return [Note("output", sentence, self.path) for sentence in sentences]
 
     def _profile(self) -> bytes | None:
         """The input's ICC profile, or one that says what it states of its colours in another way."""
@@ -186,15 +190,15 @@ class Export:
             return replace(picture, samples=colours, axes=order, cmyk=False, icc_profile=None)
         return replace(picture, samples=np.asarray(arranged(picture.samples, axes, order)), axes=order)
 
-    def fitted(self, intensities: Array) -> tuple[Picture, list[str]]:
+    def fitted(self, intensities: Array) -> tuple[Picture, list[Note]]:
         """The picture to write, and a note for each loss."""
         if self.format.is_raw:
             picture, notes = self.format.codec(self.path).fitted(self.source, intensities)
-            return picture, [f"{self.path}: {note}" for note in notes]
+            return picture, self._on_output(notes)
         if is_developed(self.source, self.format):
             with _explained(self.path, self.format):
                 picture = FORMATS["dng"].codec(self.path).developed(self.source, intensities)
-            own = [f"{self.path}: {note}" for note in picture.notes]
+            own = self._on_output(picture.notes)
             picture, notes = replace(self, source=picture).fitted(
                 mapped(picture.samples, to_intensity, np.float32)
             )
@@ -205,20 +209,13 @@ class Export:
             # With a scale, samples keep their values under another type, so counts stay counts.
             source = replace(self.source, scale=self.source.scale or Scale())
             picture, notes = replace(self, dtype=wider, source=source, narrowed=False).fitted(intensities)
-            return picture, [f"{self.path}: {widening(clipped, self.dtype, wider)}", *notes]
+            return picture, self._on_output([widening(clipped, self.dtype, wider)]) + notes
         picture = self._template(conversion)
         picture.samples = derived(
             intensities, intensities.shape, self.dtype, lambda box: conversion.samples(intensities[box], box)
         )
         picture = self._flattened(picture, intensities) if self.format.is_flat else picture
         return picture, self.notes(conversion, clipped)
-
-    def write(self, file: BinaryIO, intensities: Array) -> list[str]:
-        """For a format that is one file. Returns a note for each loss."""
-        picture, notes = self.fitted(intensities)
-        with _explained(self.path, self.format), _packed(file, self.path) as target:
-            self.format.codec(self.path).write(target, picture)
-        return notes
 
     @property
     def is_piecewise(self) -> bool:
@@ -270,7 +267,7 @@ def _packed(file: BinaryIO, path: str) -> Iterator[Any]:
         file.write(bytes([gzip.FCOMMENT]))
 
 
-def write_images(staging: Staging, exports: Sequence[Export], results: Sequence[Array]) -> list[str]:
+def write_images(staging: Staging, exports: Sequence[Export], results: Sequence[Array]) -> list[Note]:
     """Writes the intensities `results` to the one path that `exports` share. Returns a note for each loss."""
     path, format = exports[0].path, exports[0].format
     pictures, notes = zip(*map(Export.fitted, exports, results), strict=True)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from restore_cli.errors import InputError
+from restore_cli.errors import InputError, NotText
 from restore_cli.files.atomic import is_stream
 from restore_cli.files.formats import (
     FORMATS,
@@ -156,9 +156,7 @@ def _read(source: Source, reading: Reading) -> list[Picture]:
             pictures: list[Picture] = (
                 codec.read(source, reading) if format.name == "csv" else codec.read(source)
             )
-        except ValueError as error:
-            if str(error) != "it is not text":
-                raise
+        except NotText:
             raise InputError(
                 f"{source.name} is in no format that restore reads: save it as one of {SUFFIXES}"
             ) from None

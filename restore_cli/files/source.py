@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from restore_cli.errors import InputError, RestoreError
+from restore_cli.errors import CurableFault, InputError, RestoreError
 from restore_cli.files.atomic import STANDARD_STREAM, is_stream
 from restore_cli.files.raster import Raster
 from restore_cli.files.stored import Array, Box, Computed, Stored, sides_of
@@ -93,9 +93,8 @@ class Source:
         except (RestoreError, MemoryError):
             raise
         except Exception as error:  # each decoder has its own ways to fail on a damaged file
-            cause = cause_of(error)
-            cure = "" if ";" in cause else ". Mend it or export it again"
-            raise InputError(f"cannot read {self.name} as {self.kind}: {cause}{cure}") from None
+            cure = "" if isinstance(error, CurableFault) else ". Mend it or export it again"
+            raise InputError(f"cannot read {self.name} as {self.kind}: {cause_of(error)}{cure}") from None
 
     def beside(self, name: str | Path, folder: Path | None = None) -> Path:
         """The file that this one calls `name`, which must lie within its own folder, links followed."""

@@ -3,6 +3,8 @@
 import codecs
 import re
 
+from restore_cli.errors import NotText
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -32,7 +34,7 @@ def readable(words: str) -> str:
 
 
 def decode(data: bytes) -> tuple[str, str]:
-    """The text, and an encoding that writes it back. Raises ValueError if `data` is not text.
+    """The text, and an encoding that writes it back. Raises NotText if `data` is not text.
 
     Bytes of a legacy code page are kept as they are, not guessed at, so they come through unchanged.
     """
@@ -42,7 +44,7 @@ def decode(data: bytes) -> tuple[str, str]:
     try:
         text = data.decode(encoding, "surrogateescape")
     except UnicodeDecodeError:
-        raise ValueError("it is not text") from None
+        raise NotText("it is not text") from None
     if "\0" in text:
-        raise ValueError("it is not text")
+        raise NotText("it is not text")
     return text.lstrip("\ufeff").rstrip("\x1a"), encoding

@@ -14,15 +14,19 @@ from restore_cli.measure.noise.unmeasured import Marks
 from restore_cli.measure.psf.fitting import Fitting
 from restore_cli.model.blur import Blur, NoBlur
 from restore_cli.model.observation import Observation, with_saturated_as_data
+from restore_cli.notes import Note
 from restore_cli.options import Request
 from restore_cli.options.solver_keys import BASELINES
 from restore_cli.recipes.explanation import Explanation
 
 _RETREAT, _MOST_RETREATS = 2.0, 4  # on the noise: a larger step gets to safety sooner, and overshoots
-_RAN_AWAY = (
-    "the PSF and the noise do not explain the image, and a sharper result would have been mostly noise: "
-    "{}. Check the PSF and --noise"
-)
+
+
+def _ran_away(outcome: str) -> Note:
+    fault = (
+        "the PSF and the noise do not explain the image, and a sharper result would have been mostly noise"
+    )
+    return Note("ran-away", f"{fault}: {outcome}. Check the PSF and --noise")
 
 
 def _with_noise_under(
@@ -71,7 +75,7 @@ def _explained(
     return repaired, Explanation(repaired.noise, blur, marks, barcode, keys)
 
 
-def set_aside(choice: Choice, request: Request, caution: str) -> Choice:
+def set_aside(choice: Choice, request: Request, caution: Note) -> Choice:
     """The same input, only denoised."""
     explanation = choice.recipe.explanation
     blur = Fitting(scale=0.0).applied(replace(explanation.blur, cautions=(caution,)))
@@ -89,13 +93,13 @@ def _safely(choice: Choice, request: Request) -> Choice:
     """Chooses again with more allowance for error, for as long as the choice runs away."""
     for retreats in range(_MOST_RETREATS + 1):
         if not has_run_away(typical := choice.typical, choice.recipe):
-            return choice.warning(*[_RAN_AWAY.format("fell back to a safer one")] * bool(retreats))
+            return choice.warning(*[_ran_away("fell back to a safer one")] * bool(retreats))
         if retreats < _MOST_RETREATS:
             level = _RETREAT * max(typical.noise.level, noise_floor(typical))
             choice = with_error(choice, request, math.sqrt(max(level**2 - choice.recipe.noise.level**2, 0)))
     if request.psf_scale is None:
-        return set_aside(choice, request, _RAN_AWAY.format("it was only denoised"))
-    return choice.warning(_RAN_AWAY.format("even the most cautious one is"))
+        return set_aside(choice, request, _ran_away("it was only denoised"))
+    return choice.warning(_ran_away("even the most cautious one is"))
 
 
 def choose_deblurring(observation: Observation, request: Request, skip_noise: bool = False) -> Choice:

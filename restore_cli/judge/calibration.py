@@ -22,6 +22,7 @@ from restore_cli.measure.psf.spots import centre_of, is_spot
 from restore_cli.measure.psf.testimony import Testimony
 from restore_cli.model.blur import Blur
 from restore_cli.model.observation import Observation
+from restore_cli.notes import Note
 from restore_cli.options import Request
 from restore_cli.options.solver_keys import BASELINES
 from restore_cli.recipes.linearising import is_nonlinear, linearised
@@ -210,16 +211,21 @@ def _error_in_light(observation: Observation, request: Request, fitting: Fitting
     return by_place(measure, part, request, Fitting(error=fitting.error)).error
 
 
-def _cautions_on(scale: float) -> tuple[str, ...]:
+def _cautions_on(scale: float) -> tuple[Note, ...]:
     cure = "Check the PSF and its sampling, or give --psf-scale 1"
     if scale == 0:
-        return (f"the image cannot have been blurred by this PSF, so it was only denoised. {cure}",)
+        return (
+            Note(
+                "psf-set-aside",
+                f"the image cannot have been blurred by this PSF, so it was only denoised. {cure}",
+            ),
+        )
     faults = ["fits the image far better mirrored"] * (scale < 0)
     faults += [f"is too wide for the image, and was narrowed to {abs(scale):.0%}"] * (abs(scale) < _NOTABLE)
-    return (f"the PSF {' but '.join(faults)}. {cure}",) if faults else ()
+    return (Note("psf-changed", f"the PSF {' but '.join(faults)}. {cure}"),) if faults else ()
 
 
-def fitted_to(observation: Observation, request: Request) -> tuple[Fitting, tuple[str, ...]]:
+def fitted_to(observation: Observation, request: Request) -> tuple[Fitting, tuple[Note, ...]]:
     """As `request` has it, or as an automatic run finds it, with the warnings on what was found."""
     # An estimate was fitted to the spectrum, which then shows nothing of its error. It brings its own.
     error = (
@@ -237,5 +243,9 @@ def fitted_to(observation: Observation, request: Request) -> tuple[Fitting, tupl
     cautions = _cautions_on(found.scale) if request.psf_scale is None else ()
     notable = max(_NOTABLE_OVER_NOISE * observation.noise.level, _NOTABLE_ERROR * observation.known.std())
     if request.psf_error is None and found.error > notable:
-        cautions += ("the PSF fits the image poorly, so it was sharpened with caution. Check the PSF",)
+        cautions += (
+            Note(
+                "psf-error", "the PSF fits the image poorly, so it was sharpened with caution. Check the PSF"
+            ),
+        )
     return found, cautions

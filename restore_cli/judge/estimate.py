@@ -21,6 +21,7 @@ from restore_cli.model.blur import Blur, NoBlur
 from restore_cli.model.observation import Observation, mean_and_spread
 from restore_cli.model.psf import radius_of
 from restore_cli.model.varying_blur import VaryingBlur
+from restore_cli.notes import Note, ignored
 from restore_cli.options import Request
 
 _LEAST_SIDE = 32  # pixels: a smaller picture has too few edges to tell a blur from its scene
@@ -46,13 +47,19 @@ def _left_in(verdict: Verdict, parts: Parts | None, boundary: str) -> Blur:
     if parts or verdict.varies:
         where = "sharp {} and blurred {}".format(*parts) if parts else "blurred in more than one way"
         caution = "the blur varies over the frame, so it was left in: crop to the part that matters"
-        return NoBlur(boundary=boundary, words=(f"the picture is {where}",), cautions=(caution,))
+        return NoBlur(
+            boundary=boundary, words=(f"the picture is {where}",), cautions=(Note("blur-varies", caution),)
+        )
     if verdict.is_sharp:
         return NoBlur(boundary=boundary, words=("the picture looks sharp: no blur to undo",))
     caution = (
         "no estimate of the blur can be trusted, so it was left in: state --blur or --psf if you know it"
     )
-    return NoBlur(boundary=boundary, words=("the blur could not be measured",), cautions=(caution,))
+    return NoBlur(
+        boundary=boundary,
+        words=("the blur could not be measured",),
+        cautions=(Note("blur-unknown", caution),),
+    )
 
 
 def _error(observation: Observation, doubt: float) -> float:
@@ -112,21 +119,23 @@ def _blur(found: Finding, observation: Observation, most: int | None, threads: i
         boundary,
         error=_error(observation, max(verdict.doubt, _doubt_of_length(common))),
         words=(f"estimated {_words(common, reduction)}",),
-        cautions=(caution,) * verdict.varies,
+        cautions=(Note("blur-varies", caution),) * verdict.varies,
     )
 
 
-def _bars(image: np.ndarray, is_wanted: bool | None) -> tuple[Barcode | None, tuple[str, ...]]:
+def _bars(image: np.ndarray, is_wanted: bool | None) -> tuple[Barcode | None, tuple[Note, ...]]:
     """Those to be drawn, or why none are. Bars are inferred, and a fence or a horizon can pass for them."""
     barcode = None if is_wanted is False else find_barcode(grey_of(image))
     if barcode is None:
-        return None, ("found no blurred barcode to redraw: crop to the code",) * bool(is_wanted)
+        return None, (Note("no-barcode", "found no blurred barcode to redraw: crop to the code"),) * bool(
+            is_wanted
+        )
     text = barcode.text(image)
     if not (text or is_wanted):
         return None, ()
     outcome = f"they read {text!r}, and the check digit holds" if text else "no decoder confirms them"
     caution = f"drew a barcode's bars over the picture, as inferred: {outcome}. --no-barcode leaves them out"
-    return replace(barcode, is_forced=bool(is_wanted), caution=caution), ()
+    return replace(barcode, is_forced=bool(is_wanted), caution=Note("barcode-drawn", caution)), ()
 
 
 def estimate_blur(
@@ -148,7 +157,7 @@ def estimate_blur(
         return of_stars, None
     barcode, cautions = _bars(observation.image, wants_bars)
     if (stated.star_width or math.inf) < math.inf:
-        cautions += ("ignored --star-width: too few stars agree on a shape. Give their PSF with --psf",)
+        cautions += (ignored("star_width", "too few stars agree on a shape. Give their PSF with --psf"),)
     blur = _blur(one_blur(View(grey, seen), most, barcode is not None, threads), observation, most, threads)
     if barcode and blur.is_pointwise:
         blur = replace(blur, words=("no blur undone but the barcode's",), cautions=())

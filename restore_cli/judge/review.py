@@ -15,6 +15,7 @@ from restore_cli.measure.noise.correlation import Blocks
 from restore_cli.measure.noise.level import estimate_noise, looks_printed
 from restore_cli.measure.noise.sampling import known_blocks
 from restore_cli.model.observation import Observation, ScaledObservation
+from restore_cli.notes import Note
 from restore_cli.options import Request
 from restore_cli.options.solver_keys import BASELINES
 
@@ -89,16 +90,15 @@ class _Seen(NamedTuple):
         return float(np.sqrt(white[is_left].mean())) * blocks.unit if is_notable else 0.0
 
 
-def _mixed(choice: Choice, share: float, is_open: bool, fault: str, cure: str) -> Choice:
+def _mixed(choice: Choice, share: float, is_open: bool, fault: Note, cure: str) -> Choice:
     if share < _LEAST_SHARE:
         return choice
     if not is_open:
-        return choice.warning(f"{fault}: {cure}")
+        return choice.warning(Note(fault.code, f"{fault}: {cure}"))
     share = round(share, 2)
     choice = choice._replace(recipe=replace(choice.recipe, input_share=share))
-    return choice.warning(
-        f"{fault}, so {share:.0%} of the input was mixed back in: {cure}, or give --input-share 0"
-    )
+    outcome = f"so {share:.0%} of the input was mixed back in"
+    return choice.warning(Note(fault.code, f"{fault}, {outcome}: {cure}, or give --input-share 0"))
 
 
 def _denoising(request: Request, choice: Choice, u: np.ndarray) -> Choice:
@@ -106,12 +106,17 @@ def _denoising(request: Request, choice: Choice, u: np.ndarray) -> Choice:
     if not scaled.noise.has_variance or (seen := _Seen.of(scaled, u)) is None:
         return choice
     if request.noise is None and (left := seen.noise_left() * scaled.scale):
-        return choice.warning(
-            f"noise is left in places, where it is stronger than measured: --noise {left:.2g} removes more"
-        )
+        fault = "noise is left in places, where it is stronger than measured"
+        return choice.warning(Note("noise-left", f"{fault}: --noise {left:.2g} removes more"))
     is_open = not request.stated("input_share", "noise", "potential")
     share = seen.scene_share() if choice.repaired.dimensions > 1 else 0.0  # a signal's ramps are meant to go
-    return _mixed(choice, share, is_open, "detail was removed along with the noise", "give a lower --noise")
+    return _mixed(
+        choice,
+        share,
+        is_open,
+        Note("detail-removed", "detail was removed along with the noise"),
+        "give a lower --noise",
+    )
 
 
 def _mismatch(request: Request, choice: Choice, u: np.ndarray) -> float:
@@ -150,12 +155,11 @@ def _deblurring(request: Request, choice: Choice, u: np.ndarray) -> Choice:
     blame = "the estimated blur" if request.blind else "the PSF"
     cure = "state --blur or --psf if you know it" if request.blind else "check the PSF"
     is_open = not request.stated("input_share", "psf_error")
+    fault = Note("ringing", f"undoing {blame} made the picture ring")
     if is_open and share > _MOST_SHARE and request.psf_scale is None:
-        caution = (
-            f"undoing {blame} made the picture ring, so it was only denoised: {cure}, or give --input-share 0"
-        )
+        caution = Note(fault.code, f"{fault}, so it was only denoised: {cure}, or give --input-share 0")
         return set_aside(choice, request, caution)
-    return _mixed(choice, min(share, _MOST_SHARE), is_open, f"undoing {blame} made the picture ring", cure)
+    return _mixed(choice, min(share, _MOST_SHARE), is_open, fault, cure)
 
 
 def reviewed(observation: Observation, request: Request, choice: Choice, u: np.ndarray) -> Choice:
@@ -171,14 +175,18 @@ def reviewed(observation: Observation, request: Request, choice: Choice, u: np.n
             if is_unclipped
             else "check --box and --noise-model"
         )
-        choice = choice.warning(f"the result has {lost:.0%} less light than the input: {cause}")
+        choice = choice.warning(
+            Note("light-lost", f"the result has {lost:.0%} less light than the input: {cause}")
+        )
     if (
         request.ripple is None
         and choice.repaired.dimensions == 1
         and choice.recipe.noise.keys().get("ripple")
     ):
         # In one dimension nothing tells hum from a steady oscillation that is wanted.
-        choice = choice.warning("a steady oscillation was taken for hum, and removed: --ripple none keeps it")
+        choice = choice.warning(
+            Note("hum", "a steady oscillation was taken for hum, and removed: --ripple none keeps it")
+        )
     recipe, scaled = choice.recipe, choice.scaled
     if request.gamma is None and request.is_automatic and choice.repaired.blur.is_pointwise:
         noise = with_tone_curve(recipe.noise, choice.repaired.image, u, scaled.scale, scaled.offset)

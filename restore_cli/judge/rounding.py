@@ -3,6 +3,7 @@
 import numpy as np
 
 from restore_cli.model.units import count_beyond, to_intensity, to_samples
+from restore_cli.notes import Note
 
 _MOST_SAMPLES = 100_000
 # Over the result's deviation: a rounding error that hides the scene, and noise that could be seen.
@@ -12,7 +13,7 @@ _LIGHT = 0.03  # the share of the light that rounding may add or take
 _HALF_THE_GAIN = 0.46
 
 
-def rounding_cautions(observed: np.ndarray, restored: np.ndarray, dtype: np.dtype) -> list[str]:
+def rounding_cautions(observed: np.ndarray, restored: np.ndarray, dtype: np.dtype) -> list[Note]:
     if dtype.kind not in "iu" or count_beyond(restored, dtype):  # floats are then written, or advised
         return []
     places = np.unravel_index(np.arange(0, restored.size, restored.size // _MOST_SAMPLES + 1), restored.shape)
@@ -29,6 +30,5 @@ def rounding_cautions(observed: np.ndarray, restored: np.ndarray, dtype: np.dtyp
     # A faint, even ground rounds all one way, however bright the stars on it are.
     light = abs(float(result.mean(dtype=np.float64)))
     is_lost |= dtype.kind == "u" and abs(float((rounded - result).mean(dtype=np.float64))) > _LIGHT * light
-    return [
-        f"the result is finer than one count, and {dtype} rounds most of the gain away: give --dtype float32"
-    ] * is_lost
+    fault = f"the result is finer than one count, and {dtype} rounds most of the gain away"
+    return [Note("rounding", f"{fault}: give --dtype float32")] * is_lost

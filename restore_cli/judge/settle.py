@@ -13,6 +13,7 @@ from restore_cli.measure.noise.kinds import kind_for
 from restore_cli.model.observation import Observation, ScaledObservation
 from restore_cli.model.potentials import Potential
 from restore_cli.model.priors import GradientPrior
+from restore_cli.notes import Note
 from restore_cli.options import Request
 from restore_cli.options.solver_keys import BASELINES
 from restore_cli.recipes.explanation import Explanation, unclipped_if_asked
@@ -26,7 +27,7 @@ class Choice(NamedTuple):
     typical: Observation  # the same, under its blur
     scaled: ScaledObservation  # and ready to be solved
 
-    def warning(self, *cautions: str) -> "Choice":
+    def warning(self, *cautions: Note) -> "Choice":
         return self._replace(recipe=replace(self.recipe, cautions=(*self.recipe.cautions, *cautions)))
 
 

@@ -11,6 +11,7 @@ from restore_cli.model.blur import Blur, NoBlur
 from restore_cli.model.observation import Observation
 from restore_cli.model.units import raised
 from restore_cli.model.varying_blur import VaryingBlur
+from restore_cli.notes import Note
 from restore_cli.options import Request
 
 if TYPE_CHECKING:
@@ -114,7 +115,9 @@ def blur_of_stars(observation: Observation, grey: np.ndarray, stated: Request) -
     words = f"PSF from {census.stars} stars, {across} pixels wide"
     if usual < _UNDERSAMPLED:
         caution = f"the stars are undersampled, at {across} pixels wide, so they were not narrowed"
-        return NoBlur(boundary=boundary, words=("a field of sharp stars",), cautions=(caution,))
+        return NoBlur(
+            boundary=boundary, words=("a field of sharp stars",), cautions=(Note("undersampled", caution),)
+        )
     blur = Blur(census.kernels[0].astype(float))
     if len(census.kernels) > 1:
         blur = VaryingBlur.of(census.kernels.astype(float), grey.shape)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from restore_cli.model.observation import ScaledObservation
+from restore_cli.notes import Note, ignored
 from restore_cli.options import BLEND_KEYS, Request
 from restore_cli.options.keys import keys_of
 from restore_cli.options.noise_keys import NoiseKeys
@@ -19,7 +20,7 @@ def _is_on(value: object) -> bool:
     return hasattr(value, "shape") or value not in (None, 0, (), (0, 0), "none")
 
 
-def unused_options(request: Request, recipe: Recipe, scaled: ScaledObservation) -> Iterator[str]:
+def unused_options(request: Request, recipe: Recipe, scaled: ScaledObservation) -> Iterator[Note]:
     main, noise = recipe.main, recipe.noise
     reasons = {
         **dict.fromkeys(("p", "theta", "scad_a"), f"{main.estimator.prior.potential.name} has no such shape"),
@@ -32,8 +33,8 @@ def unused_options(request: Request, recipe: Recipe, scaled: ScaledObservation) 
     if isinstance(recipe, BaselineRecipe):
         for name in request.stated(*BLEND_KEYS, "blend"):
             reasons.pop(name, None)
-            yield f"ignored --{name.replace('_', '-')}: {main.solver.name} has no prior"
+            yield ignored(name, f"{main.solver.name} has no prior")
     used = (noise.simulation_defaults(request) if request.simulate else {}) | recipe.keys()
     for name, value in request.stated(*(name for name in reasons if name not in _ALWAYS_READ)).items():
         if _is_on(value) and not _is_on(used.get(name)) and str(value) not in _HARMLESS.get(name, ()):
-            yield f"ignored --{name.replace('_', '-')}: {reasons[name]}"
+            yield ignored(name, reasons[name])

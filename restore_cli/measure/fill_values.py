@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from restore_cli.measure.noise import ranks
+from restore_cli.notes import Note
 from restore_cli.options import Request
 
 _GAP = 11  # empty octaves of distance from the middle. From about there on, a deblur rings around one pixel
@@ -104,8 +105,9 @@ def usual_range(pieces: Callable[[], Iterable[np.ndarray]], request: Request) ->
     return None if are_outliers else usual
 
 
-def fill_note(count: int) -> str:
-    return (
+def fill_note(count: int) -> Note:
+    return Note(
+        "fill-values",
         f"took {count} sample{'s' * (count > 1)} far from all the others for fill values, and left "
-        f"{'them' if count > 1 else 'it'} unchanged; NaN or --mask has them filled in"
+        f"{'them' if count > 1 else 'it'} unchanged; NaN or --mask has them filled in",
     )

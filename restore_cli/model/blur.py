@@ -17,6 +17,7 @@ from restore_cli.model.convolution import (
     is_symmetric,
     padded_grid,
 )
+from restore_cli.notes import Note
 
 _HAZY_SIZE = 20_000  # voxels of a PSF: a larger one makes every solve dear, and no scene comes back flat
 
@@ -34,7 +35,7 @@ class Blur:
     share: float = 1.0  # of a voxel's light that falls in the stack. The result keeps to the stack's total
     star_width: float = 0.0  # at half maximum, of the stars in the result; 0 if the blur is undone in full
     words: tuple[str, ...] = ()  # for the user, on what was measured or changed
-    cautions: tuple[str, ...] = ()  # what the user should be warned of
+    cautions: tuple[Note, ...] = ()  # what the user should be warned of
     is_estimated: bool = False  # already, from a larger image than the one at hand
 
     # Whether each sample sees only its own pixel. Solvers then have closed forms, and need no transform.

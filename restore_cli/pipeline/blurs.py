@@ -14,6 +14,7 @@ from restore_cli.model.blur import Blur, NoBlur
 from restore_cli.model.psf import check_width, named_psf, trimmed, widest_for
 from restore_cli.model.units import is_scaled
 from restore_cli.model.varying_blur import VaryingBlur
+from restore_cli.notes import Note
 from restore_cli.options import Request, filled
 from restore_cli.options.blur_keys import OPTICS_KEYS, UNSTATED, BlurKeys
 from restore_cli.options.keys import keys_of
@@ -46,14 +47,14 @@ def _given(request: Request, layout: Layout) -> Blur:
     blur = replace(blur, boundary=boundary_for(request))
     if request.raw_psf and floor_of(blur.psf):
         caution = "the PSF has a background or noise, which deblurring takes for haze: leave out --raw-psf"
-        return replace(blur, words=tuple(steps), cautions=(caution,))
+        return replace(blur, words=tuple(steps), cautions=(Note("raw-psf", caution),))
     return replace(blur, words=(f"PSF: {', '.join(steps)}",) if steps else ())
 
 
 def _optical(request: Request, layout: Layout) -> Blur:
     if request.wavelength == (microscopes.NO_PSF,):
         caution = "a channel that is not fluorescence has no PSF from the optics, and was only denoised"
-        return NoBlur(cautions=(caution,))
+        return NoBlur(cautions=(Note("no-optics", caution),))
     scope = microscopes.microscope_of(request, layout)
     boundary, half = boundary_for(request), layout.length("Z") // 2
     psf = trimmed(microscopes.psf_of(scope, request, layout, boundary == "periodic"))

@@ -13,6 +13,7 @@ import numpy as np
 from restore_cli import progress
 from restore_cli.measure.noise.kinds import kind_for
 from restore_cli.model.mosaic import Packing
+from restore_cli.notes import Note
 from restore_cli.options import Request, as_config, filled, parse_keys, split
 from restore_cli.pipeline.inputs import Input
 from restore_cli.pipeline.layout import Layout
@@ -98,7 +99,7 @@ class MosaicSettlement:
     """As a `Settlement`. The second grid takes the settings of the first, whose history and energy count."""
 
     def __init__(self, source: Input, with_risk: bool) -> None:
-        self.source, self.notes = source, list[str]()
+        self.source, self.notes = source, list[Note]()
         progress.stage("measuring the noise")
         self._observed, self._reject = _without_outliers(source)
         packed = self._packed(0, source.request)
@@ -168,6 +169,6 @@ class MosaicSettlement:
         words = f"{request.mosaic} mosaic, " + f"{100 * share:.2g}% outliers, " * bool(reject)
         result.lines = [line.after(words) for line in result.lines]
         # Fine texture passes for leftover noise in one colour. And the file's black level was not stated.
-        idle = ("noise is left in places", *["ignored --offset"] * (request.offset is None))
-        result.cautions = [note for note in result.cautions if not note.startswith(idle)]
+        idle = ("noise-left", *["ignored-offset"] * (request.offset is None))
+        result.cautions = [note for note in result.cautions if note.code not in idle]
         return result

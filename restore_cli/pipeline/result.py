@@ -3,13 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from os import PathLike, fspath
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from restore_cli.deferring import Deferring, on_first_use
 from restore_cli.measure.noise.kind import NoiseKind
 from restore_cli.model.units import count_beyond, to_samples
+from restore_cli.notes import Note
 from restore_cli.options import RECIPROCALS, Request, as_config, key_name, override, parse_keys
 from restore_cli.progress import Progress, followed
 from restore_cli.recipes.wording import Line
@@ -34,9 +35,9 @@ class Summary:
     psnr: float | None = None
     ssim: float | None = None
     findings: dict[str, float] = field(default_factory=dict)  # lift's lower_bound and gap; a sweep's risk
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     lines: list[Line] = field(default_factory=list, repr=False)  # each layer's recipe, in words
-    cautions: list[str] = field(default_factory=list, repr=False)  # those of the notes that are on recipes
+    cautions: list[Note] = field(default_factory=list, repr=False)  # those of the notes that are on recipes
     psfs: list[np.ndarray] = field(default_factory=list, repr=False)  # each layer's (Z, Y, X), as it was used
     # Each layer's (rows, columns, Y, X) if its blur varies over the frame. `psfs` then has a typical one.
     psf_grids: list[np.ndarray | None] = field(default_factory=list, repr=False)
@@ -75,13 +76,14 @@ class Result(Summary, Deferring):
         """The restored image with the input's shape, type and scale."""
         return to_samples(self.intensities, self.dtype)
 
-    def note_clipping(self) -> None:
-        """For a caller in Python. A file is given a wider type instead."""
+    def finish_notes(self) -> None:
+        """For a caller in Python: note any clipping, which a file is spared, and leave plain strings."""
         if count := count_beyond(self.intensities, self.dtype):
+            cure = "`intensities` keeps them, and so does dtype='float32'"
             self.notes.append(
-                f"{count} samples of `image` are clipped to {self.dtype}: `intensities` keeps them, "
-                "and so does dtype='float32'"
+                Note("clipped", f"{count} samples of `image` are clipped to {self.dtype}: {cure}")
             )
+        self.notes = cast(list[Note], list(map(str, self.notes)))
 
     @on_first_use
     def history(self) -> list[Row]:
@@ -103,7 +105,7 @@ class Result(Summary, Deferring):
         steering = {"strength": strength, "colour_strength": colour_strength, "region": region}
         keys, (command, stated) = parse_keys(steering), self.call
         result = followed(lambda: self.resteer(keys), progress)
-        result.note_clipping()
+        result.finish_notes()
         result.call = command, {name: value for name, value in stated.items() if name not in steering} | keys
         return result
 

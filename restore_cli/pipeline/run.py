@@ -11,6 +11,7 @@ import numpy as np
 from restore_cli import progress
 from restore_cli.judge.rounding import rounding_cautions
 from restore_cli.measure.fill_values import fill_note
+from restore_cli.notes import Note, ignored
 from restore_cli.options import KEYS, Request
 from restore_cli.pipeline import scores
 from restore_cli.pipeline.blurs import has_blur
@@ -23,12 +24,12 @@ from restore_cli.recipes.strength import Dose, colour_in, colour_in_mosaic
 from restore_cli.solvers.loop import Row
 
 # These warnings are about how much was smoothed, which a strength has taken into the user's own hands.
-_ON_SMOOTHING = ("noise is left in places", "detail was removed")
+_ON_SMOOTHING = ("noise-left", "detail-removed")
 
 
 class _Settled(Protocol):
     source: Input
-    notes: list[str]
+    notes: list[Note]
 
     def restored(self, region: Region, factor: float, kept: float | None, record: bool) -> Result: ...
 
@@ -44,16 +45,15 @@ def _score(source: Input, result: Result) -> None:
     result.ssim = float(np.mean(similarities)) if similarities else None
 
 
-def run_notes(layout: Layout, request: Request, missing: int, result: Summary) -> list[str]:
+def run_notes(layout: Layout, request: Request, missing: int, result: Summary) -> list[Note]:
     notes = list(dict.fromkeys(result.cautions))
     if request.axes is None and layout.plane_count > 1:
-        notes.append(f"took shape {layout.shape} for a stack of images; --axes ZYX would make it a volume")
-    if missing:
-        notes.append(f"filled in {missing} missing samples")
+        cure = "--axes ZYX would make it a volume"
+        notes.append(Note("stack", f"took shape {layout.shape} for a stack of images; {cure}"))
+    notes += [Note("filled-in", f"filled in {missing} missing samples")] * bool(missing)
     if not result.converged and request.tol != 0:
-        notes.append(
-            f"stopped at the iteration limit ({result.iterations}) before converging; raise --max-iter"
-        )
+        words = f"stopped at the iteration limit ({result.iterations}) before converging; raise --max-iter"
+        notes.append(Note("unconverged", words))
     return notes
 
 
@@ -101,11 +101,11 @@ def _steered(settled: _Settled, request: Request, record: bool, started: float) 
     result.observed, result.reference = part.observed, part.reference
     result.energy = result.energy if part is settled.source else None
     if strength != 1 or colour not in (None, 1):
-        result.cautions = [words for words in result.cautions if not words.startswith(_ON_SMOOTHING)]
+        result.cautions = [note for note in result.cautions if note.code not in _ON_SMOOTHING]
         words = f", at strength {strength:g}" + ("" if colour is None else f" and {colour:g} for colour")
         result.lines = [line.before(words) for line in result.lines]
     if request.colour_strength is not None and colour is None:
-        result.cautions.append("ignored --colour-strength: the input has no colour")
+        result.cautions.append(ignored("colour_strength", "the input has no colour"))
     if request.chooses_weight and request.dtype is None and strength >= 1:
         result.cautions += rounding_cautions(part.observed, result.intensities, result.dtype)
     result.seconds = time.perf_counter() - started

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from restore_cli.notes import Note, ignored
 from restore_cli.options import KEYS, Request
 from restore_cli.pipeline.blurs import has_blur
 from restore_cli.pipeline.layout import Layout
@@ -35,8 +36,9 @@ def better_axes(layout: Layout, request: Request, read: Read) -> str | None:
     return _BANDS_LAST if lead_of_bands_last(read(centre), layout.shape) > 0 else None
 
 
-def turned_note(layout: Layout) -> str:
-    return f"took the last axis of shape {layout.shape} for bands; --axes TYX would make it a stack of images"
+def turned_note(layout: Layout) -> Note:
+    cure = "--axes TYX would make it a stack of images"
+    return Note("bands-last", f"took the last axis of shape {layout.shape} for bands; {cure}")
 
 
 def series_plans(layout: Layout, request: Request, read: Read) -> list[Plan]:
@@ -57,7 +59,7 @@ def add_series_keys(plans: list[Plan], summary: Summary) -> None:
         config.update({name: KEYS[name].write(value) for name, value in keys.items()})
 
 
-def unused_series(plans: list[Plan], request: Request) -> list[str]:
+def unused_series(plans: list[Plan], request: Request) -> list[Note]:
     is_asked = any(request.series) if request.series else request.series_noise and not plans[0].keys
     if not is_asked or all(plan.recipe for plan in plans):
         return []
@@ -69,4 +71,4 @@ def unused_series(plans: list[Plan], request: Request) -> list[str]:
         reason = "no noise could be measured across the planes; give --series-noise level=SIGMA"
     else:
         reason = "a stated model takes the planes one by one, unless --series is given"
-    return [f"ignored --series{'' if request.series else '-noise'}: {reason}"]
+    return [ignored("series" if request.series else "series_noise", reason)]

@@ -10,6 +10,7 @@ import numpy as np
 
 from restore_cli import progress
 from restore_cli.judge.settle import can_skip_noise
+from restore_cli.notes import Note
 from restore_cli.options import Request
 from restore_cli.pipeline import durations
 from restore_cli.pipeline.gathering import Gathering
@@ -45,7 +46,7 @@ class Settlement:
         with_config: bool = False,
         requests: Sequence[Request | None] = (),
     ) -> None:
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
         if axes := better_axes(source.layout, source.request, source.observed.__getitem__):
             source, self.notes = _with_axes(source, axes), [turned_note(source.layout)]
         self.source, request = source, source.request

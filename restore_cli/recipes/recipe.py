@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from restore_cli.errors import InputError
+from restore_cli.errors import UnsuitedSolver
 from restore_cli.measure.noise.kind import NoiseKind
 from restore_cli.model.blur import Blur
 from restore_cli.model.observation import UNBOUNDED, ScaledObservation
 from restore_cli.model.problem import Problem
+from restore_cli.notes import Note
 from restore_cli.recipes.explanation import Explanation
 from restore_cli.solvers.estimators import Estimator
 from restore_cli.solvers.solve import solver_for
@@ -53,7 +54,7 @@ class Recipe:
     input_share: float = 0.0  # of the result
     threads: int = 1
     seed: int = 0
-    cautions: tuple[str, ...] = ()  # what the user should be warned of
+    cautions: tuple[Note, ...] = ()  # what the user should be warned of
     noise_factor: float = 1.0  # it is solved and finished as if the noise were this many times as strong
 
     @classmethod
@@ -67,7 +68,7 @@ class Recipe:
         """The first estimator takes what the others' shares leave. `stated` has the solver's keys."""
         (_, main), *others = shares
         problem, cautions = main.problem(scaled), [*explanation.blur.cautions]
-        cautions += [explanation.barcode.caution] if explanation.barcode else []
+        cautions += filter(None, [explanation.barcode and explanation.barcode.caution])
         members = [Member(1 - sum(share for share, _ in others), main, solver_for(problem, stated))]
         for share, estimator in others:
             own = estimator.problem(scaled)
@@ -77,10 +78,10 @@ class Recipe:
             passed_on = {key: value for key, value in passed_on.items() if is_kin or key == "max_iter"}
             try:
                 solver = solver_for(own, {"effort": stated.get("effort", "normal"), **passed_on})
-            except InputError as error:
+            except UnsuitedSolver as error:
                 solver = solver_for(own, {"max_iter": members[0].solver.max_iter})
                 cautions.append(
-                    f"a member of the blend used {solver.name}, since {str(error).split('. ')[0]}"
+                    Note("other-solver", f"a member of the blend used {solver.name}, since {error.reason}")
                 )
             members.append(Member(share, estimator, solver))
         threads, seed = stated.get("threads", 1), stated.get("seed", 0)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from restore_cli.errors import InputError
+from restore_cli.errors import UnsuitedSolver
 from restore_cli.lazy import LazyTable
 from restore_cli.model.gradient import dimensions_of
 from restore_cli.model.hessian import HessianPrior, RootPrior
@@ -60,16 +60,22 @@ def _best_algorithm(problem: Problem, stated: Mapping[str, Any]) -> str:
     )
 
 
+def _unsuited(reason: str, cure: str = "") -> UnsuitedSolver:
+    error = UnsuitedSolver(reason + cure)
+    error.reason = reason
+    return error
+
+
 def solver_for(problem: Problem, stated: Mapping[str, Any]) -> Solver:
     """With the `stated` keys that it reads, and defaults for the rest. Refuses a senseless pairing."""
     name, stop = stated.get("algorithm") or _best_algorithm(problem, stated), stated.get("stop")
     if objection := _objection(SOLVERS[name], problem):
         working = [other for other, kind in SOLVERS.items() if not _objection(kind, problem)]
-        raise InputError(f"algorithm {name} cannot solve this: {objection}. Use {', '.join(working)}")
+        raise _unsuited(f"algorithm {name} cannot solve this: {objection}", f". Use {', '.join(working)}")
     if stop == "wu" and name != "admm":
-        raise InputError(f"stop: wu is a rule for admm, not {name}: use --stop change or --algorithm admm")
+        raise _unsuited(f"stop: wu is a rule for admm, not {name}: use --stop change or --algorithm admm")
     if stated.get("average") and (name != "admm" or "beta" not in stated or stop == "change"):
-        raise InputError("average is for plain admm: give --beta, and leave out --algorithm and --stop")
+        raise _unsuited("average is for plain admm: give --beta, and leave out --algorithm and --stop")
     return SOLVERS[name].of(problem, stated)
 
 

@@ -15,6 +15,7 @@ from restore_cli.measure.psf.resampling import centre_of_mass, scaled
 from restore_cli.model.blur import Blur, NoBlur
 from restore_cli.model.psf import named_psf, stacked
 from restore_cli.model.varying_blur import VaryingBlur
+from restore_cli.notes import Note
 from restore_cli.options import Request
 from restore_cli.pipeline.psf_grids import mosaic_of
 from tests.support import blocks, noisy, psnr, smooth_scene
@@ -198,7 +199,8 @@ def test_tiles_share_an_estimate_from_the_whole_plane(restore, monkeypatch):
     clean = scene((40, 600))
     np.save("in.npy", image := blurred(clean, SHAKE))
     shown = estimating(
-        monkeypatch, VaryingBlur.of(SHAKE, clean.shape, words=("found it",), cautions=("beware",))
+        monkeypatch,
+        VaryingBlur.of(SHAKE, clean.shape, words=("found it",), cautions=(Note("blur-varies", "beware"),)),
     )
     run = restore(f"deblur in.npy -o out.npy --max-memory 4M --save-psf used.npy {FLAGS} --max-iter 40")
     assert all(words in run.err for words in ("tiles", "found it", "beware"))

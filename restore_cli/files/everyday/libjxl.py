@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from restore_cli.errors import CurableFault
 from restore_cli.files.source import Source
 from restore_cli.files.tags import colours as codes
 from restore_cli.files.tags.colours import Colours
@@ -122,7 +123,9 @@ def decoded(data: bytes, source: Source) -> Decoded:
         _call("DecoderProcessInput", decoder, expected=_HAS_COLOURS)
         _call("DecoderGetBasicInfo", decoder, info)
         if info[_IS_ANIMATED]:
-            raise ValueError("it is animated, and only its first frame would be kept; use a multi-page TIFF")
+            raise CurableFault(
+                "it is animated, and only its first frame would be kept; use a multi-page TIFF"
+            )
         has_alpha = bool(info[_ALPHA_BITS])
         shape = tuple(map(int, (info[_HEIGHT], info[_WIDTH], info[_COLOURS] + has_alpha)))
         dtype = np.dtype(

@@ -5,6 +5,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from PIL import Image
 
+from restore_cli.errors import CurableFault
 from restore_cli.files.picture import Picture, Tags, from_channels
 from restore_cli.files.source import Source
 from restore_cli.files.tags import photoshop
@@ -28,7 +29,7 @@ def opened(source: Source, *kinds: str) -> Any:
     size = {"I": 4, "F": 4, "I;16": 2, "I;16B": 2}.get(image.mode, 1)
     source.admit((image.height, image.width, len(image.getbands())), np.dtype(f"u{size}"))
     if image.format in _MAY_BE_ANIMATED and getattr(image, "n_frames", 1) > 1:
-        raise ValueError("it is animated, and only its first frame would be kept; use a multi-page TIFF")
+        raise CurableFault("it is animated, and only its first frame would be kept; use a multi-page TIFF")
     return image
 
 

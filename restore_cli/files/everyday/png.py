@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, BinaryIO
 import imagecodecs
 import numpy as np
 
+from restore_cli.errors import CurableFault
 from restore_cli.files.everyday import png_text
 from restore_cli.files.picture import Picture, from_channels
 from restore_cli.files.source import Source
@@ -77,7 +78,7 @@ def read(source: Source) -> list[Picture]:
     chunks = list(_chunks(data))
     named = dict(chunks)
     if b"acTL" in named:
-        raise ValueError("it is animated, and only its first frame would be kept; use a multi-page TIFF")
+        raise CurableFault("it is animated, and only its first frame would be kept; use a multi-page TIFF")
     pixels = imagecodecs.png_decode(data)
     picture = from_channels(pixels, "png", pixels.ndim == 3 and pixels.shape[2] in (2, 4))
     if colour_type == _PALETTE and picture.alpha is not None and picture.alpha.min() >= _NEARLY_OPAQUE:

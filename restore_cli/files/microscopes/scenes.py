@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from restore_cli.errors import CurableFault
 from restore_cli.files.optics import Optics
 from restore_cli.files.picture import Picture
 from restore_cli.files.stored import arranged
@@ -26,7 +27,7 @@ def scenes_of(
         letter for letter in axes if letter in "TLZYXC" and (picture.length(letter) > 1 or letter == "X")
     )
     if (count := math.prod(map(picture.length, others))) > _MOST_SCENES:
-        raise ValueError(
+        raise CurableFault(
             f"it declares {count} images, and the limit is {_MOST_SCENES}; export fewer to a file"
         )
     for place in np.ndindex(*map(picture.length, others)):

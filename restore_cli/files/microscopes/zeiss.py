@@ -10,6 +10,7 @@ import czifile
 import imagecodecs
 import numpy as np
 
+from restore_cli.errors import CurableFault
 from restore_cli.files.claims import check_claim
 from restore_cli.files.lengths import positive
 from restore_cli.files.microscopes.scenes import numbered, scenes_of
@@ -113,7 +114,7 @@ def read(source: Source) -> list[Picture]:
     root, scenes = ElementTree.fromstring(file.metadata() or "<none/>"), defaultdict(list)
     for entry in sorted(file.subblock_directory, key=lambda entry: entry.mosaic_index or 0):
         if entry.file_part:
-            raise ValueError("it is split over several files; save it from ZEN as one")
+            raise CurableFault("it is split over several files; save it from ZEN as one")
         if entry.stored_shape == entry.shape:  # the others are the smaller levels of a pyramid
             scenes[dict(zip(entry.axes, entry.start, strict=True)).get("S", 0)].append(entry)
     names = {

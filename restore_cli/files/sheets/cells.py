@@ -9,6 +9,8 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from restore_cli.errors import CurableFault
+
 _MISSING = {"", "nan", "na", "n/a", "null", "none"}
 _FORMULA_ERROR = re.compile(r"\s*#(N/A|[A-Z/0]+[!?])\s*")
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?)", re.IGNORECASE | re.ASCII)
@@ -63,7 +65,7 @@ def _commas_are_decimal(lines: list[str]) -> bool:
         return False
     if first:
         return True
-    raise ValueError(
+    raise CurableFault(
         f"'{rows[0][0].strip()}' may be one number with a decimal comma or two columns; "
         "add a header row, or use decimal points"
     )
@@ -88,7 +90,7 @@ def _decimal_mark(rows: list[list[str]], delimiter: str) -> str:
     votes = Counter((number(cell, ".") is None, number(cell, ",") is None) for row in rows for cell in row)
     for_comma, for_point = votes[True, False], votes[False, True]
     if for_comma == for_point == 0 and delimiter != ";":
-        raise ValueError(
+        raise CurableFault(
             f"the comma in '{next(filter(_is_numeric, marked)).strip()}' may mark decimals or thousands; "
             "use decimal points and no grouping"
         )

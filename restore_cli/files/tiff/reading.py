@@ -9,6 +9,7 @@ import numpy as np
 import tifffile
 from tifffile import PHOTOMETRIC
 
+from restore_cli.errors import CurableFault
 from restore_cli.files.axes import SPARE_LETTERS
 from restore_cli.files.picture import Blanks, Picture, Scale
 from restore_cli.files.source import Source
@@ -112,7 +113,9 @@ def _picture(series: Any, mask: Array | None, source: Source) -> Picture:
     is_jpeg = page.photometric == PHOTOMETRIC.YCBCR and page.compression in (6, 7)
     sensor = cfa.sensor_of(page)
     if page.photometric not in (0, 1, 2, 3, 5, PHOTOMETRIC.CFA) and not is_jpeg:
-        raise ValueError(f"its colour space is {PHOTOMETRIC(page.photometric).name}; save it as RGB or grey")
+        raise CurableFault(
+            f"its colour space is {PHOTOMETRIC(page.photometric).name}; save it as RGB or grey"
+        )
     samples, nodata, alpha = samples_of(series, source), geo.nodata(page), None
     # ImageJ's palette is a way to display the samples, not what they mean.
     has_palette = page.photometric == PHOTOMETRIC.PALETTE and not series.parent.is_imagej

@@ -6,7 +6,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from pydicom import Dataset, uid
 
-from restore_cli.errors import InputError
+from restore_cli.errors import CurableFault, InputError
 from restore_cli.files.axes import in_order, renamed
 from restore_cli.files.claims import check_claim
 from restore_cli.files.picture import Picture, Scale
@@ -32,7 +32,7 @@ def frames_of(source: Source, header: Any, path: Any = None) -> list[Frame]:
         stored = header.buffer.seek(0, io.SEEK_END)
     check_claim(count, "frames", pixels.least_frame_bytes(header), stored)
     if not 0 < count <= _MOST_FRAMES:
-        raise ValueError(f"it declares {count} frames, and may have 1 to {_MOST_FRAMES}; save it as NIfTI")
+        raise CurableFault(f"it declares {count} frames, and may have 1 to {_MOST_FRAMES}; save it as NIfTI")
     mosaic = mosaics.mosaic_of(header)
     return [Frame(header, index, path, mosaic) for index in range(mosaic.slices if mosaic else count)]
 

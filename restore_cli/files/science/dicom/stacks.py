@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from restore_cli.errors import CurableFault
 from restore_cli.files.lengths import in_seconds, positive
 from restore_cli.files.picture import Blanks, Picture, Scale
 from restore_cli.files.science.dicom import pixels
@@ -71,7 +72,7 @@ def _grid(frames: list[Frame]) -> tuple[np.ndarray, np.ndarray | None]:
     listed = np.array(frames, object)
     if mosaic := frames[0].mosaic:  # each is a whole volume, though it may have moved since the first
         if len({one.mosaic and one.mosaic.slices for one in frames}) > 1:
-            raise ValueError(
+            raise CurableFault(
                 "the mosaics of one series differ in their slices; put each kind in its own folder"
             )
         corners = [frame.position for frame in frames[: mosaic.slices]]

@@ -11,7 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from restore_cli.errors import InputError
+from restore_cli.errors import CurableFault, InputError
 from restore_cli.files.axes import SPARE_LETTERS
 from restore_cli.files.picture import Picture
 from restore_cli.files.science import conventions
@@ -65,12 +65,14 @@ def _check_storage(source: Source, dataset: Any, depth: int = 0) -> None:
     folder = Path(dataset.file.filename).parent
     for name, *_ in dataset.external or ():  # which the library looks for in the working folder
         source.beside(name, folder)
-        raise ValueError(f"the samples of {dataset.name} lie in the raw file {name}; join them with h5repack")
+        raise CurableFault(
+            f"the samples of {dataset.name} lie in the raw file {name}; join them with h5repack"
+        )
     for part in dataset.virtual_sources() if dataset.is_virtual else ():
         path = source.beside(dataset.file.filename if part.file_name == "." else part.file_name, folder)
         found = _follow(source, _open(source, path), part.dset_name) if path.is_file() else None
         if found is None or depth >= _MOST_LINKS:
-            raise ValueError(
+            raise CurableFault(
                 f"{dataset.name} needs {part.dset_name} in {part.file_name}; put that file beside it"
             )
         source.size += path.stat().st_size
@@ -207,7 +209,7 @@ def read(source: Source) -> list[Picture]:
     groups = {name: node for node, name in walk.names.items() if isinstance(node, h5py.Group)}
     pictures = imaris.images_among(source, groups, pictures)
     if walk.notes and not any(picture.role == "image" for picture in pictures):
-        raise ValueError(f"{walk.notes[0]}; put the data beside it")
+        raise CurableFault(f"{walk.notes[0]}; put the data beside it")
     for picture in pictures:
         picture.aliases, picture.notes = tuple(walk.other_paths(picture.names[0])), walk.notes
     return pictures

@@ -6,6 +6,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from restore_cli.errors import CurableFault
 from restore_cli.files import seals
 from restore_cli.files.formats import FORMATS
 from restore_cli.files.picture import Blanks, Picture, Scale
@@ -50,7 +51,7 @@ def read(source: Source) -> list[Picture]:
     if 0 in data[:4]:  # later versions start with text
         data = _from_version_4(data)
     if data[HEADER_BYTES - 4 : HEADER_BYTES] not in (b"\0\1IM", b"\1\0MI"):
-        raise ValueError("its header is damaged or of an unknown version; save it again with -v7")
+        raise CurableFault("its header is damaged or of an unknown version; save it again with -v7")
     file = MatFile(source, data)
     return [_picture(source, file, variable) for variable in file.variables() if variable.stored.size > 1]
 

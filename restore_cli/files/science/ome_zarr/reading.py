@@ -13,6 +13,7 @@ from xml.etree import ElementTree
 import numpy as np
 import zarr
 
+from restore_cli.errors import CurableFault
 from restore_cli.files import ome_reading
 from restore_cli.files.axes import SPARE_LETTERS
 from restore_cli.files.lengths import in_seconds
@@ -164,7 +165,7 @@ def _picture(source: Source, root: Path, folder: Path) -> Picture:
 
 def read(source: Source) -> list[Picture]:
     if source.path is None or not source.is_folder:
-        raise ValueError("it is a file, and a Zarr is a folder; unpack it first")
+        raise CurableFault("it is a file, and a Zarr is a folder; unpack it first")
     root = source.path.resolve()
     _check_tree(source, root)
     pictures = [_picture(source, root, folder) for folder in _nodes(root)]

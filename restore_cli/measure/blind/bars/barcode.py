@@ -12,6 +12,7 @@ from restore_cli.measure.blind.bars.fit import fit_bars
 from restore_cli.measure.blind.bars.locate import STEP, Field, find_field, profile_of
 from restore_cli.measure.blind.bars.model import Bars
 from restore_cli.measure.blind.crops import grey_of, reduced
+from restore_cli.notes import Note
 
 _LONGEST_SIDE = 1000  # of the picture as it is searched: more finds smaller codes, and takes longer
 _LEAST_CONTRAST = 0.04  # the profile's deviation over its mean
@@ -60,7 +61,7 @@ class Barcode:
     reduction: int
     checksum: int  # of the picture that it was found in
     is_forced: bool = False  # to be drawn whether a decoder reads it or not
-    caution: str = ""  # what the user is told of drawing it
+    caution: Note | None = None  # what the user is told of drawing it
 
     def _window(self, shape: tuple[int, ...]) -> tuple[slice, ...]:
         across = self.bars.profile.places
