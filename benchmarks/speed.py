@@ -26,7 +26,7 @@ from restore_cli import deblur, denoise
 from restore_cli.model.blur import Blur, NoBlur
 from restore_cli.model.observation import Observation, ScaledObservation
 from restore_cli.model.potentials import Potential
-from restore_cli.model.priors import GradientPrior
+from restore_cli.model.priors.gradient import GradientPrior
 from restore_cli.model.problem import Problem
 from restore_cli.options import POTENTIALS
 from restore_cli.solvers.fused import FusedStepper

@@ -8,14 +8,14 @@ Entry = TypeVar("Entry")
 
 
 class LazyTable(Mapping[str, Entry]):
-    """Maps each name to the class called so in the module of that name in `package`."""
+    """Maps each name to a class, given as "module.Class" within `package`."""
 
-    def __init__(self, package: str, **classes: str) -> None:
+    def __init__(self, package: str, classes: Mapping[str, str]) -> None:
         self._package, self._classes = package, classes
 
     def __getitem__(self, name: str) -> Entry:
-        attribute = self._classes[name]
-        entry: Entry = getattr(importlib.import_module(f"{self._package}.{name}"), attribute)
+        module, _, attribute = self._classes[name].rpartition(".")
+        entry: Entry = getattr(importlib.import_module(f"{self._package}.{module}"), attribute)
         return entry
 
     def __iter__(self) -> Iterator[str]:

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from restore_cli.judge.by_place import by_place
-from restore_cli.judge.candidates import Candidate, NoiseUnits
+from restore_cli.judge.candidates import Candidate, keys_of_candidate
 from restore_cli.judge.deblurring import excerpt_of, noise_floor
 from restore_cli.judge.tone_curve import Curve, curve_of
 from restore_cli.measure.psf.fitting import Fitting, centred
@@ -22,6 +22,7 @@ from restore_cli.measure.psf.spots import centre_of, is_spot
 from restore_cli.measure.psf.testimony import Testimony
 from restore_cli.model.blur import Blur
 from restore_cli.model.observation import Observation
+from restore_cli.model.priors.prior import NoiseUnits
 from restore_cli.notes import Note
 from restore_cli.options import Request
 from restore_cli.options.solver_keys import BASELINES
@@ -122,7 +123,9 @@ def _stray(evidence: Testimony, psf: np.ndarray, fit: Fit) -> float:
 def testimony_of(observation: Observation, threads: int) -> Testimony:
     level = max(observation.noise.level, noise_floor(observation))
     part = excerpt_of(replace(observation, noise=replace(observation.noise, level=level)))
-    return Testimony(observation, part, NoiseUnits.of(part).keys(Candidate("lp", "iso"), {}), threads)
+    return Testimony(
+        observation, part, keys_of_candidate(Candidate("lp", "iso"), NoiseUnits.of(part), {}), threads
+    )
 
 
 def _is_doubted(blur: Blur) -> bool:

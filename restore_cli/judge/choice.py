@@ -5,12 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from restore_cli.judge import curvature, grouping, stated, thrift
-from restore_cli.judge.candidates import NoiseUnits, Shares, asks_for_curvature
+from restore_cli.judge.candidates import Shares, asks_for_curvature, keys_of_candidate
 from restore_cli.judge.denoising import DENOISING
 from restore_cli.judge.families import Strategy, search_families
 from restore_cli.judge.risk import NOISE_GROWTH, risk
 from restore_cli.judge.search import Search
 from restore_cli.model.observation import Observation
+from restore_cli.model.priors.prior import NoiseUnits
 from restore_cli.options import BLEND_KEYS, Request
 from restore_cli.recipes.recipe import Recipe
 from restore_cli.recipes.runner import solved
@@ -61,7 +62,10 @@ def _chosen(observation: Observation, request: Request) -> list[tuple[float, dic
         shares = search_families(search, families if stated.leaves_all(request) else stated.STATED)
         shares = grouping.with_groups(search, shares, is_large)
         shares = thrift.pruned(search, shares) if is_large and observation.blur.is_pointwise else shares
-    return [(share, {**units.keys(one, keys), "solver": dict(one.solver)}) for one, share in shares.items()]
+    return [
+        (share, {**keys_of_candidate(one, units, keys), "solver": dict(one.solver)})
+        for one, share in shares.items()
+    ]
 
 
 def choose_model(observation: Observation, request: Request) -> list[tuple[float, dict[str, Any]]]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from restore_cli.judge import curvature
-from restore_cli.judge.candidates import Candidate, Shares, usual
+from restore_cli.judge.candidates import Candidate, Shares, border_cost, usual
 from restore_cli.judge.excerpts import typical_windows
 from restore_cli.judge.families import Family, Strategy
 from restore_cli.judge.risk import NOISE_GROWTH, TRIAL_SAMPLES, Trial
@@ -200,7 +200,7 @@ def _tones_of(search: Search, candidate: Candidate) -> tuple[float, float] | Non
 
 
 def _flat(search: Search) -> Candidate:
-    cost = 0.0 if Refinement.objection(search.trial.scaled) else search.units.border_cost
+    cost = 0.0 if Refinement.objection(search.trial.scaled) else border_cost(search.units)
     if search.units.dimensions == 1:  # a signal's borders are points, with little to average
         sharp = search.descend(_sharp(search), "weight", 1.5)
         return search.best([sharp, sharp._replace(refine=cost)])

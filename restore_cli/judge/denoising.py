@@ -5,12 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from restore_cli.judge import curvature
-from restore_cli.judge.candidates import Candidate, NoiseUnits, Shares, both_models, usual
+from restore_cli.judge.candidates import Candidate, Shares, border_cost, both_models, keys_of_candidate, usual
 from restore_cli.judge.families import Family, Strategy
 from restore_cli.judge.risk import Trial
 from restore_cli.judge.search import Search
 from restore_cli.judge.slow_noise import steps_under_slow_noise
 from restore_cli.model.observation import MANY_MISSING, Observation, mean_and_spread
+from restore_cli.model.priors.prior import NoiseUnits
 from restore_cli.solvers.texture import Texture
 
 # Ratios between the values tried: smaller ones land nearer the best, in more steps.
@@ -49,7 +50,7 @@ class _Trial(Trial):
         if not (steps := steps_under_slow_noise(self._whole)):
             return {}
         start, units = Candidate("l0", "ani"), NoiseUnits.of(self._whole)
-        sharp = start._replace(weight=units.keys(start, {})["alpha"] * steps.cost / 2)
+        sharp = start._replace(weight=keys_of_candidate(start, units, {})["alpha"] * steps.cost / 2)
         share = round(_FOR_RAMPS * steps.roundness(round(units.noise.spectrum.slowness)), 2)
         return {sharp: 1 - share, Candidate("tv", "iso"): share} if share > _FOR_RAMPS / 4 else {sharp: 1.0}
 
@@ -75,7 +76,7 @@ def _scout(search: Search) -> Candidate:
     """The cheapest candidate that shows whether flat regions pay."""
     # A missing border pixel is a toss-up, which only refining hedges.
     has_gaps = search.trial.scaled.missing_share > MANY_MISSING
-    return _sharp(search)._replace(refine=search.units.border_cost if has_gaps else 0.0)
+    return _sharp(search)._replace(refine=border_cost(search.units) if has_gaps else 0.0)
 
 
 def _has_hard_edges(search: Search) -> bool:
@@ -94,17 +95,17 @@ def _flat_signal(search: Search, sharp: Candidate) -> Candidate:
         search.units.noise.spectrum.is_white or tuned.weight > sharp.weight
     ):  # else it follows a filter's ramps
         sharp = tuned
-    return search.best([sharp, sharp._replace(refine=search.units.border_cost)])
+    return search.best([sharp, sharp._replace(refine=border_cost(search.units))])
 
 
 def _flat_image(search: Search, sharp: Candidate) -> Candidate:
-    refined = sharp._replace(refine=search.units.border_cost)
+    refined = sharp._replace(refine=border_cost(search.units))
     return search.best([search.best([refined, refined._replace(weight=_LIGHTER)], _CLEAR), sharp])
 
 
 def _flat_volume(search: Search, sharp: Candidate) -> Candidate:
     """Flat faces bear a far higher cost than curved ones."""
-    lighter = sharp._replace(refine=search.units.border_cost, weight=_LIGHTER)
+    lighter = sharp._replace(refine=border_cost(search.units), weight=_LIGHTER)
     return search.best([search.descend(lighter, "refine", _COST_STEP), sharp])
 
 

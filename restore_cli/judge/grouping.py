@@ -8,9 +8,9 @@ from restore_cli.judge import thrift
 from restore_cli.judge.candidates import SAFE_WEIGHT, Candidate, Shares, usual
 from restore_cli.judge.search import Search
 from restore_cli.model.blur import Blur
-from restore_cli.model.nonlocal_prior import NonlocalPrior
 from restore_cli.model.observation import Observation
 from restore_cli.model.patches import compile_in_advance
+from restore_cli.model.priors.patch_groups import NonlocalPrior
 from restore_cli.model.psf import radius_of
 from restore_cli.options import BLEND_KEYS, Request
 from restore_cli.options.keys import keys_of

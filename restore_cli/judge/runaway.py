@@ -10,16 +10,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from restore_cli.judge.candidates import SAFE_WEIGHT, NoiseUnits
+from restore_cli.judge.candidates import SAFE_WEIGHT
 from restore_cli.judge.deblurring import excerpt_of, noise_floor
 from restore_cli.measure.noise.level import estimate_noise
 from restore_cli.model.observation import Observation, ScaledObservation
-from restore_cli.model.priors import GradientPrior
+from restore_cli.model.priors.gradient import GradientPrior
+from restore_cli.model.priors.prior import TYPICAL_EDGE, NoiseUnits
 from restore_cli.recipes.recipe import Recipe
 from restore_cli.solvers.estimators import Estimator
 from restore_cli.solvers.solve import solve, solver_for
 
-_TYPICAL_EDGE = 3  # in noise deviations after deblurring, where potentials are compared with TV
 _NUDGE = 0.5  # of the misfit: less is lost in the solver's own error
 # A result whose noise is half of the squared change that it made is no better than its input.
 _MOST_NOISE = 0.5
@@ -29,7 +29,7 @@ _ROUGHLY = {"tol": 1e-4, "max_iter": 150}
 def _relative_weight(observation: Observation, estimator: Estimator) -> float:
     level = max(observation.noise.level, noise_floor(observation))
     units = NoiseUnits.of(replace(observation, noise=replace(observation.noise, level=level)))
-    edge = _TYPICAL_EDGE * min(level / units.sharpness, units.spread / 2)
+    edge = TYPICAL_EDGE * min(level / units.sharpness, units.spread / 2)
     return float(estimator.prior.potential.value(edge)) / edge / estimator.alpha / units.usual_strength
 
 

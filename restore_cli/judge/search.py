@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from restore_cli.judge.candidates import Candidate, NoiseUnits, Shares
+from restore_cli.judge.candidates import Candidate, Shares, keys_of_candidate
 from restore_cli.judge.risk import Lead, Trial, risk
 from restore_cli.kernels.threads import run_all
+from restore_cli.model.priors.prior import NoiseUnits
 from restore_cli.options import BLEND_KEYS, Request
 from restore_cli.solvers.estimators import Estimator
 from restore_cli.solvers.solve import solve, solver_for
@@ -23,14 +23,16 @@ _MOST_MIXED, _MOST_BLENDED = 0.8, 0.6  # the leader was chosen on more evidence 
 class Search:
     def __init__(self, trial: Trial, units: NoiseUnits, request: Request) -> None:
         self.trial, self.request = trial, request
-        self.units = replace(units, noise=trial.scaled.noise)
+        self.units = units._replace(noise=trial.scaled.noise)
         self._minimisers: dict[Candidate, np.ndarray] = {}
         self.images: dict[Candidate, np.ndarray] = {}
         self.residuals: dict[Candidate, np.ndarray] = {}
 
     def _evaluate(self, candidate: Candidate, threads: int) -> np.ndarray:
         scaled, seed = self.trial.scaled, self.request.seed or 0
-        estimator = Estimator.of(self.units.keys(candidate, self.request.stated(*BLEND_KEYS)), scaled)
+        estimator = Estimator.of(
+            keys_of_candidate(candidate, self.units, self.request.stated(*BLEND_KEYS)), scaled
+        )
         bare = candidate._replace(refine=0.0, texture=False, calm=0.0)
         if bare not in self._minimisers:
             problem = estimator.problem(scaled, threads, seed)

@@ -12,7 +12,7 @@ from restore_cli.measure.noise.kind import NoiseKind
 from restore_cli.measure.noise.kinds import kind_for
 from restore_cli.model.observation import Observation, ScaledObservation
 from restore_cli.model.potentials import Potential
-from restore_cli.model.priors import GradientPrior
+from restore_cli.model.priors.gradient import GradientPrior
 from restore_cli.notes import Note
 from restore_cli.options import Request
 from restore_cli.options.solver_keys import BASELINES

@@ -14,7 +14,7 @@ import numpy as np
 from restore_cli.model.convolution import Operator
 from restore_cli.model.observation import ScaledObservation, chunks
 from restore_cli.model.potentials import Potential
-from restore_cli.model.priors import Prior
+from restore_cli.model.priors.prior import Prior
 
 
 class Energy(NamedTuple):

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from restore_cli import values
+from restore_cli.model.priors import PRIORS
 from restore_cli.options.keys import fraction, key, keys_of, section
 
 POTENTIALS = ("tv", "lp", "ln", "frac", "l0", "ln-lp", "frac-lp", "scad", "l2", "huber")
@@ -124,7 +125,7 @@ _boundary = values.choice("periodic", "reflect", "unknown")
 class ModelKeys:
     effort: str | None = key("Model", "LEVEL", values.choice("fast", "normal", "best"),
         "How long an automatic run may take: fast (gradient prior only), normal or best. [normal]")
-    prior: str | None = key("Model", "NAME", values.choice("gradient", "hessian", "nonlocal"),
+    prior: str | None = key("Model", "NAME", values.choice(*PRIORS),
         "Apply the potential to differences, to second differences, or to the singular values of groups of "
         "similar patches.")
     root: bool | None = key("Model", None, values.switch,

@@ -68,7 +68,7 @@ class Recipe:
         """The first estimator takes what the others' shares leave. `stated` has the solver's keys."""
         (_, main), *others = shares
         problem, cautions = main.problem(scaled), [*explanation.blur.cautions]
-        cautions += filter(None, [explanation.barcode and explanation.barcode.caution])
+        cautions += filter(None, [explanation.barcode.caution if explanation.barcode else None])
         members = [Member(1 - sum(share for share, _ in others), main, solver_for(problem, stated))]
         for share, estimator in others:
             own = estimator.problem(scaled)

@@ -19,14 +19,13 @@ from restore_cli.solvers.loop import Monitor, Solution
 from restore_cli.solvers.solve import solve
 
 _MOST_ABREAST = 1 << 20  # samples: a larger image's members go in turn, which takes less memory
-_SLOWNESS = {"nonlocal": 6.0}  # of a solve with that prior, over one with any other
-_FINISHING = 0.3  # the time of a finishing pass, in the same unit
+_FINISHING = 0.3  # the time of a finishing pass, over that of a solve with the gradient prior
 
 
 def _share_of_time(recipe: Recipe, member: Member) -> float:
     """Of what is left to do when its solve starts."""
     rest = recipe.members[[one is member for one in recipe.members].index(True) :]
-    solves = [_SLOWNESS.get(one.estimator.prior.name, 1.0) for one in rest]
+    solves = [one.estimator.prior.slowness for one in rest]
     return solves[0] / (sum(solves) + _FINISHING * sum(len(one.estimator.passes) for one in recipe.members))
 
 

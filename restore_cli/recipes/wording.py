@@ -12,7 +12,6 @@ from restore_cli.recipes.recipe import BaselineRecipe, Recipe
 
 _KINDS = {"gain": "photon noise", "looks": "speckle"}
 _FLAWS = {"stripes": "stripes", "ripple": "a ripple", "reject": "outliers"}
-_METHODS = {"nonlocal": "by comparing similar patches", "hessian": "keeping shading smooth"}
 
 
 class Line(NamedTuple):
@@ -66,16 +65,11 @@ def _noise(noise: NoiseKind, dtype: np.dtype, dimensions: int, is_stated: bool) 
 
 
 def _method(recipe: Recipe, dimensions: int) -> str:
-    prior = recipe.main.estimator.prior
     if isinstance(recipe, BaselineRecipe):
         return f"by {recipe.main.solver.max_iter} rounds of Richardson-Lucy"
     if np.isfinite(recipe.main.estimator.tones).all():
         return "as print in two tones"
-    if prior.name in _METHODS:
-        return _METHODS[prior.name]
-    if prior.potential.convex:
-        return "keeping edges" if dimensions > 1 else "keeping jumps"
-    return "as even areas with sharp edges" if dimensions > 1 else "as steps"
+    return recipe.main.estimator.prior.method(dimensions)
 
 
 def on_noise(words: str, is_stated: bool) -> str:

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from restore_cli.model.hessian import HessianPrior
-from restore_cli.model.priors import GradientPrior, Prior
+from restore_cli.model.priors.gradient import GradientPrior
+from restore_cli.model.priors.hessian import HessianPrior
+from restore_cli.model.priors.prior import Prior
 from restore_cli.model.problem import Problem
 from restore_cli.solvers import schedules
 from restore_cli.solvers.solver import PenaltySolver

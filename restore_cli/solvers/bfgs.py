@@ -18,7 +18,7 @@ import numpy as np
 from restore_cli.kernels import catalog
 from restore_cli.kernels.calling import Kernel, Variant, buffer
 from restore_cli.model.data_terms import DISTANCE
-from restore_cli.model.hessian import RootPrior
+from restore_cli.model.priors.hessian import RootPrior
 from restore_cli.model.problem import Problem
 from restore_cli.solvers.schedules import strength
 from restore_cli.solvers.solver import Solver

@@ -16,10 +16,10 @@ import numpy as np
 
 from restore_cli.kernels.threads import run_all
 from restore_cli.model.noise import Noise
-from restore_cli.model.nonlocal_prior import NonlocalPrior
 from restore_cli.model.observation import MANY_MISSING, ScaledObservation
 from restore_cli.model.patches import PatchGroups
 from restore_cli.model.planes import doubled, doubled_along, halved, local_means
+from restore_cli.model.priors.patch_groups import NonlocalPrior
 from restore_cli.model.problem import Problem
 from restore_cli.model.strips import by_rows
 from restore_cli.model.whitening import Whitening
@@ -186,6 +186,10 @@ class Cascade(Solver):
 
     name = "cascade"
     prior = NonlocalPrior
+
+    @classmethod
+    def is_best_for(cls, problem: Problem, stated: Mapping[str, Any]) -> bool:
+        return "schedule" in stated
 
     @staticmethod
     def unsuited(scaled: ScaledObservation) -> str | None:

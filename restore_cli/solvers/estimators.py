@@ -6,11 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from restore_cli.model.hessian import HessianPrior, RootPrior
-from restore_cli.model.nonlocal_prior import NonlocalPrior
 from restore_cli.model.observation import UNBOUNDED, ScaledObservation
-from restore_cli.model.potentials import Potential
-from restore_cli.model.priors import GradientPrior, Prior
+from restore_cli.model.priors import PRIORS
+from restore_cli.model.priors.prior import Prior
 from restore_cli.model.problem import Problem
 from restore_cli.solvers.calming import Calming
 from restore_cli.solvers.finishing import FinishingPass
@@ -18,13 +16,6 @@ from restore_cli.solvers.refine import Refinement
 from restore_cli.solvers.texture import Texture
 
 PASSES: tuple[type[FinishingPass], ...] = (Refinement, Texture, Calming)  # in the order that they run
-
-
-def _prior_of(keys: Mapping[str, Any]) -> Prior:
-    name, potential, iso = keys.get("prior", "gradient"), Potential.of(keys), keys["model"] == "iso"
-    if name == HessianPrior.name:
-        return (RootPrior if keys.get("root") else HessianPrior)(potential, iso, keys.get("axial", 1.0))
-    return (NonlocalPrior if name == NonlocalPrior.name else GradientPrior)(potential, iso)
 
 
 @dataclass(frozen=True)
@@ -40,14 +31,12 @@ class Estimator:
     def of(cls, keys: Mapping[str, Any], scaled: ScaledObservation) -> "Estimator":
         """From the schema's keys, without the passes that `scaled` cannot have."""
         passes = (kind.of(keys) for kind in PASSES if keys.get(kind.key) and not kind.objection(scaled))
-        return cls(_prior_of(keys), keys["alpha"], keys.get("tones") or UNBOUNDED, tuple(passes))
+        prior = PRIORS[keys.get("prior", "gradient")].kind_for(keys).of(keys)
+        return cls(prior, keys["alpha"], keys.get("tones") or UNBOUNDED, tuple(passes))
 
     def problem(self, scaled: ScaledObservation, threads: int = 1, seed: int = 0) -> Problem:
         narrowed = scaled if self.tones == UNBOUNDED else scaled.within(*self.tones)
-        # A convex potential's best strength follows the deviation, where a threshold follows the variance.
-        if scaled.blur.is_pointwise and self.prior.potential.convex and isinstance(self.prior, GradientPrior):
-            narrowed = narrowed.tempered()
-        return Problem.of(narrowed, self.prior, self.alpha, threads, seed)
+        return Problem.of(self.prior.weighting(narrowed), self.prior, self.alpha, threads, seed)
 
     def finish(self, scaled: ScaledObservation, u: np.ndarray, seed: int) -> np.ndarray:
         for one in self.passes:

@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from restore_cli.model.gradient import dimensions_of
-from restore_cli.model.nonlocal_prior import NonlocalPrior
 from restore_cli.model.observation import MANY_MISSING, ScaledObservation
 from restore_cli.model.patches import PatchGroups
 from restore_cli.model.potentials import Potential
-from restore_cli.model.priors import GradientPrior, tv_strength
+from restore_cli.model.priors.gradient import GradientPrior
+from restore_cli.model.priors.patch_groups import NonlocalPrior
+from restore_cli.model.priors.prior import tv_strength
 from restore_cli.model.problem import Problem
 from restore_cli.model.spectrum import WHITE
 from restore_cli.solvers import loop, passes

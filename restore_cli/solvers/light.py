@@ -21,7 +21,7 @@ from restore_cli.model.bases import Basis
 from restore_cli.model.conjugate import conjugate_gradients, dot
 from restore_cli.model.gradient import Gradient, dimensions_of, sizes
 from restore_cli.model.observation import Observation, ScaledObservation
-from restore_cli.model.priors import tv_strength
+from restore_cli.model.priors.prior import tv_strength
 
 _TOE = 0.005  # of white, added to every tone: a pure power has no slope at black
 _GATHERINGS, _ROUNDS, _GRADIENT_STEPS, _MOST_HALVINGS = 15, 15, 3, 4

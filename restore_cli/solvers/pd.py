@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from restore_cli.model.gradient import dimensions_of
 from restore_cli.model.problem import Problem
 from restore_cli.solvers import schedules
 from restore_cli.solvers.solver import PenaltySolver
@@ -18,6 +19,12 @@ _GAMMA = 0.9  # the paper's 1.8, whose data term is twice ours
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PrimalDual(PenaltySolver):
     name = "pd"
+
+    @classmethod
+    def is_best_for(cls, problem: Problem, stated: Mapping[str, Any]) -> bool:
+        """For denoising an image, unless ADMM's own controls are stated."""
+        names_admm = "beta" in stated or stated.get("stop") == "wu"
+        return problem.scaled.blur.is_pointwise and dimensions_of(problem.scaled.shape) > 1 and not names_admm
 
     @classmethod
     def defaults(cls, problem: Problem, stated: Mapping[str, Any]) -> dict[str, Any]:

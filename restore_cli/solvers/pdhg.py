@@ -70,6 +70,10 @@ class HybridGradient(PrimalDual):
         return is_strongly_convex(problem) and problem.potential.convex
 
     @classmethod
+    def is_best_for(cls, problem: Problem, stated: Mapping[str, Any]) -> bool:
+        return super().is_best_for(problem, stated) and cls.suits(problem)
+
+    @classmethod
     def defaults(cls, problem: Problem, stated: Mapping[str, Any]) -> dict[str, Any]:
         is_open = cls.suits(problem) and not stated.keys() & {"tol", "beta"}
         return super().defaults(problem, stated) | ({"stop": "distance"} if is_open else {})

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from restore_cli.model.gradient import dimensions_of
 from restore_cli.model.problem import Problem
 from restore_cli.model.segments import Segmenter
 from restore_cli.solvers.solver import Solver
@@ -45,9 +46,11 @@ class Potts(Solver):
         return None if is_plain else "it only denoises, with the squared misfit and ends that do not wrap"
 
     @classmethod
-    def suits(cls, problem: Problem, stated: Mapping[str, Any]) -> bool:
+    def is_best_for(cls, problem: Problem, stated: Mapping[str, Any]) -> bool:
         """Slow noise calls for the heavy weights. A control of the iterations asks for iterations."""
-        is_free = not any(key in stated for key in _ITERATIVE_KEYS)
+        is_free = dimensions_of(problem.scaled.shape) <= 1 and not any(
+            key in stated for key in _ITERATIVE_KEYS
+        )
         return is_free and not cls.objection(problem) and problem.scaled.noise.spectrum.is_slow
 
     @property

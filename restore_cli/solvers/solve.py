@@ -8,31 +8,30 @@ import numpy as np
 
 from restore_cli.errors import UnsuitedSolver
 from restore_cli.lazy import LazyTable
-from restore_cli.model.gradient import dimensions_of
-from restore_cli.model.hessian import HessianPrior, RootPrior
 from restore_cli.model.problem import Problem
 from restore_cli.model.regions import flatten
 from restore_cli.solvers import loop
 from restore_cli.solvers.loop import Monitor, Solution
-from restore_cli.solvers.pdhg import HybridGradient
-from restore_cli.solvers.potts import Potts
 from restore_cli.solvers.solver import Solver
 
 SOLVERS: LazyTable[type[Solver]] = LazyTable(
     "restore_cli.solvers",
-    admm="ADMM",
-    pd="PrimalDual",
-    spg="SmoothingGradient",
-    qs="QuadraticSplitting",
-    irl1="ReweightedL1",
-    gnc="GraduatedNonconvexity",
-    lift="Lifting",
-    potts="Potts",
-    pdhg="HybridGradient",
-    rl="RichardsonLucy",
-    cascade="Cascade",
-    hqs="GroupSplitting",
-    bfgs="QuasiNewton",
+    {
+        "admm": "admm.ADMM",
+        "pd": "pd.PrimalDual",
+        "spg": "spg.SmoothingGradient",
+        "qs": "qs.QuadraticSplitting",
+        "irl1": "irl1.ReweightedL1",
+        "gnc": "gnc.GraduatedNonconvexity",
+        "lift": "lift.Lifting",
+        "potts": "potts.Potts",
+        "pdhg": "pdhg.HybridGradient",
+        "rl": "rl.RichardsonLucy",
+        "cascade": "cascade.Cascade",
+        "hqs": "hqs.GroupSplitting",
+        "bfgs": "bfgs.QuasiNewton",
+        "proximal": "proximal.ProximalGradient",
+    },
 )
 # Differences that count as flat, tried in turn: the first levels more, but may merge faint regions.
 _FLAT_THRESHOLDS = (3e-3, 2e-4)
@@ -41,23 +40,12 @@ _FLAT_THRESHOLDS = (3e-3, 2e-4)
 def _objection(kind: type[Solver], problem: Problem) -> str | None:
     if kind.has_step_for(problem.prior):
         return kind.objection(problem)
-    return f"it is for --prior {kind.prior.name}" + " --root" * (kind.prior is RootPrior)
+    return f"it is for --prior {kind.prior.name}" + " --root" * (kind.name == "bfgs")
 
 
 def _best_algorithm(problem: Problem, stated: Mapping[str, Any]) -> str:
-    """As measured in docs/algorithms.md. ADMM's own controls select it."""
-    if "schedule" in stated and isinstance(problem.prior, SOLVERS["cascade"].prior):
-        return "cascade"
-    is_image = dimensions_of(problem.scaled.shape) > 1
-    if not is_image and Potts.has_step_for(problem.prior) and Potts.suits(problem, stated):
-        return Potts.name
-    names_admm = "beta" in stated or stated.get("stop") == "wu"
-    preferred = "pd" if problem.scaled.blur.is_pointwise and is_image and not names_admm else "admm"
-    if preferred == "pd" and HybridGradient.suits(problem):
-        preferred = "pdhg"
-    return next(
-        name for name in (preferred, "hqs", "admm", "bfgs") if SOLVERS[name].has_step_for(problem.prior)
-    )
+    *preferred, general = problem.prior.solvers
+    return next((name for name in preferred if SOLVERS[name].is_best_for(problem, stated)), general)
 
 
 def _unsuited(reason: str, cure: str = "") -> UnsuitedSolver:
@@ -114,7 +102,7 @@ def solve(problem: Problem, solver: Solver, monitor: Monitor | None = None, fini
     solution = loop.run(problem, plan, solver.max_iter, monitor)
     del plan  # frees the solver's arrays
     has_flats = not problem.potential.convex and problem.potential.slope(0.0) > 0
-    if finish and has_flats and not isinstance(problem.prior, HessianPrior) and not solver.is_literal:
+    if finish and has_flats and problem.prior.has_flats and not solver.is_literal:
         started = time.perf_counter()
         solution.u = _flattened(problem, solution.u)
         solution.add_finish(problem, monitor, time.perf_counter() - started)

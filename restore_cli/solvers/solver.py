@@ -6,7 +6,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from restore_cli.model.priors import GradientPrior, Prior
+from restore_cli.model.priors.gradient import GradientPrior
+from restore_cli.model.priors.prior import Prior
 from restore_cli.model.problem import Problem
 from restore_cli.solvers.stepper import Plan, Stepper
 
@@ -36,6 +37,11 @@ class Solver:
     @classmethod
     def has_step_for(cls, prior: Prior) -> bool:
         return type(prior) is cls.prior
+
+    @classmethod
+    def is_best_for(cls, problem: Problem, stated: Mapping[str, Any]) -> bool:
+        """Whether it beats the solvers that its prior lists after it, as measured in docs/algorithms.md."""
+        return True
 
     @classmethod
     def objection(cls, problem: Problem) -> str | None:

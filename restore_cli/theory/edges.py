@@ -8,7 +8,7 @@ import numpy as np
 from restore_cli.model import prox
 from restore_cli.model.observation import ScaledObservation
 from restore_cli.model.potentials import Potential
-from restore_cli.model.priors import GradientPrior
+from restore_cli.model.priors.gradient import GradientPrior
 from restore_cli.model.problem import Problem
 from restore_cli.theory.setting import Bound, NotCovered, Premises
 

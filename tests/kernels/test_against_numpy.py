@@ -10,7 +10,7 @@ from restore_cli.model.blur import NoBlur
 from restore_cli.model.noise import Noise
 from restore_cli.model.observation import Observation, ScaledObservation
 from restore_cli.model.potentials import Potential
-from restore_cli.model.priors import GradientPrior
+from restore_cli.model.priors.gradient import GradientPrior
 from restore_cli.model.problem import Problem
 from restore_cli.model.regions import flatten
 from restore_cli.solvers.fused import FusedStepper

@@ -6,10 +6,12 @@ from restore_cli.options import Request
 
 NOISE_KINDS: LazyTable[type[NoiseKind]] = LazyTable(
     "restore_cli.measure.noise",
-    gaussian="GaussianNoise",
-    camera="CameraNoise",
-    poisson="PoissonNoise",
-    impulse="ImpulseNoise",
+    {
+        "gaussian": "gaussian.GaussianNoise",
+        "camera": "camera.CameraNoise",
+        "poisson": "poisson.PoissonNoise",
+        "impulse": "impulse.ImpulseNoise",
+    },
 )
 CAMERA_KEYS = (
     "offset",

@@ -7,7 +7,7 @@ import numpy as np
 from restore_cli.model.blur import NoBlur
 from restore_cli.model.observation import UNBOUNDED, Observation, ScaledObservation
 from restore_cli.model.potentials import Potential
-from restore_cli.model.priors import GradientPrior
+from restore_cli.model.priors.gradient import GradientPrior
 from restore_cli.model.problem import Problem
 from restore_cli.solvers.solve import solve, solver_for
 

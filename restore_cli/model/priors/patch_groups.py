@@ -4,8 +4,9 @@ import numpy as np
 
 from restore_cli.model.gradient import Gradient, dimensions_of
 from restore_cli.model.patches import PatchGroups, PatchShape
-from restore_cli.model.priors import Prior
-from restore_cli.model.prox import zero_threshold
+from restore_cli.model.potentials import Potential
+from restore_cli.model.priors.prior import NoiseUnits, Prior
+from restore_cli.model.prox import step_for_threshold, zero_threshold
 from restore_cli.model.spectrum import WHITE
 
 # The groups that the energy is defined on, by dimensions.
@@ -21,7 +22,22 @@ _NEGLIGIBLE = 0.05  # of the prox's threshold: a component this small is what av
 class NonlocalPrior(Prior):
     """A component's size is its singular value over the root of the number of patches, about their mean."""
 
-    name = "nonlocal"
+    name, solvers, slowness = "nonlocal", ("cascade", "hqs"), 6.0
+    knee = 0.3  # lower keeps weak components at nearer their full size
+
+    @classmethod
+    def unit_size(cls, units: NoiseUnits, faint_edge: float, weight: float) -> float:
+        """The threshold that noise alone reaches, which is twice its deviation, times the `weight`."""
+        return 2 * weight * (units.noise.level if units.noise.has_variance else faint_edge)
+
+    @classmethod
+    def alpha(cls, potential: Potential, units: NoiseUnits, unit_size: float, weight: float) -> float:
+        # Solvers scale every data term to squares of the spread, so the step is in those.
+        unit = units.spread ** (units.noise.data_term.degree - 2)
+        return float(1 / (unit * step_for_threshold(potential, unit_size)))
+
+    def method(self, dimensions: int) -> str:
+        return "by comparing similar patches"
 
     def cost(self, u: np.ndarray, gradient: Gradient) -> float:
         size, bands = u.size, u.shape[2] // _BAND

@@ -7,6 +7,7 @@ the scene cannot go below the floor.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any, Self
@@ -15,10 +16,14 @@ import numpy as np
 
 from restore_cli.model.gradient import Gradient, sizes
 from restore_cli.model.observation import CHUNK, ScaledObservation
-from restore_cli.model.priors import Prior
+from restore_cli.model.priors.prior import NoiseUnits, Prior
 
 _ORDER = {(0,): 0, (1,): 1, (0, 1): 2, (2,): 3, (0, 2): 4, (1, 2): 5}  # of the kernels' field
 _RUN = 16  # samples whose mean shows the darkest level through the noise
+_CURVED_SIGNAL = 10.0  # on a signal's weight: its curvature is spread over many more samples than a step is
+_ROOT_EDGE = 10.0  # a faint edge on the root of the light, in roots of a photon
+_ROOT_WEIGHT = 2.0  # the usual weight there, over the blur's sharpness
+_ROOT_SHARPNESS = (0.018, 0.25)  # limits on that: a larger cone is less sharp, but resolves as well
 
 
 class Hessian(Gradient):
@@ -48,7 +53,22 @@ class Hessian(Gradient):
 class HessianPrior(Prior):
     axial: float = 1.0  # on differences along Z, beside the spacing
 
-    name = "hessian"
+    name, solvers, has_flats = "hessian", ("admm",), False
+
+    @classmethod
+    def kind_for(cls, keys: Mapping[str, Any]) -> type[Prior]:
+        return RootPrior if keys.get("root") else cls
+
+    @classmethod
+    def of(cls, keys: Mapping[str, Any]) -> Self:
+        return replace(super().of(keys), axial=keys.get("axial", 1.0))
+
+    @classmethod
+    def usual_strength(cls, units: NoiseUnits) -> float:
+        return units.usual_strength * (_CURVED_SIGNAL if units.dimensions == 1 else 1)
+
+    def method(self, dimensions: int) -> str:
+        return "keeping shading smooth"
 
     def keys(self) -> dict[str, Any]:
         return {**super().keys(), "axial": self.axial, "root": False}
@@ -77,6 +97,11 @@ class HessianPrior(Prior):
         return total
 
 
+def _photon(units: NoiseUnits) -> float:
+    """The root of one photon's light, if all the noise were shot noise."""
+    return units.noise.level / math.sqrt(max(units.mean - units.noise.black, units.spread / 16))
+
+
 def floor_of(data: np.ndarray, dark: float, box: tuple[float, float]) -> float:
     """The level of no light: `dark`, unless the image lies below it in places."""
     flat = data.reshape(-1)
@@ -87,6 +112,17 @@ def floor_of(data: np.ndarray, dark: float, box: tuple[float, float]) -> float:
 @dataclass(frozen=True)
 class RootPrior(HessianPrior):
     floor: float = 0.0  # in the solver's units
+
+    solvers = ("bfgs",)
+
+    @classmethod
+    def unit_size(cls, units: NoiseUnits, faint_edge: float, weight: float) -> float:
+        return _ROOT_EDGE * _photon(units)
+
+    @classmethod
+    def usual_strength(cls, units: NoiseUnits) -> float:
+        pull = units.noise.pull(units.mean, units.sharpness) * units.noise.level / _photon(units)
+        return _ROOT_WEIGHT * min(max(units.sharpness, _ROOT_SHARPNESS[0]), _ROOT_SHARPNESS[1]) * pull
 
     def keys(self) -> dict[str, Any]:
         return {**super().keys(), "root": True}
