@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from restore_cli.errors import InputError
+from restore_cli.evidence import recording
 from restore_cli.files.picture import Picture
 from restore_cli.options import JOB_KEYS, parse_keys, split
 from restore_cli.options.input_keys import FILE_KEYS
@@ -48,7 +49,9 @@ def _restore(command: str, arguments: dict[str, Any]) -> Result:
         picture, own = with_pattern(given, request)
         return restore(Input(array if picture is given else picture.samples, own), record=history)
 
-    result = followed(work, progress)
+    with recording() as log:
+        result = followed(work, progress)
+    result.evidence = log
     result.finish_notes()
     result.call = command, stated
     return result

@@ -23,6 +23,7 @@ def report(
         "status": status,
         "message": message,
         "notes": summary.notes if summary else [],
+        "evidence": [one._asdict() for one in summary.evidence] if summary else [],
     }
     if summary and len(summary.layers) > 1:
         described["layers"] = [anchored(layer, Path.cwd()) for layer in summary.layers]

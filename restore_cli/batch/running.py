@@ -17,6 +17,7 @@ from restore_cli.batch.summaries import joined, labelled
 from restore_cli.batch.task import Outcome, Task
 from restore_cli.batch.whole import restore_whole
 from restore_cli.errors import InputError, RestoreError
+from restore_cli.evidence import about, recording
 from restore_cli.files.atomic import Staging, explained_write
 from restore_cli.files.configs import is_file_name
 from restore_cli.files.export import Export, is_developed, output_format, write_images
@@ -124,7 +125,10 @@ class _Run:
         """Restores them all, and then writes them together."""
         is_crowded = len(subjects) > 1 and self.task.is_image_only
         is_crowded &= sum(math.prod(one.layout.shape) for one in subjects) * 8 > self.room
-        outcomes = [self.restored(*pair, is_crowded) for pair in zip(subjects, exports, strict=True)]
+        outcomes = []
+        for subject, export in zip(subjects, exports, strict=True):
+            with about(dataset=subject.picture.names[0] if subjects[1:] else None):
+                outcomes.append(self.restored(subject, export, is_crowded))
         summaries = [summary for summary, _ in outcomes]
         if self.task.output:
             results = [kept for _, kept in outcomes if kept is not None]
@@ -171,6 +175,7 @@ def perform(task: Task, executor: Executor | None = None) -> Outcome:
     allowed = memory_here(task.memory)
     # The input is closed before the outputs land, since Windows cannot replace a file that is open.
     with (
+        recording() as evidence,
         Staging() as staging,
         open_contents(task.input, task.request, memory.room_for_arrays(allowed)) as contents,
     ):
@@ -189,6 +194,7 @@ def perform(task: Task, executor: Executor | None = None) -> Outcome:
         labelled(*pair, len(subjects) > 1, task.is_reported) for pair in zip(subjects, summaries, strict=True)
     ]
     summary = parts[0] if len(parts) == 1 else joined(parts, task.request)
+    summary.evidence = evidence
     summary.notes = passed_over(contents, task.request) + summary.notes
     names = [subject.picture.names[0] for subject in subjects]
     return Outcome(summary, preview, dict(zip(names, parts, strict=True)) if len(parts) > 1 else {})

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from restore_cli.errors import InputError
+from restore_cli.evidence import about
 from restore_cli.files.formats import Format, Holds
 from restore_cli.files.picture import Picture
 from restore_cli.files.pictures import Contents, Reading, listed, open_file
@@ -97,7 +98,11 @@ def subjects_in(contents: Contents, request: Request, output: Format | None) -> 
             f"{contents.source.name} holds {len(pictures)} images, and {output} takes one: "
             f"give --dataset one of {listed(pictures)}"
         )
-    return [subject_of(*_with_pattern(picture, request)) for picture in pictures]
+    subjects = []
+    for picture in pictures:
+        with about(dataset=picture.names[0] if pictures[1:] else None):
+            subjects.append(subject_of(*_with_pattern(picture, request)))
+    return subjects
 
 
 def passed_over(contents: Contents, request: Request) -> list[Note]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from restore_cli.batch.tile_faults import Read, observed
+from restore_cli.effects.flaws.windows import Read, observed
 from restore_cli.judge.estimate import estimate_blur
 from restore_cli.judge.excerpts import typical_windows
 from restore_cli.measure.noise.unmeasured import Marks

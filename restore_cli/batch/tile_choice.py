@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 
 from restore_cli.batch.subjects import Subject
-from restore_cli.batch.tile_faults import Faults
 from restore_cli.batch.tile_sources import Parts, Sources, blank_share, blur_in, changed, like, window_of
+from restore_cli.effects.flaws.flaw import Flaws, found_flaws, without_flaws
+from restore_cli.effects.flaws.windows import repaired
 from restore_cli.files.stored import blocks
 from restore_cli.judge.excerpts import typical_windows
-from restore_cli.measure.noise.stripes import NO_STRIPES
+from restore_cli.measure.noise.kinds import kind_for
 from restore_cli.model.blur import Blur
 from restore_cli.options import Request
 from restore_cli.pipeline import blurs
 from restore_cli.pipeline.layout import Place
 from restore_cli.pipeline.result import Summary
 from restore_cli.pipeline.run import restore
+from restore_cli.recipes.wording import Line, listed
 
 _SAMPLE_SIDE = {1: 1 << 16, 2: 512, 3: 64}  # by dimensions
 # Sampled windows start and end on multiples of this, so that JPEG's blocks and colour mosaics stay in step.
@@ -59,16 +61,30 @@ def _typical_parts(
     return windows or next(([one] for one in everywhere if blank_share(sources.read(one)) < 1), [])
 
 
-def _without(faults: Faults, sources: Sources, window: Place, request: Request) -> tuple[np.ndarray, Request]:
-    """A window that can be joined to others, which would break its stripes and its ripple."""
+def _without(flaws: Flaws, sources: Sources, window: Place, request: Request) -> tuple[np.ndarray, Request]:
+    """Read a window without its `flaws`, since joining it to others would break them."""
     samples, request = sources.cut(window, request)
-    if not faults:
+    if not any(flaws):
         return samples, request
-    offsets = sources.stripes_in(window, faults.stripes) if any(faults.stripes) else 0
+    offsets, others = sources.offsets_in(window, flaws)
+    repair = partial(without_flaws, flaws=others)
     less = changed(
-        samples, sources.layout, lambda image: faults.calmed(image - offsets), blurs.has_blur(request)
+        samples, sources.layout, lambda image: repaired(image - offsets, repair), blurs.has_blur(request)
     )
-    return like(samples, less), replace(request, noise_model="camera", stripes=NO_STRIPES, ripple=())
+    absent: dict[str, Any] = {flaw.key: type(flaw)().size for flaw in flaws}
+    return like(samples, less), replace(request, noise_model="camera", **absent)
+
+
+def _with(flaws: Flaws, summary: Summary) -> Summary:
+    """Tell of `flaws` in the `summary` of a sample that they were taken out of."""
+    [config], [noise], [line] = summary.layers, summary.noises, summary.lines
+    config = config | {flaw.key: list(flaw.size) for flaw in flaws}
+    found = [flaw for flaw in flaws[::-1] if flaw]
+    told = [flaw.noun for flaw in found], [words for flaw in found for words in flaw.describe()]
+    line = Line(*(f"took out {listed(words)}; {rest}" for words, rest in zip(told, line, strict=True)))
+    return replace(
+        summary, config=config, layers=[config], noises=[replace(noise, flaws=flaws)], lines=[line]
+    )
 
 
 def _outwards(places: list[Place]) -> list[Place]:
@@ -92,9 +108,9 @@ def choose(
     place, windows = next((pair for pair in found if pair[1]), ((), []))
     if not windows:
         return None
-    read, shape = partial(sources.intensities, place), sources.layout.plane_shape
-    faults = Faults.of(read, shape, request) if is_cut else Faults()
-    pieces = [_without(faults, sources, window, request) for window in windows]
+    is_open = is_cut and kind_for(request).is_open
+    flaws = found_flaws(sources.frame(place), request)[0] if is_open else ()
+    pieces = [_without(flaws, sources, window, request) for window in windows]
     across = sources.layout.plane_axes.index("X")
     mask = None if sources.mask is None else np.concatenate([piece.mask for _, piece in pieces], across)
     join = np.ma.concatenate if any(blank_share(samples) for samples, _ in pieces) else np.concatenate
@@ -102,6 +118,6 @@ def choose(
     source = subject.input(
         sample, replace(pieces[0][1], mask=mask), blur_in(sources.layout, windows[0], blur)
     )
-    source.whole_pixels = math.prod(shape[1:])
+    source.whole_pixels = math.prod(sources.layout.plane_shape[1:])
     summary = restore(source, with_config=True).summary()
-    return faults.added_to(summary) if faults else summary
+    return _with(flaws, summary) if any(flaws) else summary

@@ -4,19 +4,19 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from restore_cli.batch.subjects import Subject
-from restore_cli.batch.tile_faults import Lines
+from restore_cli.effects.flaws.flaw import Flaws, Offsets, stated_flaws
+from restore_cli.effects.flaws.windows import StoredFrame
 from restore_cli.errors import InputError
 from restore_cli.files.picture import Blanks
 from restore_cli.files.pictures import read_picture
 from restore_cli.files.stored import Array, Box, Computed, slabs
 from restore_cli.measure.fill_values import UsualRange, can_hold_fill, usual_range
 from restore_cli.measure.noise.level import clipped_ends
-from restore_cli.measure.noise.stripes import NO_STRIPES
 from restore_cli.model.blur import Blur
 from restore_cli.model.observation import CHUNK
 from restore_cli.model.units import to_intensity, to_samples, zero_level
@@ -39,7 +39,7 @@ class Sources:
     blanks: Blanks | None = None
     room: int = 1 << 25  # bytes
     fill: Array | None = None  # true at the fill values that no header declares
-    _lines: dict[str, Lines] = field(default_factory=dict, repr=False)  # of the last plane that needed them
+    _fits: dict[str, list[Offsets | None]] = field(default_factory=dict, repr=False)  # of the latest frame
 
     def read(self, window: Place) -> np.ndarray:
         """Masked where it is blank, or holds a fill value."""
@@ -60,28 +60,34 @@ class Sources:
         mask = None if self.mask is None else self.mask[window] != 0
         return self.read(window), replace(request, axes=self.layout.plane_axes, mask=mask, reference=None)
 
-    def stripes_in(self, window: Place, stripes: tuple[float, float]) -> np.ndarray:
-        """Their offsets (C, Z, Y, X), as the whole plane shows them, so that all its tiles agree."""
-        layout, named = self.layout, dict(zip(self.layout.axes, window, strict=True))
+    def frame(self, place: Place) -> StoredFrame:
+        return StoredFrame(partial(self.intensities, place), self.layout.plane_shape)
+
+    def offsets_in(self, window: Place, flaws: Flaws) -> tuple[Any, Flaws]:
+        """Add up, over `window`, those `flaws` that are fitted to its whole frame. Returns the others too."""
+        named, present = dict(zip(self.layout.axes, window, strict=True)), tuple(filter(None, flaws))
         place = tuple(slice(None) if isinstance(index, slice) else index for index in window)
-        if (key := repr((place, stripes))) not in self._lines:
-            read = partial(self.intensities, place)
-            self._lines = {key: Lines.of(read, layout.plane_shape, stripes, self.room)}
-        return self._lines[key].within(*(named.get(letter, slice(None)) for letter in "ZYX"))
+        if (key := repr((place, present))) not in self._fits:
+            self._fits = {key: [flaw.fit(self.frame(place), self.room) for flaw in present]}
+        spans = [named.get(letter, slice(None)) for letter in "ZYX"]
+        others = tuple(flaw for flaw, fit in zip(present, self._fits[key], strict=True) if not fit)
+        return sum(fit.within(*spans) for fit in self._fits[key] if fit), others
 
     def work(self, window: Place, request: Request) -> tuple[np.ndarray, Request]:
-        """A tile, and how to restore it."""
+        """Read a tile, less what was fitted to its whole frame. The request then states that to be absent."""
         samples, request = self.cut(window, request)
-        is_cut = self.layout.view(samples).shape[2:] != self.layout.plane_shape[2:]
-        if not (is_cut and request.stripes and any(request.stripes)):
+        if self.layout.view(samples).shape[2:] == self.layout.plane_shape[2:]:
             return samples, request
-        # A result that fades into its input has to get the stripes back with it.
-        kept = Dose.of(request.strength, blurs.has_blur(request)).kept
-        offsets = kept * self.stripes_in(window, request.stripes)
+        flaws = stated_flaws(request)
+        offsets, others = self.offsets_in(window, flaws)
+        if not (gone := {flaw.key: type(flaw)().size for flaw in flaws if flaw and flaw not in others}):
+            return samples, request
+        # A result that fades into its input has to get them back with it.
+        offsets = Dose.of(request.strength, blurs.has_blur(request)).kept * offsets
         less = changed(samples, self.layout, lambda image: image - offsets, blurs.has_blur(request))
         # As floats, signed samples would lose the zero that offsets and boxes count from.
         less = like(samples, less) if zero_level(samples.dtype) else less
-        return less, replace(request, stripes=NO_STRIPES)
+        return less, replace(request, **cast(dict[str, Any], gone))
 
 
 def blur_in(layout: Layout, window: Place, blur: Blur | None) -> Blur | None:

@@ -70,6 +70,8 @@ def _tell(task: "Task", outcome: "Outcome", job: Job, terminal: Terminal) -> Non
     for line in summary.lines:
         for words in line if job.verbose else [line.plain]:
             terminal.say(f"{task.input}: {words}")
+    for one in summary.evidence if job.verbose else ():
+        terminal.say(f"{task.input}: {one.sentence(has_layers=len(summary.lines) > 1)}")
     if "lower_bound" in summary.findings:
         terminal.say(
             "{}: lower bound {lower_bound:.8g}, gap {gap:.3g}".format(task.input, **summary.findings)

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from restore_cli import progress
+from restore_cli.evidence import weigh
 from restore_cli.judge import calibration
 from restore_cli.judge.deblurring import noise_floor
 from restore_cli.judge.runaway import has_run_away
@@ -92,7 +93,11 @@ def with_error(choice: Choice, request: Request, error: float) -> Choice:
 def _safely(choice: Choice, request: Request) -> Choice:
     """Chooses again with more allowance for error, for as long as the choice runs away."""
     for retreats in range(_MOST_RETREATS + 1):
-        if not has_run_away(typical := choice.typical, choice.recipe):
+        typical = choice.typical
+        is_safe = not has_run_away(typical, choice.recipe)
+        reason = f"the change was mostly amplified noise for {retreats + (not is_safe)} of the settings tried"
+        weigh("runaway", retreats or not is_safe, reason, "--psf-error")
+        if is_safe:
             return choice.warning(*[_ran_away("fell back to a safer one")] * bool(retreats))
         if retreats < _MOST_RETREATS:
             level = _RETREAT * max(typical.noise.level, noise_floor(typical))

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from restore_cli.evidence import weigh
 from restore_cli.judge.by_place import by_place
 from restore_cli.judge.candidates import Candidate, keys_of_candidate
 from restore_cli.judge.deblurring import excerpt_of, noise_floor
@@ -191,6 +192,8 @@ def _with_curve(observation: Observation, request: Request, fitting: Fitting) ->
     is_open = request.is_automatic and request.algorithm not in BASELINES and not blurred.blur.is_pointwise
     if is_open and not request.gamma:
         curve = curve_of(blurred, request.threads or 1)
+        reason = f"gamma {curve.gamma or 1:g} explains the blurred edges best"
+        weigh("tone curve", (curve.gamma or 1) > 1, reason, "--gamma")
     in_light = curve.in_light if request.in_light is None else request.in_light
     return fitting._replace(gamma=curve.gamma, in_light=in_light and (curve.gamma or 1) > 1)
 
@@ -243,6 +246,17 @@ def fitted_to(observation: Observation, request: Request) -> tuple[Fitting, tupl
     found = _with_curve(observation, request, by_place(_measured, observation, request, stated))
     if found.gamma:
         found = found._replace(error=_error_in_light(observation, request, found, found.gamma))
+    if request.psf_scale is None:
+        reason = f"it fits the image best at {abs(found.scale):.0%} of its width" + ", mirrored" * bool(
+            found.scale < 0
+        )
+        weigh("wrong PSF", found.scale != 1, reason, "--psf-scale")
+    if request.centre_psf is None:
+        reason = f"the image is explained {'better' if found.is_centred else 'no better'} with it centred"
+        weigh("off-centre PSF", found.is_centred, reason, "--centre-psf, --no-centre-psf")
+    if request.psf_error is None:
+        reason = f"it leaves a misfit of {found.error:.2g}, beside noise of {observation.noise.level:.2g}"
+        weigh("PSF error", found.error, reason, "--psf-error")
     cautions = _cautions_on(found.scale) if request.psf_scale is None else ()
     notable = max(_NOTABLE_OVER_NOISE * observation.noise.level, _NOTABLE_ERROR * observation.known.std())
     if request.psf_error is None and found.error > notable:

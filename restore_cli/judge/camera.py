@@ -3,10 +3,12 @@
 import math
 from dataclasses import replace
 
+from restore_cli.effects.flaws.flaw import found_flaws
+from restore_cli.effects.flaws.windows import HeldFrame
+from restore_cli.evidence import weigh
 from restore_cli.judge.describing import described
 from restore_cli.judge.laws import likeliest_law
-from restore_cli.judge.repairs import lead_of_counting, lead_of_destriping, lead_of_dropping
-from restore_cli.judge.ripple import ripple_of
+from restore_cli.judge.repairs import lead_of_counting, outliers_dropped
 from restore_cli.judge.slow_noise import with_slow_noise
 from restore_cli.judge.stabilising import are_too_few, can_stabilise, stabilised
 from restore_cli.judge.uneven import with_places
@@ -16,9 +18,7 @@ from restore_cli.measure.noise.gaussian import GaussianNoise
 from restore_cli.measure.noise.kinds import CAMERA_KEYS
 from restore_cli.measure.noise.laws import Law
 from restore_cli.measure.noise.level import least_step
-from restore_cli.measure.noise.outliers import FEWEST_STEPS, without_outliers
-from restore_cli.measure.noise.ripple import without_ripple
-from restore_cli.measure.noise.stripes import NO_STRIPES, destriped, propose_stripes
+from restore_cli.measure.noise.outliers import FEWEST_STEPS
 from restore_cli.model.observation import Observation
 from restore_cli.options import Request, filled
 
@@ -29,17 +29,11 @@ _FEW_IN_A_STACK = 0.25  # a blurred voxel has many more neighbours that are like
 def _repaired(
     observation: Observation, noise: CameraNoise, request: Request
 ) -> tuple[Observation, CameraNoise]:
-    kept, reject = without_outliers(observation, noise.reject or request.reject, request.threads or 1)
-    if request.reject is None and reject and lead_of_dropping(observation, kept) <= 0:
-        kept, reject = observation, 0.0
-    noise = replace(noise, ripple=ripple_of(kept, request))
-    kept = without_ripple(kept, noise.ripple)
-    stripes = request.stripes or NO_STRIPES
-    if request.stripes is None and (proposed := propose_stripes(kept)):
-        rows, columns = (one.size if lead_of_destriping(one) > 0 else 0.0 for one in proposed)
-        stripes = rows, columns
+    """Drop the outliers and subtract the flaws, each as stated or as found."""
+    kept, reject = outliers_dropped(observation, request.reject, request.threads or 1, noise.reject)
+    flaws, frame = found_flaws(HeldFrame(kept), request)
     share = 1 - kept.known.size / observation.known.size if reject else 0.0
-    return destriped(kept, stripes), replace(noise, reject=reject, share=share, stripes=stripes)
+    return frame.observation, replace(noise, reject=reject, share=share, flaws=flaws)
 
 
 def _few_photons(observation: Observation) -> GaussianNoise | None:
@@ -47,18 +41,18 @@ def _few_photons(observation: Observation) -> GaussianNoise | None:
     step, light = least_step(observation), float(observation.known.mean() - observation.known.min())
     level = math.sqrt(step * light)
     is_stack = observation.dimensions == 3 and not observation.blur.is_pointwise
-    is_counted = (
-        light < (_FEW_IN_A_STACK if is_stack else _FEW_PHOTONS) * step
-        and lead_of_counting(observation, level) > 0
-    )
+    is_dim = light < (_FEW_IN_A_STACK if is_stack else _FEW_PHOTONS) * step
+    lead = lead_of_counting(observation, level) if is_dim else -math.inf
+    reason = f"taking the steps for whole photons saves {lead:.1f} nats"
+    reason = reason if math.isfinite(lead) else "the samples do not pile up a few steps above black"
+    is_counted = weigh("few photons", lead > 0, reason, "--noise-model")
     return GaussianNoise(level, step, observation.noise.dark) if is_counted else None
 
 
 def _of_speckle(single: Observation, noise: CameraNoise, request: Request) -> tuple[Observation, CameraNoise]:
     """Its bright tail would pass for outliers, and so would a radar's point targets."""
-    repaired, noise = _repaired(
-        single, noise, filled(request, {"reject": 0.0, "ripple": (), "stripes": NO_STRIPES})
-    )
+    as_stated = {"reject": 0.0, **{flaw.key: flaw.size for flaw in noise.flaws}}
+    repaired, noise = _repaired(single, noise, filled(request, as_stated))
     is_stabilised = noise.stabilise or can_stabilise(single, request)
     return repaired, (stabilised if is_stabilised else described)(repaired, noise, request)
 
@@ -69,7 +63,11 @@ def _under(law: Law | None, repaired: Observation, noise: CameraNoise, request: 
     if law and law.floor:
         return replace(noise, floor=law.floor, brightness=law.brightness, level=math.sqrt(law.variances[-1]))
     is_white = noise.level and noise.correlation == "none" and not noise.is_compressed
-    return replace(noise, level=0.0, brightness=law.brightness) if law and is_white else noise
+    if law and is_white:
+        return replace(noise, level=0.0, brightness=law.brightness)
+    if law and not noise.brightness.gain:
+        weigh("skew of photons", False, "it fits the skew, but the noise is not white", "--gain")
+    return noise
 
 
 def _of_a_sensor(

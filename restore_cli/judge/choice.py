@@ -4,6 +4,7 @@ import copy
 from dataclasses import replace
 from typing import Any
 
+from restore_cli.evidence import weigh
 from restore_cli.judge import curvature, grouping, stated, thrift
 from restore_cli.judge.candidates import Shares, asks_for_curvature, keys_of_candidate
 from restore_cli.judge.denoising import DENOISING
@@ -43,6 +44,18 @@ def _is_worth_a_search(observation: Observation, units: NoiseUnits, request: Req
     return stated.leaves_choices(request) and can_compare and not is_clean and not is_negligible
 
 
+def _weigh_priors(search: Search, shares: Shares) -> None:
+    """Record the best risk that each prior and potential reached in the search."""
+    risks: dict[tuple[str, str], list[float]] = {}
+    for one, residual in search.residuals.items():
+        risks.setdefault((one.prior, one.potential), []).append(risk(residual))
+    least = min(map(min, risks.values()), default=0.0) or 1.0
+    for pair, own in risks.items():
+        share = sum(part for one, part in shares.items() if (one.prior, one.potential) == pair)
+        reason = f"its estimated risk is {min(own) / least:.3f} times the least, and its share {share:.0%}"
+        weigh("{} prior with {}".format(*pair), share, reason, "--prior, --potential")
+
+
 def _chosen(observation: Observation, request: Request) -> list[tuple[float, dict[str, Any]]]:
     start, keys = stated.allowed_starts(request)[0], request.stated(*BLEND_KEYS)
     if stated.is_complete(request):
@@ -62,6 +75,7 @@ def _chosen(observation: Observation, request: Request) -> list[tuple[float, dic
         shares = search_families(search, families if stated.leaves_all(request) else stated.STATED)
         shares = grouping.with_groups(search, shares, is_large)
         shares = thrift.pruned(search, shares) if is_large and observation.blur.is_pointwise else shares
+        _weigh_priors(search, shares)
     return [
         (share, {**keys_of_candidate(one, units, keys), "solver": dict(one.solver)})
         for one, share in shares.items()

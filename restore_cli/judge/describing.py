@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from restore_cli.evidence import weigh
 from restore_cli.judge.belief import Grain, believed
 from restore_cli.kernels.threads import run_all
 from restore_cli.measure.noise.brightness import Brightness, curve_through
@@ -51,7 +52,10 @@ def surveyed(observation: Observation, request: Request) -> tuple[Grain | None, 
         return None, white_bands(observation)
     tasks: list[Callable[[], Any]] = [partial(grain_of, observation), partial(white_bands, observation)]
     grain, white = run_all(tasks, request.threads or 1)
-    return grain if grain and grain.share(white) else None, white
+    is_grainy, reason = grain and grain.share(white), "too few blocks are calm"
+    if grain:
+        reason = f"calm blocks show grain of {level_of(grain.bands):.2g}, or if white {level_of(white):.2g}"
+    return grain if weigh("correlated noise", is_grainy, reason, "--correlation") else None, white
 
 
 def _line(bands: list[Band], request: Request, zero: float) -> Brightness | None:
@@ -82,7 +86,12 @@ def described(observation: Observation, noise: CameraNoise, request: Request) ->
     is_white, level, curve = grain is None, level_of(bands), request.noise_curve
     compression = 0.0 if request.stated("noise", "gain") else quantisation_variance(observation)
     # A clean JPEG is left alone: only under noise is its error worth the smoothing that removes it.
-    if 0 < _NOISY_JPEG * compression < (plain := level_of(white) ** 2) and plain + compression > level**2:
+    plain = level_of(white) ** 2
+    is_compressed = 0 < _NOISY_JPEG * compression < plain and plain + compression > level**2
+    if not request.stated("noise", "gain"):
+        reason = f"its error is {compression**0.5:.2g}, beside white noise of {plain**0.5:.2g}"
+        weigh("JPEG", is_compressed, reason if compression else "no quantised 8×8 blocks show", "--noise")
+    if is_compressed:
         return replace(noise, level=math.sqrt(plain + compression), is_compressed=True)
     noise = replace(
         noise, correlation=request.correlation or (spell_spectrum(spectrum) if spectrum else "none")
@@ -90,9 +99,14 @@ def described(observation: Observation, noise: CameraNoise, request: Request) ->
     if noise.brightness.looks:
         return noise
     of_specimen = bands_of_specimen(observation) if is_white else []
-    if line := (of_specimen and _line(of_specimen, request, noise.dark)) or _line(bands, request, noise.dark):
+    line = (of_specimen and _line(of_specimen, request, noise.dark)) or _line(bands, request, noise.dark)
+    found = () if line else curve_through(bands, level, must_be_clear=is_white)
+    if not request.stated("gain", "noise_curve"):
+        shape = "lie on a rising line" if line else "lie on a curve" if found else "do not clearly differ"
+        reason = f"the variances in {len(bands)} bands of brightness {shape}"
+        weigh("noise by brightness", line or found, reason, "--gain, --noise-curve")
+    if line:
         return replace(noise, brightness=line)
-    found = curve_through(bands, level, must_be_clear=is_white)
     level = even_level_of(bands) if is_white and not found else level
     return replace(
         noise,

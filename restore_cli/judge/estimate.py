@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from restore_cli.errors import InputError
+from restore_cli.evidence import weigh
 from restore_cli.judge.blind import Verdict
 from restore_cli.judge.parts import Parts, differing_parts, spoilt_parts
 from restore_cli.judge.places import kernels_by_place
@@ -127,13 +128,15 @@ def _bars(image: np.ndarray, is_wanted: bool | None) -> tuple[Barcode | None, tu
     """Those to be drawn, or why none are. Bars are inferred, and a fence or a horizon can pass for them."""
     barcode = None if is_wanted is False else find_barcode(grey_of(image))
     if barcode is None:
+        if is_wanted is not False:
+            weigh("barcode", False, "no blurred bars were found", "--barcode")
         return None, (Note("no-barcode", "found no blurred barcode to redraw: crop to the code"),) * bool(
             is_wanted
         )
     text = barcode.text(image)
-    if not (text or is_wanted):
-        return None, ()
     outcome = f"they read {text!r}, and the check digit holds" if text else "no decoder confirms them"
+    if not weigh("barcode", text or is_wanted, f"bars were fitted; {outcome}", "--barcode, --no-barcode"):
+        return None, ()
     caution = f"drew a barcode's bars over the picture, as inferred: {outcome}. --no-barcode leaves them out"
     return replace(barcode, is_forced=bool(is_wanted), caution=Note("barcode-drawn", caution)), ()
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from restore_cli.evidence import weigh
 from restore_cli.measure.noise.bias import toned
 from restore_cli.measure.noise.camera import CameraNoise
 from restore_cli.measure.noise.kind import NoiseKind
@@ -50,10 +51,9 @@ def with_tone_curve(
         for one in (image, restored)
     )
     data, tones = (one[:, np.isfinite(data).all(0)] for one in (data, tones * scale + offset))
-    is_toned = (
-        data.size > _BANDS * _LEAST_SIDE
-        and data.min() >= 0
-        and data.max() <= 1
-        and lean(data, tones) > _LEAST_LEAN
-    )
+    if not (data.size > _BANDS * _LEAST_SIDE and data.min() >= 0 and data.max() <= 1):
+        return noise
+    share = lean(data, tones)
+    reason = f"what was removed leans to the dark {share:.0%} as much as under gamma {GAMMA}"
+    is_toned = weigh("tone curve", share > _LEAST_LEAN, reason, "--gamma")
     return replace(noise, gamma=GAMMA) if is_toned else noise

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from restore_cli.evidence import weigh
 from restore_cli.measure.noise import laws
 from restore_cli.measure.noise.laws import Bands, Law
 from restore_cli.measure.noise.roughness import roughness
@@ -42,10 +43,18 @@ def _doubts(law: Law) -> float:
     return 1 if law.brightness.looks else 3 if law.floor else 2
 
 
+def _named(law: Law) -> tuple[str, str]:
+    """Its name, and the flag that states it."""
+    if law.brightness.looks:
+        return "speckle", "--looks"
+    return ("magnitude floor", "--floor") if law.floor else ("skew of photons", "--gain")
+
+
 def likeliest_law(observation: Observation, request: Request) -> Law | None:
     """None if noise that was added, and perhaps clipped, explains the bands as well."""
     zero, blocks = observation.noise.dark, roughness(observation, _MOST_BLOCKS // len(observation.image))
     if blocks is None or (bands := laws.bands_of(blocks, zero)) is None:
+        weigh("law of noise", False, "too few calm blocks differ in brightness", "--gain, --looks, --floor")
         return None
     # Clipping skews added noise by about four times the share that it cuts off.
     plain = bands.trust @ (_skew_costs(bands, np.minimum(4 * bands.clipped, bands.skews.clip(0))) + _NO_LAW)
@@ -55,4 +64,14 @@ def likeliest_law(observation: Observation, request: Request) -> Law | None:
     if request.floor is None and not request.looks and len(observation.image) == 1:
         proposals += laws.magnitude(bands, zero)
     costs = [_cost(bands, one) + _SURE * _doubts(one) for one in proposals]
-    return proposals[int(np.argmin(costs))] if min(costs, default=plain) < plain else None
+    best = proposals[int(np.argmin(costs))] if min(costs, default=plain) < plain else None
+    for cost, law in sorted(zip(costs, proposals, strict=True), key=lambda pair: (-pair[0], pair[1] is best)):
+        effect, flag = _named(law)
+        reason = f"its variance and skew by brightness cost {cost:.1f}, and added noise's {plain:.1f}"
+        weigh(
+            effect,
+            law is best,
+            reason + "; another law costs less" * bool(cost < plain and law is not best),
+            flag,
+        )
+    return best

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from restore_cli.evidence import weigh
 from restore_cli.measure.mosaic import bayer_signs
 
 # How far a sign strays by chance in one window, as a logarithm. It falls with the root of their number.
@@ -24,4 +25,9 @@ def evident_pattern(image: np.ndarray) -> str | None:
     has_green_light = signs.green_lead > _GREEN_LEAD * math.exp(_STRAY_LEAD * doubt) or (
         signs.own_green > _OWN_GREEN and signs.green_lead > _LEAST_LEAD
     )
-    return signs.pattern if has_two_greens and has_green_light and signs.likeness > _LIKENESS else None
+    is_mosaic = has_two_greens and has_green_light and signs.likeness > _LIKENESS
+    reason = (
+        f"one diagonal of a cell differs {signs.contrast:.2g} times as much as the other, "
+        f"green leads by {signs.green_lead:.2g}, and the sites' likeness is {signs.likeness:.2f}"
+    )
+    return signs.pattern if weigh("colour mosaic", is_mosaic, reason, "--mosaic") else None

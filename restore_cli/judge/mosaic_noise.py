@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from restore_cli.judge.repairs import lead_of_dropping
+from restore_cli.judge.repairs import outliers_dropped
 from restore_cli.measure.mosaic_line import propose_line
 from restore_cli.measure.noise.level import growth, level_of, white_bands
-from restore_cli.measure.noise.outliers import without_outliers
 from restore_cli.model.gaps import fill_gaps
 from restore_cli.model.mosaic import Packing
 from restore_cli.model.observation import Observation
@@ -65,9 +64,7 @@ def outliers_of(
     Within its own colour a small star is as lonely as a hot pixel. Only the other colours show its glow.
     """
     grey = _without_colour(observation, pattern)
-    kept, size = without_outliers(grey, reject, threads)
-    if reject is None and size and lead_of_dropping(grey, kept) <= 0:
-        kept, size = grey, 0.0
+    kept, size = outliers_dropped(grey, reject, threads)
     if kept.weights is None or kept is grey:
         return np.zeros(grey.image.shape, bool), size
     dropped = (kept.weights == 0) & (grey.weights is None or grey.weights > 0)

@@ -4,20 +4,16 @@ import math
 
 import numpy as np
 
+from restore_cli.evidence import weigh
 from restore_cli.measure.noise import ranks
 from restore_cli.measure.noise.brightness import surroundings
 from restore_cli.measure.noise.clipping import EXCESS, TAIL, Z
 from restore_cli.measure.noise.level import clipped_ends, least_step
-from restore_cli.measure.noise.outliers import neighbourhoods, scene_range
-from restore_cli.measure.noise.stripes import Offsets
+from restore_cli.measure.noise.outliers import neighbourhoods, scene_range, without_outliers
 from restore_cli.model.observation import Observation
 
 _MOST_WEIGHED, _MOST_PIXELS = 20_000, 1 << 16  # samples; pixels of the rows that are read
 _SURE = 3.0  # nats, which chance seldom gives
-_LONGEST_STEP = 5  # in stripes' deviations: a longer one is an edge of the scene under either explanation
-_PERSISTENCE = 0.85  # of a line's offset in the next step; the rest allows for the scene's drift
-_FAINTEST = 0.2  # of the noise's deviation: fainter stripes are left to the prior
-_MOST_OF_SCENE, _LOUD = 0.6, 2.0  # stripes that are this much of the picture, and this loud, are the picture
 _CLEAR, _MOST_COUNTS = 3.0, 200  # noise deviations above black, where next to nothing is cut off; photons
 _BELOW_BLACK = 0.5  # in noise deviations: how far a black level may be off
 _NEAR_END, _LOUDEST_VOTE = 2.0, 2.0  # in noise deviations; in nats, so that a few edges cannot decide
@@ -41,26 +37,22 @@ def lead_of_dropping(observation: Observation, kept: Observation) -> float:
     return float(1 - 8 * (leaning @ heights) / (heights @ heights or 1))
 
 
-def _cost_of_steps(steps: np.ndarray) -> float:
-    """In nats a step, under the mix of two Gaussians that suits them best. A barcode's are mostly nil."""
-    shares, narrow = np.linspace(0.1, 0.9, 5)[:, None, None], steps.std() * np.geomspace(0.02, 1, 8)[:, None]
-    wide = np.sqrt((steps.var() - shares * narrow**2) / (1 - shares))
-    parts = ((shares, narrow), (1 - shares, wide))
-    densities = sum(share / width * np.exp(-np.square(steps / width) / 2) for share, width in parts)
-    return float(-np.log(densities / math.sqrt(2 * math.pi) + 1e-300).mean(-1).max())
+def outliers_dropped(
+    observation: Observation, stated: float | None, threads: int, least: float = 0.0
+) -> tuple[Observation, float]:
+    """Drop the samples that stand out, and return by how much they must: 0 if all are the scene's.
 
-
-def lead_of_destriping(offsets: Offsets) -> float:
-    """In nats: an independent Gaussian offset for each line, over a scene of smooth or sparse steps."""
-    is_picture = offsets.size > max(_LOUD * offsets.noise, _MOST_OF_SCENE * offsets.picture)
-    if is_picture or not offsets.size > max(offsets.error, _FAINTEST * offsets.noise):
-        return -math.inf
-    steps = np.clip(offsets.steps / offsets.size, -_LONGEST_STEP, _LONGEST_STEP)
-    own = np.convolve(steps, _PERSISTENCE ** np.arange(len(steps)))[: len(steps)]
-    as_stripes = math.log(2 * math.pi * math.e * own.var()) / 2
-    smoothness = max(float(steps[1:] @ steps[:-1] / (steps @ steps)), 0)
-    as_scene = min(_cost_of_steps(steps[1:] - share * steps[:-1]) for share in (0, smoothness))
-    return len(steps) * (as_scene - as_stripes) - _SURE
+    `least` takes the place of a size that would be measured.
+    """
+    kept, size = without_outliers(observation, least or stated, threads)
+    if stated is not None:
+        return kept, size
+    lead = lead_of_dropping(observation, kept) if size else 0.0
+    reason = (
+        f"neighbours follow the samples that stand out by {size:.2g} to {(1 - lead) / 8:.0%} of their height"
+    )
+    reason = f"{reason}, and the scene's to over 12%" if size else "no sample stands out of the noise"
+    return (kept, size) if weigh("outliers", lead > 0, reason, "--reject") else (observation, 0.0)
 
 
 def _heights(observation: Observation, end: float) -> tuple[np.ndarray, np.ndarray]:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from restore_cli.evidence import weigh
 from restore_cli.judge.gamma import with_tone_curve
 from restore_cli.judge.settle import Choice
 from restore_cli.measure.noise.correlation import Blocks
@@ -91,7 +92,8 @@ class _Seen(NamedTuple):
 
 
 def _mixed(choice: Choice, share: float, is_open: bool, fault: Note, cure: str) -> Choice:
-    if share < _LEAST_SHARE:
+    reason = f"the result would be best with {share:.0%} of the input mixed in"
+    if not weigh(fault.code.replace("-", " "), share >= _LEAST_SHARE, reason, "--input-share"):
         return choice
     if not is_open:
         return choice.warning(Note(fault.code, f"{fault}: {cure}"))
@@ -105,7 +107,13 @@ def _denoising(request: Request, choice: Choice, u: np.ndarray) -> Choice:
     scaled = choice.scaled
     if not scaled.noise.has_variance or (seen := _Seen.of(scaled, u)) is None:
         return choice
-    if request.noise is None and (left := seen.noise_left() * scaled.scale):
+    left = seen.noise_left() * scaled.scale if request.noise is None else 0.0
+    if request.noise is None:
+        reason = (
+            f"blocks still hold white noise of {left:.2g}" if left else "few blocks still hold white noise"
+        )
+        weigh("noise left", left, reason, "--noise")
+    if left:
         fault = "noise is left in places, where it is stronger than measured"
         return choice.warning(Note("noise-left", f"{fault}: --noise {left:.2g} removes more"))
     is_open = not request.stated("input_share", "noise", "potential")
@@ -146,11 +154,13 @@ def _deblurring(request: Request, choice: Choice, u: np.ndarray) -> Choice:
     # A PSF that was given is believed for as long as it explains the image.
     doubt = 1.0 if request.blind else float(np.interp(_mismatch(request, choice, u), _EXPLAINED, (0, 1)))
     if not doubt or choice.recipe.blur.star_width:  # stars are drawn, and their ground is softened again
+        weigh("ringing", False, "the PSF leaves little but noise unexplained", "--input-share")
         return choice
     from restore_cli.judge.ringing import safest_share
 
     share = doubt * safest_share(choice.scaled, u, bool(request.blind))
     if share >= _LEAST_SHARE and _is_explained_print(choice.typical):
+        weigh("ringing", False, "what overshoots is print, which the blur explains", "--input-share")
         return choice
     blame = "the estimated blur" if request.blind else "the PSF"
     cure = "state --blur or --psf if you know it" if request.blind else "check the PSF"
@@ -158,6 +168,7 @@ def _deblurring(request: Request, choice: Choice, u: np.ndarray) -> Choice:
     fault = Note("ringing", f"undoing {blame} made the picture ring")
     if is_open and share > _MOST_SHARE and request.psf_scale is None:
         caution = Note(fault.code, f"{fault}, so it was only denoised: {cure}, or give --input-share 0")
+        weigh("ringing", True, f"it would take {share:.0%} of the input to hide it", "--input-share")
         return set_aside(choice, request, caution)
     return _mixed(choice, min(share, _MOST_SHARE), is_open, fault, cure)
 
@@ -178,15 +189,8 @@ def reviewed(observation: Observation, request: Request, choice: Choice, u: np.n
         choice = choice.warning(
             Note("light-lost", f"the result has {lost:.0%} less light than the input: {cause}")
         )
-    if (
-        request.ripple is None
-        and choice.repaired.dimensions == 1
-        and choice.recipe.noise.keys().get("ripple")
-    ):
-        # In one dimension nothing tells hum from a steady oscillation that is wanted.
-        choice = choice.warning(
-            Note("hum", "a steady oscillation was taken for hum, and removed: --ripple none keeps it")
-        )
+    found = (flaw for flaw in choice.recipe.noise.flaws if flaw and getattr(request, flaw.key) is None)
+    choice = choice.warning(*filter(None, (flaw.caution(choice.repaired.dimensions) for flaw in found)))
     recipe, scaled = choice.recipe, choice.scaled
     if request.gamma is None and request.is_automatic and choice.repaired.blur.is_pointwise:
         noise = with_tone_curve(recipe.noise, choice.repaired.image, u, scaled.scale, scaled.offset)

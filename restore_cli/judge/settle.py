@@ -1,9 +1,11 @@
 """From a request to a recipe: explain the input, choose the model, and say what went unused."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 from restore_cli import progress
+from restore_cli.evidence import weigh
 from restore_cli.judge.choice import choose_model
 from restore_cli.judge.stated import is_complete
 from restore_cli.judge.thrift import unclipping_reach
@@ -46,7 +48,11 @@ def _wants_unclipping(observation: Observation, request: Request) -> bool:
         return bool(request.unclip)
     from restore_cli.judge.repairs import lead_of_unclipping
 
-    return lead_of_unclipping(observation) > 0
+    lead = lead_of_unclipping(observation)
+    reason = f"clipped noise explains the pile at black better than photons do, by {lead:.1f} nats"
+    if math.isinf(lead):
+        reason = "any pile at an end is not one of photons" if lead > 0 else "nothing is well clear of black"
+    return weigh("unclipping", lead > 0, reason, "--unclip, --no-unclip")
 
 
 def with_noise(observation: Observation, request: Request, skip_noise: bool = False) -> Observation:

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from restore_cli.evidence import weigh
 from restore_cli.measure.noise import ranks
 from restore_cli.measure.noise.brightness import Brightness
 from restore_cli.measure.noise.camera import CameraNoise
@@ -92,11 +93,17 @@ def steps_in(observation: Observation) -> Steps | None:
 def with_slow_noise(observation: Observation, noise: CameraNoise, request: Request) -> CameraNoise:
     """With the spectrum that the steps leave, where that is far stronger at low frequencies than was seen."""
     is_open = request.chooses_weight and not request.stated("correlation", "noise", "gain", "noise_curve")
-    if not (is_open and (steps := steps_in(observation))):
+    if not (is_open and observation.dimensions == 1):
+        return noise
+    if not (steps := steps_in(observation)):
+        weigh("slow noise", False, "no steps leave a residual that is like noise", "--correlation")
         return noise
     spectrum, level = steps.spectrum(), float(steps.residual.std())
     seen = noise.weighing(observation).noise
-    if not spectrum.is_slow or steps.slow_power < _UNSEEN * seen.spectrum.slowness * seen.level**2:
+    shown = seen.spectrum.slowness * seen.level**2
+    is_slow = spectrum.is_slow and steps.slow_power >= _UNSEEN * shown
+    reason = f"steps leave a power of {steps.slow_power:.2g} at low frequencies, and blocks show {shown:.2g}"
+    if not weigh("slow noise", is_slow, reason, "--correlation"):
         return noise
     # Weights would follow the neighbours' noise, which is here the sample's own, and bias the levels.
     return replace(noise, level=level, correlation=spell_spectrum(spectrum), brightness=Brightness())

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from restore_cli.evidence import weigh
 from restore_cli.measure.noise.level import least_step
 from restore_cli.model.blur import Blur, NoBlur
 from restore_cli.model.observation import Observation
@@ -96,18 +97,22 @@ def _may_have_curve(observation: Observation) -> bool:
 def blur_of_stars(observation: Observation, grey: np.ndarray, stated: Request) -> Blur | None:
     """None if it is no such field. A stated width says that it is, if any stars agree."""
     width, gamma = stated.star_width, stated.gamma
-    if width == math.inf or (skew := 1.0 if width else _skew(grey)) < _LEAST_SKEW:
+    if width == math.inf:
         return None
-    if width is None and not _is_worth_a_census(observation, skew):
-        return None
-    if (census := _census(observation, gamma or 1.0)) is None:
+    skew = 1.0 if width else _skew(grey)
+    is_likely = skew >= _LEAST_SKEW and (width is not None or _is_worth_a_census(observation, skew))
+    if not is_likely or (census := _census(observation, gamma or 1.0)) is None:
+        reason = f"too few points of light agree on a shape; the curvature's skew is {skew:.2f}"
+        weigh("stars", False, reason, "--star-width")
         return None
     # Under a tone curve, a star's shape depends on its brightness, so fewer of them agree.
     if gamma is None and _may_have_curve(observation):
         other = _census(observation, _USUAL_GAMMA)
         if other and other.votes > _CURVE_LEAD * census.votes:
             census, gamma = other._replace(share=census.share), _USUAL_GAMMA
-    if width is None and _lead(census, skew) <= 0:
+    lead = _lead(census, skew)
+    reason = f"{census.stars} points agree on a shape, and the log odds of a star field are {lead:.1f}"
+    if width is None and not weigh("stars", lead > 0, reason, "--star-width"):
         return None
     least, most = census.widths
     usual, boundary = math.sqrt(least * most), observation.blur.boundary

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from restore_cli.evidence import weigh
 from restore_cli.judge.describing import described, grain_of
 from restore_cli.measure.noise import uneven
 from restore_cli.measure.noise.brightness import Brightness, surroundings
@@ -63,14 +64,16 @@ def _lead_of_place(
 
 
 def with_places(observation: Observation, noise: CameraNoise, request: Request) -> CameraNoise:
-    """Described again, as it would be if it were even, where its place predicts it."""
+    """If position predicts the noise level, divide that map out and measure the noise again."""
     if request.stated("uneven", "noise") or noise.is_compressed or not (noise.level or noise.brightness.gain):
         return noise
     spectrum = read_spectrum(noise.correlation, observation.image.shape)
     # A floor that was found brings its law. One that was stated brings none.
     known = noise.brightness if noise.floor and noise.brightness.varies else None
     lead, uneven, evened = _lead_of_place(observation, spectrum, known)
-    if lead <= 0:
+    reason = f"a map of its level saves {lead:.2f} nepers² a block, less its price"
+    reason = reason if np.isfinite(lead) else "too few blocks are calm, or the loud ones are texture"
+    if not weigh("uneven noise", lead > 0, reason, "--uneven"):
         return noise
     again = described(evened, replace(noise, uneven=uneven), request)
     if known:
@@ -78,4 +81,7 @@ def with_places(observation: Observation, noise: CameraNoise, request: Request) 
     # Any texture is correlated and uneven, so a grain has to come out pure. Print is white, on a bare ground.
     grain = grain_of(evened) if noise.correlation != "none" or again.correlation != "none" else None
     is_pure = grain is None or grain.floor.signs["all pure"].item() > _PURE
-    return again if is_pure and (again.level < _MOST_UNEVEN * noise.level or not noise.level) else noise
+    if is_pure and (again.level < _MOST_UNEVEN * noise.level or not noise.level):
+        return again
+    weigh("uneven noise", False, f"{reason}, but what varies looks like texture", "--uneven")
+    return noise

@@ -42,7 +42,7 @@ class Job:
         "Replace whatever is at an output's path, unless the run reads it.")
     overwrite_input: bool | None = key("Output", None, values.switch, "Let a result replace its input.")
     verbose: bool | None = key("Output", None, values.switch,
-        "Also print the values that were measured and chosen.")
+        "Also print the values that were measured and chosen, and the evidence that was weighed.")
     quiet: bool | None = key("Output", None, values.switch, "Print only warnings and errors on stderr.")
 
     skip_existing: bool | None = key("Batches", None, values.switch, "Skip inputs whose output exists.")

@@ -20,6 +20,7 @@ class Key:
     is_path: bool = False  # text here is a file name, relative to the config that holds it
     is_negatable: bool = False  # the switch has a --no- form
     takes_commas: bool = False  # so a grid parts its values by semicolons
+    flaw: str | None = None  # the class in `effects/flaws/` whose size it states, as "module.Class"
     write: values.Parser = lambda value: value  # into a form that JSON and YAML hold, and `parse` reads
 
 

@@ -112,12 +112,12 @@ class NoiseKeys:
     stabilise: tuple[float, ...] | None = key("Degradation", "LEVEL[,WIDTH]", _stabilise,
         "Solve where photon noise or speckle is all as at LEVEL, pooled over WIDTH; or none. [chosen]",
         takes_commas=True, write=list)
-    stripes: tuple[float, float] | None = key("Degradation", "ROWS[,COLUMNS]", _stripes,
-        "Standard deviations of the rows' and the columns' offsets; or none. [measured]",
-        takes_commas=True, write=list)
     ripple: tuple[float, ...] | None = key("Degradation", "X,Y,AMPLITUDE,...", _ripple,
         "Sinusoids to subtract, in cycles a sample along X and Y; or none. [measured]",
-        takes_commas=True, write=list)
+        takes_commas=True, write=list, flaw="ripple.Ripple")
+    stripes: tuple[float, float] | None = key("Degradation", "ROWS[,COLUMNS]", _stripes,
+        "Standard deviations of the rows' and the columns' offsets; or none. [measured]",
+        takes_commas=True, write=list, flaw="stripes.Stripes")
     impulses: float | None = key("Degradation", "SHARE", values.number(0, 1, closed="low"),
         "Share of pixels that --simulate turns to hot pixels, or under impulse to salt and pepper [0.1].")
     reject: float | None = key("Degradation", "SIZE", values.non_negative,

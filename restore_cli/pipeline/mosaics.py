@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from restore_cli import progress
+from restore_cli.effects.flaws import FLAWS
 from restore_cli.measure.noise.kinds import kind_for
 from restore_cli.model.mosaic import Packing
 from restore_cli.notes import Note
@@ -91,7 +92,7 @@ def _config(packed: dict[str, Any], request: Request, reject: float | None) -> d
         config["offset"] = stated["offset"]
     if reject:
         config |= {"reject": reject, "noise_model": "camera"}
-        config |= {key: "none" for key in ("noise_curve", "stripes") if config[key] is None}
+        config |= {key: "none" for key in ("noise_curve", *FLAWS) if config[key] is None}
     return config
 
 

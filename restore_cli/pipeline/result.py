@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from restore_cli.deferring import Deferring, on_first_use
+from restore_cli.evidence import Evidence, recording
 from restore_cli.measure.noise.kind import NoiseKind
 from restore_cli.model.units import count_beyond, to_samples
 from restore_cli.notes import Note
@@ -36,6 +37,7 @@ class Summary:
     ssim: float | None = None
     findings: dict[str, float] = field(default_factory=dict)  # lift's lower_bound and gap; a sweep's risk
     notes: list[Note] = field(default_factory=list)
+    evidence: list[Evidence] = field(default_factory=list, repr=False)  # all that was weighed
     lines: list[Line] = field(default_factory=list, repr=False)  # each layer's recipe, in words
     cautions: list[Note] = field(default_factory=list, repr=False)  # those of the notes that are on recipes
     psfs: list[np.ndarray] = field(default_factory=list, repr=False)  # each layer's (Z, Y, X), as it was used
@@ -104,7 +106,9 @@ class Result(Summary, Deferring):
         """
         steering = {"strength": strength, "colour_strength": colour_strength, "region": region}
         keys, (command, stated) = parse_keys(steering), self.call
-        result = followed(lambda: self.resteer(keys), progress)
+        with recording(self.evidence) as log:
+            result = followed(lambda: self.resteer(keys), progress)
+        result.evidence = log
         result.finish_notes()
         result.call = command, {name: value for name, value in stated.items() if name not in steering} | keys
         return result

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from restore_cli.errors import InputError
+from restore_cli.evidence import recording, weigh
 from restore_cli.judge.series import Witness, believed_noise, with_best_shares
 from restore_cli.measure.noise.kind import NoiseKind
 from restore_cli.model.gaps import fill_gaps
@@ -98,16 +99,20 @@ def settled_series(series: Series, read: Read, request: Request) -> SeriesRecipe
     )
     sample = Input(pieces, plain)
     whole = Series(sample.layout, range(len(series.layers)), "T")
-    noises = [noise_of(sample, index) for index in whole.layers]
-    planes, gaps = repaired(sample, whole, (slice(None),) * 6, noises)
-    witnesses = _witnesses(sample)
+    with recording():  # of the sample alone: each layer is judged again in full
+        noises = [noise_of(sample, index) for index in whole.layers]
+        planes, gaps = repaired(sample, whole, (slice(None),) * 6, noises)
+        witnesses = _witnesses(sample)
     if noise is None:
         noise = believed_noise(planes, gaps, witnesses, series.run_length == series.frames)
         if noise and request.noise is not None and not request.gain:
             noise = noise.times(request.noise / noise.level)
     if noise is None or not noise.level:
+        weigh("series", False, "no noise could be measured across the planes", "--series-noise")
         return None
     chosen = recipe(noise, *shares)
     if request.series is None:
         chosen = with_best_shares(chosen, planes, gaps, witnesses, request.seed or 0)
+        reason = f"the estimated risk is least with {chosen.alone:.0%} of each plane restored alone"
+        weigh("series", chosen.alone < 1, reason, "--series")
     return chosen if chosen.alone < 1 else None

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from restore_cli.evidence import weigh
 from restore_cli.notes import Note, ignored
 from restore_cli.options import KEYS, Request
 from restore_cli.pipeline.blurs import has_blur
@@ -33,7 +34,9 @@ def better_axes(layout: Layout, request: Request, read: Read) -> str | None:
     from restore_cli.measure.series.band_axis import SIDE, lead_of_bands_last
 
     centre = tuple(slice(max(length - SIDE, 0) // 2, (length + SIDE) // 2) for length in layout.shape)
-    return _BANDS_LAST if lead_of_bands_last(read(centre), layout.shape) > 0 else None
+    lead = lead_of_bands_last(read(centre), layout.shape)
+    reason = f"the last axis is more like bands than the first, by {lead:.2g}"
+    return _BANDS_LAST if weigh("bands last", lead > 0, reason, "--axes") else None
 
 
 def turned_note(layout: Layout) -> Note:

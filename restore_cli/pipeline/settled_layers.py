@@ -105,9 +105,7 @@ class _SteeredLayer(Layer):
 
     def _frame(self, place: Place, observation: Observation) -> Observation:
         units = self.choice.typical.units
-        keys = self.kept.recipe.noise.keys()
-        if units and any(any(keys.get(name) or ()) for name in ("stripes", "ripple", "uneven")):
-            # These are fitted to each frame, and a part would show too little of them.
+        if units and self.kept.recipe.noise.is_fitted_to_frames:
             return _cut(self.kept.prepared(self.whole.observation(place)), self.region, units)
         return replace(super()._frame(place, observation), units=units, corner=self.region.corner)
 

@@ -11,7 +11,6 @@ from restore_cli.options import Request
 from restore_cli.recipes.recipe import BaselineRecipe, Recipe
 
 _KINDS = {"gain": "photon noise", "looks": "speckle"}
-_FLAWS = {"stripes": "stripes", "ripple": "a ripple", "reject": "outliers"}
 
 
 class Line(NamedTuple):
@@ -32,13 +31,13 @@ def _has(keys: Mapping[str, Any], name: str) -> bool:
     return any(value) if isinstance(value, tuple) else bool(value) and value != "none"
 
 
-def _listed(things: list[str]) -> str:
+def listed(things: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(things[:-1]), *things[-1:]]))
 
 
 def flaws_in(noise: NoiseKind) -> str:
-    keys = noise.keys()
-    return _listed([words for name, words in _FLAWS.items() if _has(keys, name)])
+    nouns = [flaw.noun for flaw in noise.flaws[::-1] if flaw]
+    return listed(nouns + ["outliers"] * _has(noise.keys(), "reject"))
 
 
 def amount(level: float, dtype: np.dtype) -> str:
@@ -80,12 +79,12 @@ def line_of(recipe: Recipe, dtype: np.dtype, dimensions: int, with_noise: bool, 
     """Put `recipe` into words, for an input of that sample type."""
     is_stated = request.noise is not None or bool(request.gain or request.looks)
     found = [_noise(recipe.noise, dtype, dimensions, is_stated)] if with_noise else []
-    done = f"{'denoised' if recipe.blur.is_pointwise else 'deblurred'} {_method(recipe, dimensions)}"
-    if request.chooses_weight and found == ["found no noise"] and recipe.blur.is_pointwise:
+    verb, method = "denoised" if recipe.blur.is_pointwise else "deblurred", _method(recipe, dimensions)
+    done, noise = f"{verb} {method}", recipe.noise
+    is_clean = with_noise and not (noise.level or is_stated or flaws_in(noise) or noise.name == "impulse")
+    if request.chooses_weight and is_clean and recipe.blur.is_pointwise:
         done = "smoothed next to nothing"
     if width := recipe.blur.star_width:
-        done = (
-            f"narrowed the stars to {width:.1f} pixels, and {done.replace('deblurred', 'deblurred the rest')}"
-        )
+        done = f"narrowed the stars to {width:.1f} pixels, and {verb} the rest {method}"
     done += f", with {recipe.input_share:.0%} of the input mixed in" if recipe.input_share else ""
     return Line("; ".join([*found, *recipe.blur.words, done]), recipe.describe(with_noise))

@@ -5,10 +5,9 @@ import pytest
 from scipy import ndimage
 
 from restore_cli import InputError, denoise
-from restore_cli.judge.ripple import ripple_of
-from restore_cli.measure.noise.ripple import without_ripple
+from restore_cli.effects.flaws.ripple import Ripple
+from restore_cli.effects.flaws.windows import HeldFrame
 from restore_cli.model.observation import Observation
-from restore_cli.options import Request
 
 Y, X = np.indices((176, 200))
 TIME = np.arange(5000)
@@ -26,7 +25,7 @@ def observed(image):
 
 
 def found(image):
-    return ripple_of(observed(image), Request())
+    return Ripple.detect(HeldFrame(observed(image)))[0].size
 
 
 RIPPLES = {
@@ -47,7 +46,7 @@ RIPPLES = {
 def test_a_ripple_is_found_and_subtracted(rng, name):
     scene, ripple = RIPPLES[name]
     noisy = scene + rng.normal(0, 0.04, scene.shape)
-    left = without_ripple(observed(noisy + ripple), found(noisy + ripple)).image[0, 0] - noisy
+    left = Ripple(found(noisy + ripple)).removed(observed(noisy + ripple)).image[0, 0] - noisy
     assert left.std() < 0.12 * ripple.std()
 
 

@@ -6,16 +6,16 @@ from typing import Any, Self
 
 import numpy as np
 
+from restore_cli.effects.flaws import FLAWS
+from restore_cli.effects.flaws.flaw import stated_flaws, without_flaws
 from restore_cli.errors import InputError
 from restore_cli.measure.noise import drawing
 from restore_cli.measure.noise.bias import as_if_averaged_in_light, without_floor
 from restore_cli.measure.noise.brightness import Brightness, variance_map, weighted
 from restore_cli.measure.noise.kind import NoiseKind
 from restore_cli.measure.noise.outliers import without_outliers
-from restore_cli.measure.noise.ripple import describe_ripple, drawn_ripple, without_ripple
 from restore_cli.measure.noise.spelling import read_spectrum
 from restore_cli.measure.noise.stabiliser import Stabiliser, pooled_samples
-from restore_cli.measure.noise.stripes import NO_STRIPES, destriped
 from restore_cli.measure.noise.uneven import EVEN, Unevenness, variances_by_place
 from restore_cli.model.observation import Observation, ScaledObservation
 from restore_cli.options import Request
@@ -50,8 +50,6 @@ class CameraNoise(NoiseKind):
     gamma: float = 1.0
     floor: float = 0.0
     stabilise: tuple[float, ...] = ()  # the pivot and the pooling of a `Stabiliser`, if there is one
-    stripes: tuple[float, float] = NO_STRIPES
-    ripple: tuple[float, ...] = ()
     reject: float = 0.0
     share: float = 0.0  # of the samples that are outliers
     is_compressed: bool = False
@@ -68,9 +66,7 @@ class CameraNoise(NoiseKind):
 
     @classmethod
     def check(cls, request: Request, is_degraded: bool) -> None:
-        has_noise = request.stated(
-            "noise", "gain", "looks", "floor", "read_noise", "stripes", "ripple", "impulses"
-        )
+        has_noise = request.stated("noise", "gain", "looks", "floor", "read_noise", "impulses", *FLAWS)
         if request.simulate and not (has_noise or is_degraded):
             raise InputError("simulate needs the noise to add: give --noise, such as 25/255, or --gain")
         if len(laws := [key for key in ("gain", "looks", "noise_curve") if getattr(request, key)]) > 1:
@@ -90,7 +86,8 @@ class CameraNoise(NoiseKind):
         law = {"offset": 0.0, "read_noise": request.noise or 0.0}
         level = {"noise": drawing.floor_deviation(request.floor or 0.0)}
         outliers = {"impulses": request.impulses} if request.impulses else {"reject": 0.0}
-        plain = {"correlation": "none", "noise_curve": (), "stripes": NO_STRIPES, "uneven": EVEN}
+        plain: dict[str, Any] = {"correlation": "none", "noise_curve": (), "uneven": EVEN}
+        plain |= {name: kind().size for name, kind in FLAWS.items()}
         return {**(law if request.gain or request.looks else level), **outliers, **plain}
 
     @classmethod
@@ -108,8 +105,7 @@ class CameraNoise(NoiseKind):
             floor=request.floor or 0.0,
             stabilise=request.stabilise or (),
             correlation=request.correlation or "none",
-            stripes=request.stripes or NO_STRIPES,
-            ripple=request.ripple or (),
+            flaws=stated_flaws(request),
             share=request.impulses or 0.0,
         )
 
@@ -165,7 +161,7 @@ class CameraNoise(NoiseKind):
 
     def applied(self, observation: Observation, threads: int) -> Observation:
         kept = without_outliers(without_copies(observation, self.correlation), self.reject, threads)[0]
-        return self.weighing(destriped(without_ripple(kept, self.ripple), self.stripes))
+        return self.weighing(without_flaws(kept, self.flaws))
 
     def in_intensities(self, dimensions: int) -> Self:
         pool = pooled_samples(self.stabilise[1], dimensions) if self.stabilise else 1.0
@@ -187,6 +183,10 @@ class CameraNoise(NoiseKind):
         if self.floor:
             restored[...] = self.dark + without_floor(restored - self.dark, self.floor)
 
+    @property
+    def is_fitted_to_frames(self) -> bool:
+        return any(self.flaws) or any(self.uneven)
+
     def draw(self, clean: np.ndarray, rng: "np.random.Generator") -> np.ndarray:
         if _has_copies(clean, self.correlation):
             return np.repeat(self.draw(clean[:1], rng), len(clean), 0)
@@ -198,8 +198,9 @@ class CameraNoise(NoiseKind):
             image = self.dark + drawing.magnitude(
                 image - self.dark, levels * self.level, levels * self.floor, rng
             )
-        image += drawn_ripple(self.ripple, clean.shape, rng)
-        return drawing.flawed(image, clean, self.stripes, self.share, rng)
+        for flaw in self.flaws:  # absent ones too, so that a seed gives the same outliers with and without
+            image = flaw.drawn(image, rng)
+        return drawing.with_hot_pixels(image, clean, self.share, rng)
 
     def keys(self) -> dict[str, Any]:
         brightness = self.brightness
@@ -208,13 +209,14 @@ class CameraNoise(NoiseKind):
             "offset": brightness.dark - self.dark,
             "read_noise": brightness.read,
         }
-        own = ("correlation", "uneven", "gamma", "floor", "stabilise", "stripes", "ripple", "reject")
+        own = ("correlation", "uneven", "gamma", "floor", "stabilise", "reject")
         return {
             **super().keys(),
             **(law if brightness.is_law else {}),
             "noise_curve": brightness.curve,
             "looks": brightness.looks,
             **{key: getattr(self, key) for key in own},
+            **{flaw.key: flaw.size for flaw in self.flaws},
         }
 
     def deviations(self, intensities: np.ndarray) -> np.ndarray:
@@ -238,9 +240,7 @@ class CameraNoise(NoiseKind):
             f"with a floor of {self.floor:.3g}": self.floor,
             "with JPEG's error": self.is_compressed,
             "varying with brightness": brightness.curve,
-            f"row stripes of {self.stripes[0]:.3g}": self.stripes[0],
-            f"column stripes of {self.stripes[1]:.3g}": self.stripes[1],
-            describe_ripple(self.ripple): self.ripple,
+            **{words: True for flaw in self.flaws[::-1] if flaw for words in flaw.describe()},
             f"{100 * self.share:.2g}% outliers": self.reject,
         }
         return [phrase for phrase, is_found in words.items() if is_found]

@@ -69,17 +69,8 @@ def floor_deviation(floor: float) -> float:
     return floor / math.sqrt(math.pi / 2)
 
 
-def flawed(
-    image: np.ndarray,
-    clean: np.ndarray,
-    stripes: tuple[float, float],
-    share: float,
-    rng: "np.random.Generator",
+def with_hot_pixels(
+    image: np.ndarray, clean: np.ndarray, share: float, rng: "np.random.Generator"
 ) -> np.ndarray:
-    """With `stripes`, and that `share` of hot pixels."""
-    for deviation, axis in zip(stripes, (3, 2), strict=True):
-        image += deviation * rng.standard_normal(
-            [1 if one == axis else n for one, n in enumerate(clean.shape)]
-        )
     hot = clean.max() + (np.ptp(clean) or 1.0) * rng.uniform(0.2, 1, clean.shape)
     return np.where(rng.random(clean.shape) < share, hot, image)

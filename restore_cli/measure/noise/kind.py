@@ -1,7 +1,7 @@
 """What a kind of noise provides, beyond what solvers ask of a `Noise`."""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -9,11 +9,15 @@ from restore_cli.model.noise import Noise
 from restore_cli.model.observation import Observation, ScaledObservation
 from restore_cli.options import Request
 
+if TYPE_CHECKING:
+    from restore_cli.effects.flaws.flaw import Flaws
+
 
 @dataclass(frozen=True)
 class NoiseKind(Noise):
     unclip: bool = False  # whether the lost tails of clipped samples are drawn again
     unclip_reach: int = 0  # pixels within which their mean gives their level; 0 takes a rough solution's
+    flaws: "Flaws" = ()  # one of each kind, if this model has them
 
     name: ClassVar[str]  # as --noise-model has it
     is_open: ClassVar[bool] = False  # whether it is for the judge to say what it consists of
@@ -69,6 +73,11 @@ class NoiseKind(Noise):
         self, data: np.ndarray, restored: np.ndarray, is_known: np.ndarray, threads: int = 1
     ) -> None:
         """Takes that bias out of `restored`, in place."""
+
+    @property
+    def is_fitted_to_frames(self) -> bool:
+        """Whether `applied` measures something of each frame, of which a part would show too little."""
+        return False
 
     def draw(self, clean: np.ndarray, rng: "np.random.Generator") -> np.ndarray:
         """`clean` (channel, Z, Y, X) with this noise on it, unclipped."""

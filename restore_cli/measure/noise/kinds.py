@@ -1,5 +1,6 @@
 """The table of noise models."""
 
+from restore_cli.effects.flaws import FLAWS
 from restore_cli.lazy import LazyTable
 from restore_cli.measure.noise.kind import NoiseKind
 from restore_cli.options import Request
@@ -18,13 +19,12 @@ CAMERA_KEYS = (
     "read_noise",
     "noise_curve",
     "correlation",
-    "stripes",
-    "ripple",
     "looks",
     "uneven",
     "gamma",
     "floor",
     "stabilise",
+    *FLAWS,
 )
 
 

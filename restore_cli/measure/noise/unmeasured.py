@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from restore_cli.evidence import weigh
 from restore_cli.model.gaps import grown
 from restore_cli.model.observation import Observation
 from restore_cli.options.blur_keys import UNSTATED
@@ -24,6 +25,7 @@ _FEWEST_LINES = 8
 _SETTLED = 4  # samples past a blank's end, where the image has its own level
 _UNKNOWN_RISE = 0.3  # of an edge within one sample, under a blur that is still to be estimated
 _MOST_SEARCHED = 4_000_000  # samples
+_SIGNS = {"blank": "a flat border ends more abruptly than the blur allows", "saturation": "samples pile up"}
 
 
 def _spatial(image: np.ndarray) -> list[int]:
@@ -196,6 +198,10 @@ class Marks(NamedTuple):
         stated = Levels(*(math.inf if one is None or isinstance(one, str) else one for one in keys))
         wanted = [looks if one is None else isinstance(one, str) for one in keys]
         found = cls(stated, *wanted).levels_in(observation)
+        for name, want, level in zip(Levels._fields, wanted, found, strict=True):
+            if want:
+                reason = f"{_SIGNS[name]} at {f'{level:.4g}' if level < math.inf else 'no level'}"
+                weigh(name, level < math.inf, reason, f"--{name}")
         return cls(found, *(want and level == math.inf for want, level in zip(wanted, found, strict=True)))
 
     def levels_in(self, observation: Observation) -> Levels:

@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
+from restore_cli.effects.flaws.ripple.peaks import apart
+from restore_cli.effects.flaws.ripple.tones import Cells, Tone, local_power, pooled, turns
 from restore_cli.measure.noise import normal, ranks
-from restore_cli.measure.noise.peaks import apart
-from restore_cli.measure.noise.tones import Cells, Tone, local_power, pooled, turns
 
 Family = dict[Tone, int]  # each tone's order
 

@@ -6,11 +6,12 @@ something else. A fence ends somewhere, fabric follows the light, bars have edge
 
 import itertools
 import math
-from collections.abc import Callable
 
 import numpy as np
 
-from restore_cli.judge.patterns import (
+from restore_cli.effects.flaws.ripple.peaks import families_of, peaks_of
+from restore_cli.effects.flaws.ripple.removal import standardised
+from restore_cli.effects.flaws.ripple.scene_patterns import (
     Family,
     has_detail_in_step,
     has_edges,
@@ -19,12 +20,9 @@ from restore_cli.judge.patterns import (
     is_lattice,
     is_the_picture,
 )
+from restore_cli.effects.flaws.ripple.tones import Cells, Tone, fitted, pooled
+from restore_cli.effects.flaws.windows import Windows
 from restore_cli.measure.noise import ranks
-from restore_cli.measure.noise.peaks import families_of, peaks_of
-from restore_cli.measure.noise.ripple import standardised
-from restore_cli.measure.noise.tones import Cells, Tone, fitted, pooled
-from restore_cli.model.observation import Observation
-from restore_cli.options import Request
 
 _SIDE, _LENGTH = 360, 1 << 16  # of the part of an image or a signal that is searched
 _LEAST_SIDE, _LEAST_LENGTH = 32, 128
@@ -34,8 +32,6 @@ _SEEN = 7.0  # standard errors of the whole amplitude: with fewer, its parts can
 _FAINTEST = 0.02  # of the plane's deviation
 _OUT_OF_TUNE = 0.03  # of a signal's frequency
 _LEAST_KNOWN = 0.4  # of the samples
-
-Read = Callable[[slice, slice], tuple[np.ndarray, np.ndarray | None]]  # a window's samples and weights
 
 
 def _parts(cells: Cells, brightness: np.ndarray) -> list[np.ndarray]:
@@ -123,10 +119,10 @@ def _added_of(family: Family, plane: np.ndarray, is_known: np.ndarray, black: fl
     return [fits[0], *(one for one in fits[1:] if _is_in_calm_and_busy(one, plane, is_known))]
 
 
-def _added_tones(samples: np.ndarray, weights: np.ndarray | None) -> list[Tone]:
+def _added_tones(samples: np.ndarray, weights: np.ndarray | None) -> tuple[list[Tone], str]:
     plane, is_known, unit = standardised(samples, weights)
     if is_known.mean() < _LEAST_KNOWN or not (peaks := peaks_of(plane)):
-        return []
+        return [], "no peak stands out of the spectrum"
     rest, added, black = plane, [], -float(samples.mean()) / unit
     for family in families_of(peaks, plane.shape)[:_MOST_FAMILIES]:
         if next(iter(family)).amplitude < _FAINTEST or is_lattice(family, peaks, plane.shape):
@@ -134,15 +130,18 @@ def _added_tones(samples: np.ndarray, weights: np.ndarray | None) -> list[Tone]:
         for cells in _added_of(family, rest, is_known, black):
             added.append(cells.tone._replace(amplitude=float(np.abs(cells.envelope).mean())))
             rest = rest - cells.wave(rest.shape)
-    if not added or is_the_picture(rest, is_known, added):
-        return []
+    if not added:
+        return [], "the spectrum's peaks follow the scene, or are too faint"
+    if is_the_picture(rest, is_known, added):
+        return [], "the pattern is all that the picture shows"
     # White paper passes for clipped, and here it has to count.
     is_there = np.ones(plane.shape, bool) if weights is None else weights > 0
     whole, waves = (samples - samples.mean()) / unit, plane - rest
     strongest = max(tone.amplitude for tone in added)
     if has_flat_ground(whole, whole - waves, is_there, strongest) or has_strokes(waves, rest, is_known):
-        return []
-    return [tone._replace(amplitude=tone.amplitude * unit) for tone in added]
+        return [], "the pattern is drawn on a flat ground"
+    tones = [tone._replace(amplitude=tone.amplitude * unit) for tone in added]
+    return tones, "a steady pattern is as strong in calm and dark parts as anywhere"
 
 
 def _is_also_in(samples: np.ndarray, weights: np.ndarray | None, tone: Tone) -> bool:
@@ -155,32 +154,23 @@ def _is_also_in(samples: np.ndarray, weights: np.ndarray | None, tone: Tone) -> 
     return abs(size - expected) < 2 * _UNEVEN * expected + _ERRORS * cells.error
 
 
-def ripple_in(read: Read, shape: tuple[int, ...]) -> tuple[float, ...]:
-    """As `--ripple` has it, for a plane of any size. Its middle proposes, and its corners must agree."""
+def added_tones(frame: Windows) -> tuple[list[Tone], str]:
+    """Find a ripple's tones, or say why there are none. The middle proposes, and the corners must agree."""
+    shape = frame.shape[2:]
     if min(shape) < _LEAST_SIDE and not (shape[0] == 1 and shape[1] >= _LEAST_LENGTH):
-        return ()
-    sides = [min(n, _SIDE if shape[0] > 1 else _LENGTH) for n in shape]
-    tones = _added_tones(
-        *read(*(slice((n - side) // 2, (n + side) // 2) for n, side in zip(shape, sides, strict=True)))
-    )
-    if tones and tuple(sides) != tuple(shape):
-        ends = [
-            [slice(0, side // 2), slice(n - side // 2, n)] if n > side else [slice(0, n)]
-            for n, side in zip(shape, sides, strict=True)
-        ]
-        corners = [read(*corner) for corner in itertools.product(*ends)]
-        tones = [tone for tone in tones if all(_is_also_in(*corner, tone) for corner in corners)]
-    return tuple(
-        number + 0.0 for x, y, size in tones for number in (round(x, 9), round(y, 9), float(f"{size:.3g}"))
-    )
+        return [], "the input is too small to show one"
 
+    def read(*window: slice) -> tuple[np.ndarray, np.ndarray | None]:
+        part = frame.window(*window)
+        return part.image[0, 0], None if part.weights is None else part.weights[0, 0]
 
-def ripple_of(observation: Observation, request: Request) -> tuple[float, ...]:
-    """The stated one, or that of the middle plane. None is sought under a stated weight or a simulation."""
-    if request.ripple is not None or not request.is_automatic:
-        return request.ripple or ()
-    image, weights = observation.image, observation.weights
-    at = len(image) // 2, image.shape[1] // 2
-    return ripple_in(
-        lambda *window: (image[at][window], None if weights is None else weights[at][window]), image.shape[2:]
-    )
+    sides = [(length, min(length, _SIDE if shape[0] > 1 else _LENGTH)) for length in shape]
+    tones, reason = _added_tones(*read(*(slice((n - side) // 2, (n + side) // 2) for n, side in sides)))
+    if not tones or all(n == side for n, side in sides):
+        return tones, reason
+    ends = [
+        [slice(0, side // 2), slice(n - side // 2, n)] if n > side else [slice(0, n)] for n, side in sides
+    ]
+    corners = [read(*corner) for corner in itertools.product(*ends)]
+    tones = [tone for tone in tones if all(_is_also_in(*corner, tone) for corner in corners)]
+    return tones, reason if tones else "the pattern in the middle does not reach the corners"

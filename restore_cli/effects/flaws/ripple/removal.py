@@ -1,21 +1,12 @@
-"""A periodic ripple, as electrical pick-up and mains hum leave: sinusoids that are added to the scene.
+"""Subtracts tones of known frequency. Their amplitudes and phases are fitted afresh in each plane."""
 
-Only a tone's frequency is taken as known. Its amplitude and phase are fitted afresh in each plane.
-"""
-
-import math
 from dataclasses import replace
 
 import numpy as np
 
+from restore_cli.effects.flaws.ripple.tones import Cells, Tone, fitted
 from restore_cli.measure.noise.level import clipped_ends
-from restore_cli.measure.noise.tones import Cells, Tone, fitted, turns
 from restore_cli.model.observation import Observation, mean_and_spread
-
-
-def tones_of(numbers: tuple[float, ...]) -> list[Tone]:
-    """From the flat form that `--ripple` has."""
-    return [Tone(*numbers[start : start + 3]) for start in range(0, len(numbers), 3)]
 
 
 def standardised(plane: np.ndarray, weights: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, float]:
@@ -36,31 +27,11 @@ def waves_in(plane: np.ndarray, is_known: np.ndarray, tones: list[Tone]) -> np.n
     return np.asarray(plane - rest)
 
 
-def without_ripple(observation: Observation, ripple: tuple[float, ...]) -> Observation:
-    if not ripple:
-        return observation
+def without_tones(observation: Observation, tones: list[Tone]) -> Observation:
     image, weights = observation.image.copy(), observation.weights
     for at in np.ndindex(image.shape[:2]):
         plane, is_known, unit = standardised(image[at], None if weights is None else weights[at])
         if is_known.any():
             # A saturated or blank area shows no ripple, and must not be given one.
-            image[at] -= image.dtype.type(unit) * waves_in(plane, is_known, tones_of(ripple)) * is_known
+            image[at] -= image.dtype.type(unit) * waves_in(plane, is_known, tones) * is_known
     return replace(observation, image=image)
-
-
-def drawn_ripple(ripple: tuple[float, ...], shape: tuple[int, ...], rng: "np.random.Generator") -> np.ndarray:
-    """For an image (channel, Z, Y, X), with a phase for each plane that its channels share."""
-    total = np.zeros((shape[1], 1, 1))
-    for tone in tones_of(ripple):
-        phases = np.exp(2j * np.pi * rng.random((shape[1], 1, 1)))
-        total = (
-            total
-            + tone.amplitude * (phases * turns(tone.y, shape[2])[:, None] * turns(tone.x, shape[3])).real
-        )
-    return total
-
-
-def describe_ripple(ripple: tuple[float, ...]) -> str:
-    tones = tones_of(ripple)
-    periods = ", ".join(f"{1 / math.hypot(tone.x, tone.y):.4g}" for tone in tones)
-    return f"a ripple of {math.hypot(*(tone.amplitude for tone in tones)):.3g} every {periods} samples"

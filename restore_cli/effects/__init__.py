@@ -1,0 +1,1 @@
+"""What may have happened to a picture. Each folder holds one phenomenon: its model, detection and undoing."""
