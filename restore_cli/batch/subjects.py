@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from restore_cli.effects.psf.found import FoundBlur
 from restore_cli.errors import InputError
 from restore_cli.evidence import about
 from restore_cli.files.formats import Format, Holds
 from restore_cli.files.picture import Picture
 from restore_cli.files.pictures import Contents, Reading, listed, open_file
-from restore_cli.model.blur import Blur
 from restore_cli.model.units import type_range
 from restore_cli.notes import Note
 from restore_cli.options import Request
@@ -31,7 +31,7 @@ class Subject(NamedTuple):
     def layout(self) -> Layout:
         return Layout.of(self.picture.samples.shape, self.request.axes, self.request.mosaic)
 
-    def input(self, samples: Any, request: Request | None = None, blur: Blur | None = None) -> Input:
+    def input(self, samples: Any, request: Request | None = None, blur: FoundBlur | None = None) -> Input:
         """For the pipeline: `samples`, which are all or part of the picture's."""
         sensor, (zero, one) = self.picture.sensor, type_range(self.picture.samples.dtype)
         black = None if sensor is None or sensor.black is None else sensor.black / (one - zero)

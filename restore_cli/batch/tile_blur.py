@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from restore_cli.effects.flaws.windows import Read, observed
+from restore_cli.effects.psf.found import FoundBlur
+from restore_cli.evidence import recording, weigh
 from restore_cli.judge.estimate import estimate_blur
 from restore_cli.judge.excerpts import typical_windows
 from restore_cli.measure.noise.unmeasured import Marks
 from restore_cli.measure.psf.resampling import normalised, resampled
-from restore_cli.model.blur import Blur, NoBlur
+from restore_cli.model.blur import NoBlur
 from restore_cli.model.psf import radius_of, trimmed
 from restore_cli.options import Request
 from restore_cli.pipeline.blurs import boundary_for
@@ -36,32 +38,37 @@ def _brightness(read: Read, shape: tuple[int, ...], window: tuple[slice, ...], f
     return plane[None, None]
 
 
-def _estimated(plane: np.ndarray, request: Request, factor: int) -> Blur:
+def _estimated(plane: np.ndarray, request: Request, factor: int) -> FoundBlur:
     observation = replace(observed(plane), blur=NoBlur(boundary=boundary_for(request)))
     if not observation.known.size:
-        return observation.blur
+        return FoundBlur(observation.blur)
     marks = Marks.of(observation, request.blank, request.saturation, request.is_automatic)
     most = request.psf_size and max(request.psf_size // factor, 3)
     stated = request if factor == 1 else replace(request, star_width=math.inf)  # stars need the full size
-    return estimate_blur(marks.found.applied(observation), most, False, stated=stated)[0]
+    return estimate_blur(marks.found.applied(observation), most, False, stated=stated)
 
 
-def _enlarged(blur: Blur, factor: int) -> Blur:
+def _enlarged(found: FoundBlur, factor: int) -> FoundBlur:
+    blur = found.blur
     if factor == 1 or blur.is_pointwise:
-        return blur
+        return found
     centre, steps = [size // 2 for size in blur.psf.shape], (1 / factor,) * 3
     psfs = [trimmed(normalised(resampled(psf, centre, steps))) for psf in blur.psfs]
-    return replace(blur.with_psfs(psfs), words=(*blur.words, f"enlarged it {factor} times"))
+    return replace(found, blur=blur.with_psfs(psfs)).told(f"enlarged it {factor} times")
 
 
-def blur_of_plane(read: Read, shape: tuple[int, ...], request: Request, room: int) -> Blur:
-    """A plane that does not fit in `room` is reduced. A short blur is then sought again in a part."""
+def blur_of_plane(read: Read, shape: tuple[int, ...], request: Request, room: int) -> FoundBlur:
+    """Estimate a plane's blur, reduced to fit in `room`. A short blur is then sought again in a part."""
     side = max(math.isqrt(room // _BYTES), _LEAST_SIDE)
     factor = min(math.ceil(math.sqrt(math.prod(shape[2:])) / side), *shape[2:])
-    blur = _estimated(_brightness(read, shape, np.s_[:, :, :, :], factor), request, factor)
-    blur, side = _enlarged(blur, factor), min(side, 2 * _LEAST_SIDE)
-    if factor > 1 and blur.is_uniform and radius_of(blur.psf) < _LONG * side:
+    found = _estimated(_brightness(read, shape, np.s_[:, :, :, :], factor), request, factor)
+    found, side = _enlarged(found, factor), min(side, 2 * _LEAST_SIDE)
+    if factor > 1 and found.blur.is_uniform and radius_of(found.blur.psf) < _LONG * side:
         [window] = typical_windows(lambda part: observed(read(part)).image, shape[1:], (1, side, side), 1)
-        finer = _estimated(_brightness(read, shape, window, 1), request, 1).averaged()
-        blur = blur if finer.is_pointwise else finer
-    return replace(blur.over(shape[2:]), is_estimated=True)
+        with recording() as log:
+            finer = _estimated(_brightness(read, shape, window, 1), request, 1)
+        if not finer.blur.is_pointwise:
+            found = replace(finer, blur=finer.blur.averaged())
+            for one in log:
+                weigh(one.effect, one.accepted, one.reason, one.flag)
+    return replace(found, blur=found.blur.over(shape[2:]), is_estimated=True)

@@ -11,10 +11,10 @@ from restore_cli.batch.subjects import Subject
 from restore_cli.batch.tile_sources import Parts, Sources, blank_share, blur_in, changed, like, window_of
 from restore_cli.effects.flaws.flaw import Flaws, found_flaws, without_flaws
 from restore_cli.effects.flaws.windows import repaired
+from restore_cli.effects.psf.found import FoundBlur
 from restore_cli.files.stored import blocks
 from restore_cli.judge.excerpts import typical_windows
 from restore_cli.measure.noise.kinds import kind_for
-from restore_cli.model.blur import Blur
 from restore_cli.options import Request
 from restore_cli.pipeline import blurs
 from restore_cli.pipeline.layout import Place
@@ -91,7 +91,7 @@ def _outwards(places: list[Place]) -> list[Place]:
     return [places[at] for at in sorted(range(len(places)), key=lambda at: abs(at - len(places) // 2))]
 
 
-def estimated_blur(sources: Sources, places: list[Place], request: Request, room: int) -> Blur:
+def estimated_blur(sources: Sources, places: list[Place], request: Request, room: int) -> FoundBlur:
     """For a layer, from the plane that its settings are chosen on."""
     from restore_cli.batch.tile_blur import blur_of_plane
 
@@ -100,10 +100,15 @@ def estimated_blur(sources: Sources, places: list[Place], request: Request, room
 
 
 def choose(
-    subject: Subject, sources: Sources, places: list[Place], request: Request, is_cut: bool, blur: Blur | None
+    subject: Subject,
+    sources: Sources,
+    places: list[Place],
+    request: Request,
+    is_cut: bool,
+    blur: FoundBlur | None,
 ) -> Summary | None:
     """Settings for a layer, from its middle plane or typical parts of that. None if it is all blank."""
-    reach = max(blur.reach) if blur else 0
+    reach = max(blur.blur.reach) if blur else 0
     found = ((one, _typical_parts(sources, one, request, is_cut, reach)) for one in _outwards(places))
     place, windows = next((pair for pair in found if pair[1]), ((), []))
     if not windows:

@@ -11,13 +11,13 @@ import numpy as np
 from restore_cli.batch.subjects import Subject
 from restore_cli.effects.flaws.flaw import Flaws, Offsets, stated_flaws
 from restore_cli.effects.flaws.windows import StoredFrame
+from restore_cli.effects.psf.found import FoundBlur
 from restore_cli.errors import InputError
 from restore_cli.files.picture import Blanks
 from restore_cli.files.pictures import read_picture
 from restore_cli.files.stored import Array, Box, Computed, slabs
 from restore_cli.measure.fill_values import UsualRange, can_hold_fill, usual_range
 from restore_cli.measure.noise.level import clipped_ends
-from restore_cli.model.blur import Blur
 from restore_cli.model.observation import CHUNK
 from restore_cli.model.units import to_intensity, to_samples, zero_level
 from restore_cli.options import Request
@@ -90,7 +90,7 @@ class Sources:
         return less, replace(request, **cast(dict[str, Any], gone))
 
 
-def blur_in(layout: Layout, window: Place, blur: Blur | None) -> Blur | None:
+def blur_in(layout: Layout, window: Place, blur: FoundBlur | None) -> FoundBlur | None:
     named = dict(zip(layout.axes, window, strict=True))
     return blur and blur.part((named["Y"], named["X"]))
 

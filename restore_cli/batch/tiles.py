@@ -17,10 +17,10 @@ from restore_cli.batch.tile_choice import choose, estimated_blur
 from restore_cli.batch.tile_sources import Sources, blank_share, blur_in, sources_of
 from restore_cli.batch.tiling import Tile, cuts, narrowed, tiles_of
 from restore_cli.batch.whole import ALL_BLANK
+from restore_cli.effects.psf.found import FoundBlur
 from restore_cli.errors import InputError, RestoreError
 from restore_cli.files.stored import Stored
 from restore_cli.measure.fill_values import fill_note
-from restore_cli.model.blur import Blur
 from restore_cli.model.units import intensity_type, to_intensity
 from restore_cli.notes import Note, ignored
 from restore_cli.options import STARTS, Request, as_config, parse_keys, split
@@ -45,7 +45,9 @@ _MOST_TILE_SAMPLES = 1 << 24  # larger tiles save nothing
 _CHOOSING_SECONDS, _ESTIMATING_SECONDS, _ESTIMATING_SHARE = 2.0, 10.0, 0.1  # as is usual for a layer
 _BLANK = Line("all blank", "all blank")
 
-Work = tuple[np.ndarray, list[Request], Blur | None]  # a request for each layer, and the blur at its place
+Work = tuple[
+    np.ndarray, list[Request], FoundBlur | None
+]  # a request for each layer, and the blur at its place
 Store = Callable[[Place, np.ndarray], None]
 
 
@@ -60,7 +62,7 @@ def _restore_tile(work: Work) -> tuple[np.ndarray, Summary]:
     return result.intensities, result.summary(with_config=False)
 
 
-def _work(sources: Sources, tile: Tile, requests: list[Request], blur: Blur | None) -> Work:
+def _work(sources: Sources, tile: Tile, requests: list[Request], blur: FoundBlur | None) -> Work:
     samples, first = sources.work(tile.read, requests[0])
     axes = sources.layout.axes if samples.ndim == len(sources.layout.axes) else first.axes
     requests = [replace(one, axes=axes, mask=first.mask, reference=None) for one in requests]
@@ -154,13 +156,13 @@ def restore_in_tiles(
             layer_blurs = [estimated_blur(sources, own, stated, free) for own in places]
         request = replace(request, barcode=False)  # bars that cross tiles cannot be drawn
     # Any other blur, a tile makes for itself from its request.
-    of_whole = [one if one.is_estimated or not one.is_uniform else None for one in layer_blurs]
-    reaches = [one.reach for one in layer_blurs]
+    of_whole = [one if one.is_estimated or not one.blur.is_uniform else None for one in layer_blurs]
+    reaches = [one.blur.reach for one in layer_blurs]
     margins = [_OVERLAP[layout.dimensions] + max(sizes) - 1 for sizes in zip(*reaches, strict=True)]
-    cost = checks.working_bytes(stated, has_grid=not all(one.is_uniform for one in layer_blurs)) + 32
+    cost = checks.working_bytes(stated, has_grid=not all(one.blur.is_uniform for one in layer_blurs)) + 32
     counts = cuts(layout, margins, min(share // cost, _MOST_TILE_SAMPLES))
     is_cut = counts != [1, 1, 1]
-    if is_cut and any(one.is_periodic for one in layer_blurs):
+    if is_cut and any(one.blur.is_periodic for one in layer_blurs):
         raise InputError("it needs tiles, which cannot wrap around: use --boundary reflect or unknown")
     plans = series_plans(layout, request, partial(intensities_in, sources))
     request = replace(request, series=None, series_noise=None)
@@ -170,7 +172,7 @@ def restore_in_tiles(
             for index, own in enumerate(places)
         ]
     layers = [split(parse_keys(one.config))[0] if one else request for one in choices]
-    plan: list[tuple[Tile, list[Request], Blur | None]] = []
+    plan: list[tuple[Tile, list[Request], FoundBlur | None]] = []
     for series, recipe, _ in plans:
         if recipe:
             tiles = series_tiles(series, share, checks.working_bytes(stated))
@@ -184,7 +186,7 @@ def restore_in_tiles(
                 (tile, apart, blur) for at in places[index] for tile in tiles_of(layout, at, margins, counts)
             ]
     if stated.region:
-        around = None if any(one.is_periodic for one in layer_blurs) else margins
+        around = None if any(one.blur.is_periodic for one in layer_blurs) else margins
         plan = [
             (part, own, blur) for tile, own, blur in plan if (part := narrowed(tile, region, layout, around))
         ]

@@ -67,7 +67,7 @@ def _setting_for_shape(shape: tuple[int, ...], request: Request) -> "Premises":
     usual = Potential.of(request.stated())
     request = filled(request, {key: getattr(usual, key) for key in usual.formula.parameters})
     layout = Layout.of(shape, "ZYX"[-len(shape) :])
-    setting = Premises(request, layout.plane_shape, stated_blur(request, layout))
+    setting = Premises(request, layout.plane_shape, stated_blur(request, layout).blur)
     if not setting.blur.is_pointwise and setting.unknowns > _MOST_SAMPLES:
         raise InputError(f"with a blur, shape is limited to {_MOST_SAMPLES} samples: give a smaller one")
     return setting

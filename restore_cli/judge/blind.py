@@ -53,6 +53,7 @@ class Verdict(NamedTuple):
     is_print: bool = False
     varies: bool = False
     doubt: float = 0.0  # from 0 to 1: how far the picture is from one blur and white noise
+    reason: str = ""
 
 
 class _Contest:
@@ -145,9 +146,12 @@ class _Contest:
                 prefers |= other.scores > to_beat
         return prefers & (self._crispness_by_quarter < _CRISP) if chosen is self._none else prefers
 
+    def lead_of(self, proposal: Proposal) -> float:
+        return proposal.score - self._none.score
+
     def _doubt(self, chosen: Proposal) -> float:
         """Noise narrows any kernel's lead. In a clean picture, a narrow one is the model's fault."""
-        lead = chosen.score - self._none.score
+        lead = self.lead_of(chosen)
         return float(np.interp(lead, _DOUBTFUL_LEADS, (1, 0))) if self._proposals.noise < _CLEAN else 0.0
 
     def verdict(self, has_bars: bool) -> Verdict:
@@ -182,9 +186,13 @@ def crispness_of(regions: Regions) -> float:
 def verdict_on(regions: Regions, size: int, has_bars: bool = False, hints: Sequence[Hint] = ()) -> Verdict:
     """The blur of `regions`, no wider than `size`, or why none is to be undone."""
     if not (regions.has_corners and regions.has_scene):
-        return Verdict(None)
+        return Verdict(None, reason="it has too few corners to show one")
     contest = _Contest(Proposals(regions, size, hints))
     verdict = contest.verdict(has_bars)
+    reason = f"its edges' crispness is {contest.crispness:.2f}, and a blurred picture's seldom over {_CRISP}"
+    if verdict.blur:
+        reason = f"the kernel's score leads no blur's by {contest.lead_of(verdict.blur):.3f}"
+    verdict = verdict._replace(reason=reason)
     if verdict.is_sharp:
         verdict = verdict._replace(is_sharp=contest.crispness > _SOFT, is_narrow=True)
     return verdict

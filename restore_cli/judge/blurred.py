@@ -2,8 +2,12 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 from restore_cli import progress
+from restore_cli.effects.psf.found import FoundBlur
+from restore_cli.effects.stars import Stars
+from restore_cli.effects.tone_curve import ToneCurve
 from restore_cli.evidence import weigh
 from restore_cli.judge import calibration
 from restore_cli.judge.deblurring import noise_floor
@@ -12,8 +16,7 @@ from restore_cli.judge.settle import Choice, settle, with_noise
 from restore_cli.measure.noise.jpeg import deviation_under_blur
 from restore_cli.measure.noise.kind import NoiseKind
 from restore_cli.measure.noise.unmeasured import Marks
-from restore_cli.measure.psf.fitting import Fitting
-from restore_cli.model.blur import Blur, NoBlur
+from restore_cli.model.blur import NoBlur
 from restore_cli.model.observation import Observation, with_saturated_as_data
 from restore_cli.notes import Note
 from restore_cli.options import Request
@@ -31,9 +34,10 @@ def _ran_away(outcome: str) -> Note:
 
 
 def _with_noise_under(
-    blur: Blur, observation: Observation, request: Request, skip_noise: bool
+    found: FoundBlur, observation: Observation, request: Request, skip_noise: bool
 ) -> Observation:
-    if not blur.star_width or request.stabilise:
+    blur = found.blur
+    if not found.stars or request.stabilise:
         return with_noise(replace(observation, blur=blur), request, skip_noise)
     # A sky spans such a range that it needs the laws of noise, which are sought only where there is no blur.
     plain = replace(request, gamma=None, stabilise=() if request.is_automatic else request.stabilise)
@@ -48,46 +52,57 @@ def _compression(observation: Observation, repaired: Observation, request: Reque
 
 
 def _explained(
-    observation: Observation, request: Request, skip_noise: bool
+    observation: Observation, found: FoundBlur, request: Request, skip_noise: bool
 ) -> tuple[Observation, Explanation]:
     marks = Marks.of(observation, request.blank, request.saturation, request.is_automatic)
-    observation, blur, barcode = marks.found.applied(observation), observation.blur, None
-    if request.blind and not blur.is_estimated:
+    observation = marks.found.applied(observation)
+    if request.blind and not found.is_estimated:
         from restore_cli.judge.estimate import estimate_blur
 
         progress.stage("estimating the blur")
-        blur, barcode = estimate_blur(
-            observation, request.psf_size, request.barcode, request.threads or 1, request
-        )
-    elif not request.blind and (request.star_width or math.inf) < math.inf:
-        blur = replace(blur, star_width=request.star_width or 0.0)
+        found = estimate_blur(observation, request.psf_size, request.barcode, request.threads or 1, request)
+    elif not request.blind and request.star_width and request.star_width < math.inf:
+        found = replace(found, stars=Stars(request.star_width))
     margin = request.margin or ("deep" if request.is_automatic and observation.dimensions == 3 else "full")
-    words = (*blur.words, *marks.found.describe(observation.image))
-    blur = replace(blur, margin=margin, words=words)
-    observation = with_saturated_as_data(observation) if blur.is_pointwise else observation
-    repaired = _with_noise_under(blur, observation, request, skip_noise)
+    found = replace(found, blur=replace(found.blur, margin=margin)).told(
+        *marks.found.describe(observation.image)
+    )
+    observation = with_saturated_as_data(observation) if found.blur.is_pointwise else observation
+    repaired = _with_noise_under(found, observation, request, skip_noise)
     assert isinstance(repaired.noise, NoiseKind)
     progress.stage("checking the blur")
-    fitting, cautions = calibration.fitted_to(repaired, request)
-    if fitting.scale and not (blur.is_pointwise or blur.star_width):
-        fitting = fitting._replace(error=max(fitting.error, _compression(observation, repaired, request)))
-    blur = fitting.applied(replace(blur, cautions=(*blur.cautions, *cautions)))
-    keys = {"margin": margin, "centre_psf": fitting.is_centred, "psf_scale": fitting.scale}
-    return repaired, Explanation(repaired.noise, blur, marks, barcode, keys)
+    fitting, curve, cautions = calibration.fitted_to(repaired, request, found.stars)
+    explanation = Explanation(repaired.noise, found.told(cautions=cautions), fitting, curve, marks)
+    if not fitting.scale:
+        return repaired, _without_blur(explanation)
+    if not (found.blur.is_pointwise or found.stars):
+        explanation = _fitted(
+            explanation, error=max(fitting.error, _compression(observation, repaired, request))
+        )
+    return repaired, explanation
+
+
+def _fitted(explanation: Explanation, **changes: Any) -> Explanation:
+    assert explanation.fitting
+    return replace(explanation, fitting=explanation.fitting._replace(**changes))
+
+
+def _without_blur(explanation: Explanation) -> Explanation:
+    """Set the PSF aside, and with it all that depends on it."""
+    found = replace(explanation.found, stars=None, share=1.0)
+    return _fitted(replace(explanation, found=found, curve=ToneCurve()), scale=0.0)
 
 
 def set_aside(choice: Choice, request: Request, caution: Note) -> Choice:
-    """The same input, only denoised."""
+    """Choose again, for a denoising alone."""
     explanation = choice.recipe.explanation
-    blur = Fitting(scale=0.0).applied(replace(explanation.blur, cautions=(caution,)))
-    keys = explanation.blur_keys | {"psf_scale": 0.0}
-    return settle(choice.repaired, replace(explanation, blur=blur, blur_keys=keys), request)
+    found = replace(explanation.found, cautions=(caution,))
+    return settle(choice.repaired, _without_blur(replace(explanation, found=found)), request)
 
 
 def with_error(choice: Choice, request: Request, error: float) -> Choice:
-    """Chosen again, with that allowance for the blur's error."""
-    explanation = choice.recipe.explanation
-    return settle(choice.repaired, replace(explanation, blur=replace(explanation.blur, error=error)), request)
+    """Choose again, with that allowance for the blur's error."""
+    return settle(choice.repaired, _fitted(choice.recipe.explanation, error=error), request)
 
 
 def _safely(choice: Choice, request: Request) -> Choice:
@@ -107,7 +122,9 @@ def _safely(choice: Choice, request: Request) -> Choice:
     return choice.warning(_ran_away("even the most cautious one is"))
 
 
-def choose_deblurring(observation: Observation, request: Request, skip_noise: bool = False) -> Choice:
-    choice = settle(*_explained(observation, request, skip_noise), request)
+def choose_deblurring(
+    observation: Observation, found: FoundBlur, request: Request, skip_noise: bool = False
+) -> Choice:
+    choice = settle(*_explained(observation, found, request, skip_noise), request)
     is_open = request.chooses_weight and request.psf_error is None and request.algorithm not in BASELINES
     return _safely(choice, request) if is_open and not choice.recipe.blur.is_pointwise else choice

@@ -11,6 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from restore_cli.effects.stars import Stars
+from restore_cli.effects.tone_curve import ToneCurve
 from restore_cli.evidence import weigh
 from restore_cli.judge.by_place import by_place
 from restore_cli.judge.candidates import Candidate, keys_of_candidate
@@ -183,19 +185,22 @@ def _under(observation: Observation, fitting: Fitting) -> Observation:
     return replace(observation, blur=fitting.applied(observation.blur), noise=noise)
 
 
-def _with_curve(observation: Observation, request: Request, fitting: Fitting) -> Fitting:
-    """It has no gamma where nothing is to be found, and the samples are solved as they are."""
+def _curve_under(
+    observation: Observation, request: Request, fitting: Fitting, stars: Stars | None
+) -> ToneCurve:
+    """Find the tone curve that came after the blur, unless `request` states it."""
     blurred, curve = _under(observation, fitting), Curve(request.gamma)
-    if blurred.blur.star_width:  # stars tell their own curve, and are fitted in light
-        gamma = request.gamma or observation.blur.gamma
-        return fitting._replace(gamma=gamma, in_light=(gamma or 1) > 1)
-    is_open = request.is_automatic and request.algorithm not in BASELINES and not blurred.blur.is_pointwise
-    if is_open and not request.gamma:
+    if blurred.blur.is_pointwise:
+        return ToneCurve()
+    if stars:  # they tell their own curve, and are fitted in light
+        gamma = request.gamma or stars.gamma
+        return ToneCurve(gamma, (gamma or 1) > 1)
+    if request.is_automatic and request.algorithm not in BASELINES and not request.gamma:
         curve = curve_of(blurred, request.threads or 1)
         reason = f"gamma {curve.gamma or 1:g} explains the blurred edges best"
         weigh("tone curve", (curve.gamma or 1) > 1, reason, "--gamma")
     in_light = curve.in_light if request.in_light is None else request.in_light
-    return fitting._replace(gamma=curve.gamma, in_light=in_light and (curve.gamma or 1) > 1)
+    return ToneCurve(curve.gamma, in_light and (curve.gamma or 1) > 1)
 
 
 def _measured(observation: Observation, request: Request, stated: Fitting) -> Fitting:
@@ -231,8 +236,10 @@ def _cautions_on(scale: float) -> tuple[Note, ...]:
     return (Note("psf-changed", f"the PSF {' but '.join(faults)}. {cure}"),) if faults else ()
 
 
-def fitted_to(observation: Observation, request: Request) -> tuple[Fitting, tuple[Note, ...]]:
-    """As `request` has it, or as an automatic run finds it, with the warnings on what was found."""
+def fitted_to(
+    observation: Observation, request: Request, stars: Stars | None = None
+) -> tuple[Fitting, ToneCurve, tuple[Note, ...]]:
+    """Fit the PSF and the tone curve to the image where `request` is silent, and warn of what was changed."""
     # An estimate was fitted to the spectrum, which then shows nothing of its error. It brings its own.
     error = (
         observation.blur.error * request.chooses_weight if request.psf_error is None else request.psf_error
@@ -242,10 +249,10 @@ def fitted_to(observation: Observation, request: Request) -> tuple[Fitting, tupl
     if not (
         request.is_automatic and is_open and request.algorithm not in BASELINES and _can_check(observation)
     ):
-        return _with_curve(observation, request, stated), ()
-    found = _with_curve(observation, request, by_place(_measured, observation, request, stated))
-    if found.gamma:
-        found = found._replace(error=_error_in_light(observation, request, found, found.gamma))
+        return stated, _curve_under(observation, request, stated, stars), ()
+    found = by_place(_measured, observation, request, stated)
+    if (curve := _curve_under(observation, request, found, stars)).gamma:
+        found = found._replace(error=_error_in_light(observation, request, found, curve.gamma))
     if request.psf_scale is None:
         reason = f"it fits the image best at {abs(found.scale):.0%} of its width" + ", mirrored" * bool(
             found.scale < 0
@@ -265,4 +272,4 @@ def fitted_to(observation: Observation, request: Request) -> tuple[Fitting, tupl
                 "psf-error", "the PSF fits the image poorly, so it was sharpened with caution. Check the PSF"
             ),
         )
-    return found, cautions
+    return found, curve, cautions

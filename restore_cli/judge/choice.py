@@ -67,7 +67,7 @@ def _chosen(observation: Observation, request: Request) -> list[tuple[float, dic
     is_large = thrift.is_large(observation, request)
     if grouping.insists_on_groups(request):
         shares = {grouping.grouped(request): 1.0}
-    elif grouping.is_foregone(observation.blur, request, is_large):
+    elif grouping.is_foregone(observation, request, is_large):
         shares = {thrift.under_blur(grouping.grouped(request), observation.noise, request, is_large): 1.0}
     elif _is_worth_a_search(observation, units, request):
         search = Search(strategy.trial(floored, request.seed or 0), units, request)

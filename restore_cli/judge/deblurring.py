@@ -151,7 +151,7 @@ def _may_be_soft(search: Search) -> bool:
 
 
 def _lies_between_stars(search: Search) -> bool:
-    return bool(search.trial.scaled.blur.star_width) and curvature.may_curve(search.request)
+    return search.trial.scaled.between_stars and curvature.may_curve(search.request)
 
 
 def _specimen(search: Search) -> list[Candidate]:

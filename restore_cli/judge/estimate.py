@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from restore_cli.effects.psf.found import FoundBlur
 from restore_cli.errors import InputError
 from restore_cli.evidence import weigh
 from restore_cli.judge.blind import Verdict
@@ -44,23 +45,18 @@ def _words(blur: Proposal, reduction: float) -> str:
     }[blur.kind]
 
 
-def _left_in(verdict: Verdict, parts: Parts | None, boundary: str) -> Blur:
+def _left_in(verdict: Verdict, parts: Parts | None, boundary: str) -> FoundBlur:
+    nothing = FoundBlur(NoBlur(boundary=boundary))
     if parts or verdict.varies:
         where = "sharp {} and blurred {}".format(*parts) if parts else "blurred in more than one way"
         caution = "the blur varies over the frame, so it was left in: crop to the part that matters"
-        return NoBlur(
-            boundary=boundary, words=(f"the picture is {where}",), cautions=(Note("blur-varies", caution),)
-        )
+        return nothing.told(f"the picture is {where}", cautions=(Note("blur-varies", caution),))
     if verdict.is_sharp:
-        return NoBlur(boundary=boundary, words=("the picture looks sharp: no blur to undo",))
+        return nothing.told("the picture looks sharp: no blur to undo")
     caution = (
         "no estimate of the blur can be trusted, so it was left in: state --blur or --psf if you know it"
     )
-    return NoBlur(
-        boundary=boundary,
-        words=("the blur could not be measured",),
-        cautions=(Note("blur-unknown", caution),),
-    )
+    return nothing.told("the blur could not be measured", cautions=(Note("blur-unknown", caution),))
 
 
 def _error(observation: Observation, doubt: float) -> float:
@@ -79,7 +75,7 @@ def _hidden_noise(observation: Observation) -> float:
 
 def _varying(
     found: Finding, common: Proposal, observation: Observation, widest: int, threads: int
-) -> Blur | None:
+) -> FoundBlur | None:
     """Print, lamps and parametric shapes have kernels that a photograph's edges could only spoil."""
     if found.verdict.is_print or common.kind != "shake":
         return None
@@ -88,20 +84,20 @@ def _varying(
     zoom = found.reduction * grid[1]
     kernels = np.array([[shapes.enlarged(one, zoom, widest) for one in row] for row in grid[0]], float)
     words = "estimated {}, varying over {}×{} places".format(_words(common, found.reduction), *kernels.shape)
-    return VaryingBlur.of(
+    blur = VaryingBlur.of(
         kernels / kernels.sum((2, 3), keepdims=True),
         observation.image.shape[2:],
         boundary=observation.blur.boundary,
         error=_error(observation, _doubt_of_length(common)),
-        words=(words,),
     )
+    return FoundBlur(blur, (words,))
 
 
 def _doubt_of_length(common: Proposal) -> float:
     return float(np.interp(radius_of(common.kernel), _LONG, (0, 1)))
 
 
-def _blur(found: Finding, observation: Observation, most: int | None, threads: int) -> Blur:
+def _blur(found: Finding, observation: Observation, most: int | None, threads: int) -> FoundBlur:
     verdict, view, reduction = found
     boundary, common = observation.blur.boundary, verdict.blur
     if common is None:
@@ -115,12 +111,11 @@ def _blur(found: Finding, observation: Observation, most: int | None, threads: i
     caution = (
         "the blur varies over the frame, so some parts will be less sharp: crop to the part that matters"
     )
-    return Blur(
-        psf[None] / psf.sum(),
-        boundary,
-        error=_error(observation, max(verdict.doubt, _doubt_of_length(common))),
-        words=(f"estimated {_words(common, reduction)}",),
-        cautions=(Note("blur-varies", caution),) * verdict.varies,
+    error = _error(observation, max(verdict.doubt, _doubt_of_length(common)))
+    return FoundBlur(
+        Blur(psf[None] / psf.sum(), boundary, error=error),
+        (f"estimated {_words(common, reduction)}",),
+        (Note("blur-varies", caution),) * verdict.varies,
     )
 
 
@@ -147,22 +142,26 @@ def estimate_blur(
     wants_bars: bool | None = None,
     threads: int = 1,
     stated: Request | None = None,
-) -> tuple[Blur, Barcode | None]:
-    """The blur of a picture, no wider than `most`. It is a `NoBlur` if there is none, or none to trust."""
+) -> FoundBlur:
+    """Estimate the picture's blur, at most `most` pixels wide: a `NoBlur` if there is none to trust."""
     depth, *sides = observation.image.shape[1:]
     if depth > 1:
         raise InputError("the blur of a volume cannot be estimated: state it")
     grey, seen = measured_grey(observation)
     if min(sides) < _LEAST_SIDE or seen.mean() < _LEAST_SEEN or np.ptp(grey) == 0:
-        return _left_in(Verdict(None), None, observation.blur.boundary), None
+        return _left_in(Verdict(None), None, observation.blur.boundary)
     stated = stated or Request()
     if not wants_bars and (of_stars := blur_of_stars(observation, grey, stated)):
-        return of_stars, None
+        return of_stars
     barcode, cautions = _bars(observation.image, wants_bars)
     if (stated.star_width or math.inf) < math.inf:
         cautions += (ignored("star_width", "too few stars agree on a shape. Give their PSF with --psf"),)
-    blur = _blur(one_blur(View(grey, seen), most, barcode is not None, threads), observation, most, threads)
-    if barcode and blur.is_pointwise:
-        blur = replace(blur, words=("no blur undone but the barcode's",), cautions=())
-    words = (*blur.words, *["redrew a barcode's bars"] * bool(barcode))
-    return replace(blur, words=words, cautions=(*blur.cautions, *cautions)), barcode
+    finding = one_blur(View(grey, seen), most, barcode is not None, threads)
+    found = _blur(finding, observation, most, threads)
+    reason = "; ".join(filter(None, [found.words[0], finding.verdict.reason]))
+    weigh("blur", not found.blur.is_pointwise, reason, "--blur, --psf")
+    if barcode and found.blur.is_pointwise:
+        found = FoundBlur(found.blur, ("no blur undone but the barcode's",))
+    return replace(found, barcode=barcode).told(
+        *["redrew a barcode's bars"] * bool(barcode), cautions=cautions
+    )

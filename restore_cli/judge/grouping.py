@@ -7,7 +7,6 @@ import numpy as np
 from restore_cli.judge import thrift
 from restore_cli.judge.candidates import SAFE_WEIGHT, Candidate, Shares, usual
 from restore_cli.judge.search import Search
-from restore_cli.model.blur import Blur
 from restore_cli.model.observation import Observation
 from restore_cli.model.patches import compile_in_advance
 from restore_cli.model.priors.patch_groups import NonlocalPrior
@@ -58,10 +57,10 @@ def foresee_groups(observation: Observation, request: Request) -> None:
         compile_in_advance(observation.real)
 
 
-def is_foregone(blur: Blur, request: Request, is_large: bool) -> bool:
+def is_foregone(observation: Observation, request: Request, is_large: bool) -> bool:
     """Under a long, estimated shake the groups win, and the kernel's error would mislead a search."""
-    is_shaken = request.blind and not blur.star_width
-    return bool(is_shaken) and radius_of(blur.psf) > _LONG and _allows_groups(request, is_large)
+    is_shaken = request.blind and not observation.between_stars
+    return bool(is_shaken) and radius_of(observation.blur.psf) > _LONG and _allows_groups(request, is_large)
 
 
 def _is_open(search: Search, leader: Candidate, is_large: bool) -> bool:
@@ -69,7 +68,7 @@ def _is_open(search: Search, leader: Candidate, is_large: bool) -> bool:
     scaled = search.trial.scaled
     # On a large picture, the cascade's shortest schedule takes no longer than the gradient prior.
     is_allowed = _allows_groups(search.request, is_large and not Cascade.unsuited(scaled))
-    if not is_allowed or scaled.blur.star_width:  # they draw ripples on an empty sky
+    if not is_allowed or scaled.between_stars:  # they draw ripples on an empty sky
         return False
     is_sound = scaled.blur.sharpness == 1 or (scaled.shape[1] == 1 and leader.weight >= _SUSPECT_WEIGHT)
     return is_sound and min(scaled.shape[2:]) >= SHORTEST_SIDE

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from restore_cli import progress
+from restore_cli.effects.psf.found import FoundBlur
 from restore_cli.evidence import weigh
 from restore_cli.judge.choice import choose_model
 from restore_cli.judge.stated import is_complete
@@ -98,4 +99,4 @@ def settle(repaired: Observation, explanation: Explanation, request: Request) ->
 def choose_denoising(observation: Observation, request: Request, skip_noise: bool = False) -> Choice:
     repaired = with_noise(observation, request, skip_noise)
     assert isinstance(repaired.noise, NoiseKind)
-    return settle(repaired, Explanation(repaired.noise, observation.blur), request)
+    return settle(repaired, Explanation(repaired.noise, FoundBlur(observation.blur)), request)

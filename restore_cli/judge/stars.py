@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from restore_cli.effects.psf.found import FoundBlur
+from restore_cli.effects.stars import Stars
 from restore_cli.evidence import weigh
 from restore_cli.measure.noise.level import least_step
 from restore_cli.model.blur import Blur, NoBlur
@@ -94,8 +96,11 @@ def _may_have_curve(observation: Observation) -> bool:
     return observation.noise.dark == 0 and observation.known.min() >= 0 and observation.known.max() <= 1
 
 
-def blur_of_stars(observation: Observation, grey: np.ndarray, stated: Request) -> Blur | None:
-    """None if it is no such field. A stated width says that it is, if any stars agree."""
+def blur_of_stars(observation: Observation, grey: np.ndarray, stated: Request) -> FoundBlur | None:
+    """Measure the blur on the stars; None if it is no such field.
+
+    A stated width says that it is, if any stars agree.
+    """
     width, gamma = stated.star_width, stated.gamma
     if width == math.inf:
         return None
@@ -120,12 +125,12 @@ def blur_of_stars(observation: Observation, grey: np.ndarray, stated: Request) -
     words = f"PSF from {census.stars} stars, {across} pixels wide"
     if usual < _UNDERSAMPLED:
         caution = f"the stars are undersampled, at {across} pixels wide, so they were not narrowed"
-        return NoBlur(
-            boundary=boundary, words=("a field of sharp stars",), cautions=(Note("undersampled", caution),)
+        return FoundBlur(
+            NoBlur(boundary=boundary), ("a field of sharp stars",), (Note("undersampled", caution),)
         )
     blur = Blur(census.kernels[0].astype(float))
     if len(census.kernels) > 1:
         blur = VaryingBlur.of(census.kernels.astype(float), grey.shape)
         words += ", varying over {}×{} places".format(*census.kernels.shape)
     width = width or round(max(min(usual / 2, least), _NARROWEST), 2)
-    return replace(blur, boundary=boundary, words=(words,), star_width=width, gamma=gamma)
+    return FoundBlur(replace(blur, boundary=boundary), (words,), stars=Stars(width, gamma))

@@ -17,7 +17,6 @@ from restore_cli.model.convolution import (
     is_symmetric,
     padded_grid,
 )
-from restore_cli.notes import Note
 
 _HAZY_SIZE = 20_000  # voxels of a PSF: a larger one makes every solve dear, and no scene comes back flat
 
@@ -30,13 +29,6 @@ class Blur:
     boundary: str = "unknown"
     margin: str = "full"  # see `padded_grid`
     error: float = 0.0  # the misfit that the PSF leaves, as a deviation in intensities: it counts as noise
-    gamma: float | None = None  # of a tone curve after it; None where the samples are solved as they are
-    in_light: bool = False  # whether the prior then sees the light too, and not the tones
-    share: float = 1.0  # of a voxel's light that falls in the stack. The result keeps to the stack's total
-    star_width: float = 0.0  # at half maximum, of the stars in the result; 0 if the blur is undone in full
-    words: tuple[str, ...] = ()  # for the user, on what was measured or changed
-    cautions: tuple[Note, ...] = ()  # what the user should be warned of
-    is_estimated: bool = False  # already, from a larger image than the one at hand
 
     # Whether each sample sees only its own pixel. Solvers then have closed forms, and need no transform.
     is_pointwise: ClassVar[bool] = False
@@ -118,16 +110,6 @@ class Blur:
     def power(self, basis: Basis) -> np.ndarray:
         """The share of each frequency's power that it passes, on average over the frame."""
         return reduce(np.add, map(basis.blur_power, self.psfs)) / len(self.psfs)
-
-    def keys(self) -> dict[str, Any]:
-        """What `config` needs, beside the request, to make this blur again."""
-        return {"boundary": self.boundary, "star_width": self.star_width or None}
-
-    def describe(self) -> list[str]:
-        """Words for the user on what was measured or changed, if anything was."""
-        curve = [f"blurred before gamma {self.gamma:g}"] if self.gamma and self.gamma > 1 else []
-        stars = [f"stars narrowed to {self.star_width:.1f} pixels"] if self.star_width else []
-        return [*self.words, *stars, *([f"PSF error {self.error:.3g}"] if self.error else []), *curve]
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,6 +53,7 @@ class Observation:
     threads: int = 1  # that work on all of its samples may use
     units: tuple[float, float] | None = None  # the mean and the spread of the frame that it is a part of
     corner: tuple[int, int] = (0, 0)  # and its place there, along Y and X
+    between_stars: bool = False  # whether it is the sky that is left when they are taken out
 
     @property
     def known(self) -> np.ndarray:
@@ -102,7 +103,7 @@ class ScaledObservation:
     def __init__(self, observation: Observation) -> None:
         image, weights = observation.image, observation.weights
         self.blur, self.noise, self.real = observation.blur, observation.noise, observation.real
-        self.corner = observation.corner
+        self.corner, self.between_stars = observation.corner, observation.between_stars
         self.data_term, self.origin, self.threads = (
             self.noise.data_term,
             observation.origin,

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from restore_cli.effects.psf.found import FoundBlur
 from restore_cli.errors import InputError
 from restore_cli.files.picture import Picture
 from restore_cli.measure.psf.spots import floor_of
@@ -27,7 +28,7 @@ _STRAY_NEGATIVES = 0.05  # of the brightest sample: how far noise may take light
 
 class BlurSource(NamedTuple):
     is_asked_for: Callable[[Request], bool]
-    make: Callable[[Request, Layout], Blur]  # for one layer
+    make: Callable[[Request, Layout], FoundBlur]  # for one layer
 
 
 def boundary_for(request: Request) -> str:
@@ -35,32 +36,32 @@ def boundary_for(request: Request) -> str:
     return request.boundary or ("periodic" if request.simulate else "unknown")
 
 
-def _named(request: Request, layout: Layout) -> Blur:
+def _named(request: Request, layout: Layout) -> FoundBlur:
     psf = named_psf(str(request.blur), layout.dimensions, widest_for(layout.plane_shape))
-    return Blur(psf, boundary_for(request))
+    return FoundBlur(Blur(psf, boundary_for(request)))
 
 
-def _given(request: Request, layout: Layout) -> Blur:
+def _given(request: Request, layout: Layout) -> FoundBlur:
     psf, steps = psf_files.load_psf(request, layout)
     check_width("the PSF", max(psf.shape), widest_for(layout.plane_shape))
     blur = Blur(psf) if psf.ndim == 3 else VaryingBlur.of(psf, layout.plane_shape[2:])
     blur = replace(blur, boundary=boundary_for(request))
     if request.raw_psf and floor_of(blur.psf):
         caution = "the PSF has a background or noise, which deblurring takes for haze: leave out --raw-psf"
-        return replace(blur, words=tuple(steps), cautions=(Note("raw-psf", caution),))
-    return replace(blur, words=(f"PSF: {', '.join(steps)}",) if steps else ())
+        return FoundBlur(blur, tuple(steps), (Note("raw-psf", caution),))
+    return FoundBlur(blur, (f"PSF: {', '.join(steps)}",) if steps else ())
 
 
-def _optical(request: Request, layout: Layout) -> Blur:
+def _optical(request: Request, layout: Layout) -> FoundBlur:
     if request.wavelength == (microscopes.NO_PSF,):
         caution = "a channel that is not fluorescence has no PSF from the optics, and was only denoised"
-        return NoBlur(cautions=(Note("no-optics", caution),))
+        return FoundBlur(NoBlur(), cautions=(Note("no-optics", caution),))
     scope = microscopes.microscope_of(request, layout)
     boundary, half = boundary_for(request), layout.length("Z") // 2
     psf = trimmed(microscopes.psf_of(scope, request, layout, boundary == "periodic"))
     within = float(psf[max(0, len(psf) // 2 - half) : len(psf) // 2 + half + 1].sum())
     share = within if boundary == "unknown" and not request.simulate else 1.0
-    return Blur(psf, boundary, words=(microscopes.described(scope),), share=share)
+    return FoundBlur(Blur(psf, boundary), (microscopes.described(scope),), share=share)
 
 
 def _states_optics(request: Request) -> bool:
@@ -71,13 +72,13 @@ def _is_only_blind(request: Request) -> bool:
     return bool(request.blind) and not (request.stated("blur", "psf") or _states_optics(request))
 
 
-def _unknown(request: Request, layout: Layout) -> Blur:
+def _unknown(request: Request, layout: Layout) -> FoundBlur:
     """Holds the place of the estimate, which each layer makes for itself."""
     if layout.dimensions != 2:
         raise InputError(
             f"deblur needs the blur of a {'signal' if layout.dimensions < 2 else 'volume'}: {_CURE}"
         )
-    return NoBlur(boundary=boundary_for(request))
+    return FoundBlur(NoBlur(boundary=boundary_for(request)))
 
 
 def _blind(request: Request) -> Request:
@@ -209,11 +210,11 @@ def for_layer(request: Request, layout: Layout, layer: int) -> Request:
     return replace(request, **own) if own else request
 
 
-def stated_blur(request: Request, layout: Layout, layer: int = 0) -> Blur:
+def stated_blur(request: Request, layout: Layout, layer: int = 0) -> FoundBlur:
     request = for_layer(request, layout, layer)
     if (request.star_width or math.inf) < math.inf and layout.dimensions != 2:
         raise InputError("star_width is for a 2-D picture: leave it out, to undo the blur in full")
     for source in SOURCES:
         if source.is_asked_for(request):
             return source.make(request, layout)
-    return NoBlur(boundary=request.boundary or "reflect")
+    return FoundBlur(NoBlur(boundary=request.boundary or "reflect"))

@@ -118,7 +118,7 @@ class Gathering:
                     self.add_layer(index, keeps_bias=True)
                 continue
             result.noises.append(self.settled.noise(index))
-            result.psfs.append(source.blurs[index].psf)
+            result.psfs.append(source.blurs[index].blur.psf)
             result.psf_grids.append(None)
             self.configs.append(as_config(self.settled.source.request, result.noises[-1].keys()))
         if not result.intensities.size:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from restore_cli.effects.psf.found import FoundBlur
 from restore_cli.errors import InputError
 from restore_cli.measure.fill_values import can_hold_fill, usual_range
 from restore_cli.measure.noise.kinds import kind_for
@@ -26,7 +27,7 @@ from restore_cli.pipeline.regions import Region
 
 class Input:
     def __init__(
-        self, array: Any, request: Request, black: float | None = None, blur: Blur | None = None
+        self, array: Any, request: Request, black: float | None = None, blur: FoundBlur | None = None
     ) -> None:
         """`black` is a sensor's reading in the dark, as --offset would state it.
 
@@ -43,7 +44,7 @@ class Input:
         self.sample_type = samples.dtype.newbyteorder("=")
         self.request = request = checks.with_fixed_defaults(request, layout, samples.dtype)
         self.blurs = [blur or stated_blur(request, layout, layer) for layer in range(layout.length("L"))]
-        self.blur = self.blurs[0]
+        self.blur = self.blurs[0].blur
         self.reference = companions.load_like_input("reference", request.reference, layout)
         is_named_start = isinstance(request.init, str) and request.init in STARTS
         self.start = companions.load_like_input("init", None if is_named_start else request.init, layout)
@@ -159,7 +160,7 @@ class Input:
     def blur_at(self, place: Place) -> Blur:
         layer = place[self.layout.axes.index("L")] if "L" in self.layout.axes else 0
         assert isinstance(layer, int)
-        return self.blurs[layer]
+        return self.blurs[layer].blur
 
     def observation(self, place: Place) -> Observation:
         """Its noise is still to be measured."""

@@ -46,11 +46,15 @@ class Layer:
     ) -> "Layer":
         places = [*source.layout.layers()][index]
         request = request or blurs.for_layer(source.request, source.layout, index)
-        observation, choose = source.observation(places[len(places) // 2]), choose_denoising
+        observation = source.observation(places[len(places) // 2])
         foresee_groups(observation, request)
         if blurs.has_blur(request):
-            from restore_cli.judge.blurred import choose_deblurring as choose
-        return cls(source, request, places, observation, choose(observation, request, skip_noise))
+            from restore_cli.judge.blurred import choose_deblurring
+
+            choice = choose_deblurring(observation, source.blurs[index], request, skip_noise)
+        else:
+            choice = choose_denoising(observation, request, skip_noise)
+        return cls(source, request, places, observation, choice)
 
     def keeping_bias(self) -> "Layer":
         recipe = self.choice.recipe

@@ -165,7 +165,9 @@ class SettledLayers:
             kept.units = kept.units or mean_and_spread(typical.known)
             typical = _cut(typical, region, kept.units)
         recipe = kept.recipe.strengthened(factor)
-        recipe = replace(recipe, explanation=replace(recipe.explanation, blur=recipe.blur.part(region)))
+        recipe = replace(
+            recipe, explanation=recipe.explanation.under(recipe.explanation.found.blur.part(region))
+        )
         choice = Choice(recipe, typical, typical, ScaledObservation(typical))
         return _SteeredLayer(
             part, kept.request, places, part.observation(middle), choice, kept, source, region

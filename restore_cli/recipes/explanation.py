@@ -1,35 +1,76 @@
-"""How an input came about, as the judge accepted it. It serves every frame of a layer."""
+"""How an input came about, as far as the evidence was accepted. It serves every frame of a layer."""
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from restore_cli.effects.psf.found import FoundBlur
+from restore_cli.effects.stars import Stars
+from restore_cli.effects.tone_curve import ToneCurve
 from restore_cli.measure.noise.kind import NoiseKind
 from restore_cli.model.blur import Blur
 from restore_cli.model.observation import Observation, ScaledObservation, with_saturated_as_data
-from restore_cli.model.units import raised
 
 if TYPE_CHECKING:
     from restore_cli.measure.blind.bars.barcode import Barcode
     from restore_cli.measure.noise.unmeasured import Marks
+    from restore_cli.measure.psf.fitting import Fitting
 
 
 @dataclass(frozen=True)
 class Explanation:
     noise: NoiseKind
-    blur: Blur
+    found: FoundBlur  # as its source gave it
+    fitting: "Fitting | None" = None  # that makes `blur` of that one; None for a denoising
+    curve: ToneCurve = field(default_factory=ToneCurve)
     marks: "Marks | None" = None  # of the samples that are no measurement
-    barcode: "Barcode | None" = None
-    blur_keys: dict[str, Any] = field(default_factory=dict)  # that make `blur` of the one that was given
     keeps_bias: bool = False  # as one of the estimates of a series, whose blend has it taken out
 
+    @cached_property
+    def blur(self) -> Blur:
+        """As it is undone."""
+        return self.fitting.applied(self.found.blur) if self.fitting else self.found.blur
+
+    @property
+    def stars(self) -> Stars | None:
+        return self.found.stars
+
+    @property
+    def barcode(self) -> "Barcode | None":
+        return self.found.barcode
+
+    def under(self, blur: Blur) -> "Explanation":
+        """Return the same for a part of the frame, whose source gives that `blur`."""
+        return replace(self, found=replace(self.found, blur=replace(blur, margin=self.found.blur.margin)))
+
     def keys(self) -> dict[str, Any]:
-        error = {"psf_error": self.blur.error} if self.marks else {}
-        marks = self.marks.keys() if self.marks else {}
-        curve = {} if self.blur.is_pointwise else {"gamma": self.blur.gamma, "in_light": self.blur.in_light}
-        return {**self.noise.keys(), **self.blur.keys(), **self.blur_keys, **error, **marks, **curve}
+        keys = {
+            **self.noise.keys(),
+            "boundary": self.blur.boundary,
+            "star_width": self.stars and self.stars.width,
+        }
+        if self.fitting:
+            keys |= {"centre_psf": self.fitting.is_centred, "psf_scale": self.fitting.scale}
+            keys |= {"psf_error": self.blur.error, "margin": self.found.blur.margin}
+        keys |= self.marks.keys() if self.marks else {}
+        return keys if self.blur.is_pointwise else keys | self.curve._asdict()
+
+    @property
+    def words(self) -> list[str]:
+        """What was measured of the blur, or changed in it."""
+        if self.fitting is None or self.found.blur.is_pointwise:
+            return [*self.found.words]
+        return [*self.found.words, *self.fitting.words]
+
+    def describe(self) -> list[str]:
+        """Give `words`, with the measured values."""
+        words, gamma = self.words, self.curve.gamma or 1
+        words += [f"stars narrowed to {self.stars.width:.1f} pixels"] if self.stars else []
+        words += [f"PSF error {self.blur.error:.3g}"] if self.blur.error else []
+        return words + ([f"blurred before gamma {gamma:g}"] if gamma > 1 else [])
 
     def under_blur(self, observation: Observation) -> Observation:
         """For an observation that has this noise already. The blur's error is added to it."""
@@ -41,20 +82,11 @@ class Explanation:
     def as_solved(self, repaired: Observation, threads: int) -> Observation:
         """Under the blur, which is linear in the result."""
         observation = self.under_blur(repaired)
-        if self.blur.star_width:
-            from restore_cli.measure.stars.narrowing import without_stars
-            from restore_cli.recipes.linearising import as_light
-
-            return without_stars(
-                as_light(observation, self.blur.gamma or 1) if self.blur.in_light else observation
+        if self.stars:  # which are fitted in light, clipped or not
+            return self.stars.removed(
+                self.curve.undone(observation, threads) if self.curve.in_light else observation
             )
-        if self.blur.gamma is None:
-            return observation
-        from restore_cli.recipes.linearising import as_light, linearised
-
-        if self.blur.in_light:
-            return as_light(observation, self.blur.gamma)
-        return linearised(observation, self.blur.gamma, threads)
+        return self.curve.undone(observation, threads)
 
     def applied(self, observation: Observation, threads: int, seed: int) -> Observation:
         """A frame as it is to be solved."""
@@ -69,27 +101,24 @@ class Explanation:
     ) -> np.ndarray:
         """The last word on `restored`, which it may change in place."""
         self.noise.finished(scaled, restored)
-        if self.blur.star_width:
-            from restore_cli.measure.stars.narrowing import softened
-
-            restored, (low, high) = softened(restored, self.blur), observation.box
+        if self.stars:
+            restored, (low, high) = self.stars.softened(restored, self.blur), observation.box
             if high == 1:  # an integer type's white, which narrower stars must pass to keep their light
                 observation = replace(observation, box=(low, math.inf))
         if scaled.origin and scaled.origin.excess is not None:
             restored += scaled.origin.excess
-        if self.blur.in_light and self.blur.gamma:
-            restored = raised(restored, self.noise.dark, 1 / self.blur.gamma)
+        restored = self.curve.as_tones(restored, self.noise.dark)
         if self.noise.is_biased and not self.keeps_bias:
             # A channel at a time, which takes less memory, unless they are copies of one.
             for own in [slice(at, at + scaled.noise.copies) for at in range(len(scaled.data))]:
                 data, is_known = scaled.samples(restored[own], own)
                 self.noise.unbiased(data, restored[own], is_known, scaled.threads)
-        if self.noise.is_biased or self.noise.is_stabilised or self.blur.star_width:
+        if self.noise.is_biased or self.noise.is_stabilised or self.stars:
             np.clip(restored, *observation.box, out=restored)
         if self.barcode:
             restored = self.barcode.redrawn(observation.image, restored)
-        if self.blur.share != 1:
-            restored *= restored.dtype.type(self.blur.share)
+        if self.found.share != 1:
+            restored *= restored.dtype.type(self.found.share)
         if self.marks is None:
             return restored
         return self.marks.levels_in(observation).put_back(observation, restored, self.blur.is_pointwise)

@@ -67,7 +67,7 @@ class Recipe:
     ) -> "Recipe":
         """The first estimator takes what the others' shares leave. `stated` has the solver's keys."""
         (_, main), *others = shares
-        problem, cautions = main.problem(scaled), [*explanation.blur.cautions]
+        problem, cautions = main.problem(scaled), [*explanation.found.cautions]
         cautions += filter(None, [explanation.barcode.caution if explanation.barcode else None])
         members = [Member(1 - sum(share for share, _ in others), main, solver_for(problem, stated))]
         for share, estimator in others:
@@ -138,7 +138,9 @@ class Recipe:
             model.append(f"blended with {len(self.members) - 1} more")
         if self.input_share:
             model.append(f"mixed with {self.input_share:.0%} of the input")
-        return "; ".join([*[self.noise.describe()] * with_noise, *self.blur.describe(), ", ".join(model)])
+        return "; ".join(
+            [*[self.noise.describe()] * with_noise, *self.explanation.describe(), ", ".join(model)]
+        )
 
 
 class BaselineRecipe(Recipe):
@@ -154,7 +156,7 @@ class BaselineRecipe(Recipe):
 
     def describe(self, with_noise: bool = True) -> str:
         solver = self.main.solver
-        return "; ".join([*self.blur.describe(), f"{solver.name}, {solver.max_iter} iterations"])
+        return "; ".join([*self.explanation.describe(), f"{solver.name}, {solver.max_iter} iterations"])
 
 
 def describe_model(keys: Mapping[str, Any]) -> str:

@@ -13,7 +13,6 @@ import numpy as np
 from restore_cli import progress
 from restore_cli.kernels.threads import run_all
 from restore_cli.model.observation import Observation, ScaledObservation
-from restore_cli.model.units import raised
 from restore_cli.recipes.recipe import Member, Recipe
 from restore_cli.solvers.loop import Monitor, Solution
 from restore_cli.solvers.solve import solve
@@ -99,17 +98,16 @@ def delivered(
         solution.u += recipe.input_share * (aligned_input(scaled, solution.u, as_recorded=True) - solution.u)
     image = explanation.finished(observation, scaled, scaled.intensities(solution.u, observation.image.dtype))
     noise = explanation.noise
-    is_retouched = not explanation.blur.star_width and (
+    is_retouched = not explanation.stars and (
         explanation.barcode
         or (explanation.marks and scaled.missing_share)
         or noise.is_biased
         or noise.is_stabilised
     )
     if is_retouched:
-        blur = explanation.blur
-        light = raised(image, noise.dark, blur.gamma) if blur.in_light and blur.gamma else image
-        light = noise.as_solved(light if blur.share == 1 else light / blur.share)
-        if blur.is_pointwise and solution.u.flags.c_contiguous:
+        light, share = explanation.curve.as_solved(image, noise.dark), explanation.found.share
+        light = noise.as_solved(light if share == 1 else light / share)
+        if explanation.blur.is_pointwise and solution.u.flags.c_contiguous:
             scaled.place(light, out=solution.u)
         else:
             solution.u[scaled.frame] = scaled.place(light)[scaled.frame]

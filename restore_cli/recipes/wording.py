@@ -84,7 +84,7 @@ def line_of(recipe: Recipe, dtype: np.dtype, dimensions: int, with_noise: bool, 
     is_clean = with_noise and not (noise.level or is_stated or flaws_in(noise) or noise.name == "impulse")
     if request.chooses_weight and is_clean and recipe.blur.is_pointwise:
         done = "smoothed next to nothing"
-    if width := recipe.blur.star_width:
-        done = f"narrowed the stars to {width:.1f} pixels, and {verb} the rest {method}"
+    if stars := recipe.explanation.stars:
+        done = f"narrowed the stars to {stars.width:.1f} pixels, and {verb} the rest {method}"
     done += f", with {recipe.input_share:.0%} of the input mixed in" if recipe.input_share else ""
-    return Line("; ".join([*found, *recipe.blur.words, done]), recipe.describe(with_noise))
+    return Line("; ".join([*found, *recipe.explanation.words, done]), recipe.describe(with_noise))

@@ -16,17 +16,23 @@ def photograph(side=200):
     return np.asarray(Image.open(SAMPLES / "camera.png").convert("L"))[70 : 70 + side, 150 : 150 + side] / 255
 
 
-def found(image, most=None, weights=None):
+def estimate(image, most=None, weights=None):
     weights = None if weights is None else weights[None, None]
-    return estimate_blur(Observation(image[None, None], weights, NoBlur(boundary="unknown")), most)[0]
+    return estimate_blur(Observation(image[None, None], weights, NoBlur(boundary="unknown")), most)
+
+
+def found(image, most=None, weights=None):
+    return estimate(image, most, weights).blur
 
 
 def bars_in(image, wanted=None):
-    return estimate_blur(Observation(image[None, None], None, NoBlur(boundary="unknown")), None, wanted)[1]
+    return estimate_blur(
+        Observation(image[None, None], None, NoBlur(boundary="unknown")), None, wanted
+    ).barcode
 
 
-def said(blur):
-    return "; ".join((*blur.words, *blur.cautions))
+def said(finding):
+    return "; ".join((*finding.words, *finding.cautions))
 
 
 def upc(seed):

@@ -10,16 +10,16 @@ from benchmarks.cases.blurs import exposed
 from benchmarks.common import cropped_blur
 from restore_cli.measure.blind import shapes
 from restore_cli.model.psf import named_psf
-from tests.blind.scenes import bars_in, found, photograph, said
+from tests.blind.scenes import bars_in, estimate, found, photograph, said
 from tests.support import noisy
 
 
 @pytest.mark.parametrize(("seed", "size"), [(11, 13), (12, 25)])
 def test_a_shake_is_found(seed, size):
     psf = shake(seed, size)
-    blur = found(cropped_blur(photograph(260), psf, 0.005)[0])
-    assert shapes.likeness(blur.psf[0], psf) > 0.8
-    assert not blur.cautions
+    finding = estimate(cropped_blur(photograph(260), psf, 0.005)[0])
+    assert shapes.likeness(finding.blur.psf[0], psf) > 0.8
+    assert not finding.cautions
 
 
 @pytest.mark.parametrize(
@@ -27,9 +27,9 @@ def test_a_shake_is_found(seed, size):
 )
 def test_a_parametric_blur_is_named(spec, kind):
     psf = named_psf(spec, 2)[0]
-    blur = found(noisy(ndimage.convolve(photograph(240), psf), 0.005))
-    assert kind in said(blur)
-    assert shapes.likeness(blur.psf[0], psf) > 0.95
+    finding = estimate(noisy(ndimage.convolve(photograph(240), psf), 0.005))
+    assert kind in said(finding)
+    assert shapes.likeness(finding.blur.psf[0], psf) > 0.95
 
 
 @pytest.mark.parametrize("is_inverted", [False, True])
@@ -63,16 +63,16 @@ SHARP = {
 
 @pytest.mark.parametrize("name", SHARP)
 def test_a_sharp_picture_is_called_so(name):
-    blur = found(SHARP[name]())
-    assert blur.is_pointwise
-    assert "sharp" in said(blur)
+    finding = estimate(SHARP[name]())
+    assert finding.blur.is_pointwise
+    assert "sharp" in said(finding)
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_blurred_night_is_not_called_sharp(seed):
     rng = np.random.default_rng(seed)
     _, blurred = exposed(rng, photograph(300), named_psf("disk,4", 2)[0], has_gamma=True, has_lamps=True)
-    assert "sharp:" not in said(found(noisy(blurred, 0.005)))
+    assert "sharp:" not in said(estimate(noisy(blurred, 0.005)))
 
 
 SILENT = {
@@ -88,10 +88,10 @@ SILENT = {
 
 @pytest.mark.parametrize("name", SILENT)
 def test_a_picture_that_shows_no_blur_gets_none(name):
-    blur = found(SILENT[name])
-    assert blur.is_pointwise
+    finding = estimate(SILENT[name])
+    assert finding.blur.is_pointwise
     assert bars_in(SILENT[name]) is None
-    assert "trusted" in said(blur)
+    assert "trusted" in said(finding)
 
 
 @pytest.mark.parametrize("other", [None, "motion,15,90"])
@@ -99,12 +99,12 @@ def test_a_blur_that_varies_is_reported(other):
     scene = np.tile(photograph(260), (1, 3))
     left = ndimage.convolve(scene, named_psf("motion,15,0", 2)[0] if other else named_psf("disk,4", 2)[0])
     right = ndimage.convolve(scene, named_psf(other, 2)[0]) if other else scene
-    blur = found(noisy(np.where(np.arange(780) < 390, left, right), 0.003))
-    assert "varies" in said(blur)
-    assert blur.is_pointwise
+    finding = estimate(noisy(np.where(np.arange(780) < 390, left, right), 0.003))
+    assert "varies" in said(finding)
+    assert finding.blur.is_pointwise
 
 
 def test_a_soft_facade_is_not_taken_for_a_shake():
     rows, columns = np.indices((256, 256))
     facade = 0.2 + 0.5 * ((rows % 24 < 14) & (columns % 17 < 9)) + 0.2 * (columns > rows)
-    assert "free-form" not in said(found(noisy(ndimage.gaussian_filter(facade, 1.75), 0.004)))
+    assert "free-form" not in said(estimate(noisy(ndimage.gaussian_filter(facade, 1.75), 0.004)))

@@ -13,7 +13,7 @@ from benchmarks.common import cropped_blur, psnr
 from restore_cli.measure.blind import shapes
 from restore_cli.measure.blind.poses import Poses
 from restore_cli.model.psf import named_psf
-from tests.blind.scenes import found, photograph, said
+from tests.blind.scenes import estimate, found, photograph, said
 from tests.support import SAMPLES, noisy
 
 
@@ -46,9 +46,9 @@ def night(psf, seed=0):
 
 @pytest.mark.parametrize("psf", [shake(12, 25), named_psf("disk,4", 2)[0]], ids=["shake", "disc"])
 def test_lamps_draw_the_kernel(psf):
-    blur = found(night(psf))
-    assert "from the lamps" in said(blur)
-    assert shapes.likeness(blur.psf[0], psf) > 0.85
+    finding = estimate(night(psf))
+    assert "from the lamps" in said(finding)
+    assert shapes.likeness(finding.blur.psf[0], psf) > 0.85
 
 
 def test_lit_windows_in_a_sharp_night_are_no_trails():
@@ -61,7 +61,7 @@ def test_lit_windows_in_a_sharp_night_are_no_trails():
 def test_the_gaps_of_a_sharp_fence_are_no_trails():
     scene = 0.25 + 0.1 * ndimage.gaussian_filter(photograph(280), 4)
     scene[110:150, 40:240] = np.where(np.arange(200) // 5 % 2, 0.9, 0.1)
-    assert "lamps" not in said(found(noisy(scene, 0.005)))
+    assert "lamps" not in said(estimate(noisy(scene, 0.005)))
 
 
 def test_a_roll_moves_each_place_at_right_angles_to_its_radius():
@@ -76,12 +76,12 @@ def test_a_camera_that_rolls_gets_a_kernel_for_each_place():
     """The picture is a sum of turned copies, which owes nothing to the blur's own operator."""
     scene = data.astronaut().mean(2) / 255
     blurred = noisy(rolled(scene, 1, degrees=0.5, pixels=8), 0.005).astype(np.float32)
-    blur = found(blurred)
-    assert "varying" in said(blur)
+    finding = estimate(blurred)
+    assert "varying" in said(finding)
     settings = {"raw_psf": True, "potential": "tv", "alpha": 1000, "max_iter": 15, "threads": 1}
     by_place, by_one = (
         registered_error(restore_cli.deblur(blurred, psf=psf, **settings).image, scene)
-        for psf in (blur.kernels, blur.psf[0])
+        for psf in (finding.blur.kernels, finding.blur.psf[0])
     )
     assert by_place < min(by_one / 2, registered_error(blurred, scene) / 4)
 
@@ -96,10 +96,10 @@ def partly_blurred(spec, is_inside):
     ("spec", "is_inside"), [("disk,5", False), ("motion,21,20", True)], ids=["focus", "moving"]
 )
 def test_a_sharp_part_is_told_of_and_left_alone(spec, is_inside):
-    blur = found(partly_blurred(spec, is_inside))
-    assert blur.is_pointwise
-    assert "blurred" in said(blur)
-    assert "varies" in said(blur)
+    finding = estimate(partly_blurred(spec, is_inside))
+    assert finding.blur.is_pointwise
+    assert "blurred" in said(finding)
+    assert "varies" in said(finding)
 
 
 def test_small_type_out_of_focus_gains_six_decibels():

@@ -104,8 +104,8 @@ def test_each_colour_keeps_its_flux_over_a_negative_ground_with_gaps():
 
 def test_the_psf_varies_only_where_the_stars_do():
     light = curved_field(3.5)
-    blur = blur_of(sky(0, light, count=110).image)
-    assert blur_of(sky(0, count=110).image).is_uniform
+    blur = blur_of(sky(0, light, count=110).image).blur
+    assert blur_of(sky(0, count=110).image).blur.is_uniform
     for node, place in (((0, 0), (-0.8, -0.8)), ((2, 2), (0, 0)), ((4, 1), (0.8, -0.4))):
         kernel = blur.psf_grid[node]
         own = lambda y, x, _, place=place: light(y, x, np.array(place))  # noqa: E731
@@ -128,9 +128,9 @@ def test_a_sky_that_rounds_to_nothing_is_told(rng):
 
 
 def test_undersampled_stars_are_left_and_told():
-    blur = blur_of(sky(0, moffat(1.3), **SMALL).image)
-    assert blur.is_pointwise
-    assert "undersampled" in blur.cautions[0]
+    found = blur_of(sky(0, moffat(1.3), **SMALL).image)
+    assert found.blur.is_pointwise
+    assert "undersampled" in found.cautions[0]
 
 
 def other_pictures():

@@ -10,6 +10,7 @@ from PIL import Image
 
 import restore_cli
 from restore_cli.batch import tile_blur
+from restore_cli.effects.psf.found import FoundBlur
 from restore_cli.errors import InputError
 from restore_cli.measure.psf.resampling import centre_of_mass, scaled
 from restore_cli.model.blur import Blur, NoBlur
@@ -189,7 +190,7 @@ def estimating(monkeypatch, *answers):
 
     def estimate(observation, most, wants_bars, **more):
         shown.append(observation.image)
-        return answers[len(shown) - 1], None
+        return answers[len(shown) - 1]
 
     monkeypatch.setattr(tile_blur, "estimate_blur", estimate)
     return shown
@@ -200,7 +201,7 @@ def test_tiles_share_an_estimate_from_the_whole_plane(restore, monkeypatch):
     np.save("in.npy", image := blurred(clean, SHAKE))
     shown = estimating(
         monkeypatch,
-        VaryingBlur.of(SHAKE, clean.shape, words=("found it",), cautions=(Note("blur-varies", "beware"),)),
+        FoundBlur(VaryingBlur.of(SHAKE, clean.shape), ("found it",), (Note("blur-varies", "beware"),)),
     )
     run = restore(f"deblur in.npy -o out.npy --max-memory 4M --save-psf used.npy {FLAGS} --max-iter 40")
     assert all(words in run.err for words in ("tiles", "found it", "beware"))
@@ -212,13 +213,13 @@ def test_tiles_share_an_estimate_from_the_whole_plane(restore, monkeypatch):
 def test_a_plane_that_does_not_fit_is_reduced(monkeypatch):
     image = np.random.default_rng(0).random((3, 1, 601, 1001), np.float32)
     image[:, :, :2, :2] = np.nan
-    shown = estimating(monkeypatch, VaryingBlur.of(SHAKE, (300, 500)))
-    blur = tile_blur.blur_of_plane(image.__getitem__, image.shape, Request(), 1)
+    shown = estimating(monkeypatch, FoundBlur(VaryingBlur.of(SHAKE, (300, 500))))
+    blur = tile_blur.blur_of_plane(image.__getitem__, image.shape, Request(), 1).blur
     boxes = image[..., :600, :1000].reshape(3, 300, 2, 500, 2).mean((0, 2, 4))
     np.testing.assert_allclose(shown[0][0, 0, 1:], boxes[1:], 1e-5)
     assert blur.reach == (1, 15, 15)
     assert [*map(len, blur.places)] == [601, 1001]
     # A blur that the reduction hides is sought in a part at full size.
-    shown = estimating(monkeypatch, NoBlur(), Blur(named_psf("G,5,1", 2)))
-    assert tile_blur.blur_of_plane(image.__getitem__, image.shape, Request(), 1).reach == (1, 5, 5)
+    shown = estimating(monkeypatch, FoundBlur(NoBlur()), FoundBlur(Blur(named_psf("G,5,1", 2))))
+    assert tile_blur.blur_of_plane(image.__getitem__, image.shape, Request(), 1).blur.reach == (1, 5, 5)
     assert shown[1].shape == (1, 1, 512, 512)

@@ -19,28 +19,27 @@ class Fitting(NamedTuple):
     is_centred: bool = False
     scale: float = 1.0  # below 0 it is mirrored, and at 0 set aside
     error: float = 0.0
-    gamma: float | None = None
-    in_light: bool = False
 
     def applied(self, blur: Blur) -> Blur:
-        scale = self.scale
         if blur.is_pointwise:
             return blur
-        if scale == 0:
-            return NoBlur(
-                boundary=blur.boundary, words=(*blur.words, "PSF set aside"), cautions=blur.cautions
-            )
-        psfs, words = list(blur.psfs), []
+        if self.scale == 0:
+            return NoBlur(boundary=blur.boundary)
+        psfs = list(blur.psfs)
         if self.is_centred:  # a grid's kernels move together, since their offsets are part of the blur
             centre = centre_of(blur.psf).tolist()
-            psfs, words = [normalised(resampled(psf, centre)) for psf in psfs], ["PSF centred"]
-        if scale != 1:
-            psfs = [trimmed(scaled(psf, scale)) for psf in psfs]
-            words += ["PSF mirrored"] * (scale < 0) + [f"PSF scaled to {abs(scale):.0%}"] * (scale != -1)
-        return replace(
-            blur.with_psfs(psfs),
-            error=self.error,
-            gamma=self.gamma,
-            in_light=self.in_light,
-            words=(*blur.words, *words),
-        )
+            psfs = [normalised(resampled(psf, centre)) for psf in psfs]
+        if self.scale != 1:
+            psfs = [trimmed(scaled(psf, self.scale)) for psf in psfs]
+        return replace(blur.with_psfs(psfs), error=self.error)
+
+    @property
+    def words(self) -> list[str]:
+        if self.scale == 0:
+            return ["PSF set aside"]
+        changes = {
+            "centred": self.is_centred,
+            "mirrored": self.scale < 0,
+            f"scaled to {abs(self.scale):.0%}": abs(self.scale) != 1,
+        }
+        return [f"PSF {change}" for change, is_made in changes.items() if is_made]

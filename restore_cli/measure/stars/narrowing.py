@@ -106,7 +106,7 @@ def _parted(
     return ground, stars + is_spared * np.maximum(left - own - ground, np.where(is_clipped, 0, -np.inf))
 
 
-def without_stars(observation: Observation) -> Observation:
+def without_stars(observation: Observation, width: float) -> Observation:
     """The ground alone, with the narrowed stars as its origin's excess."""
     image, weights, spread = observation.image[:, 0], observation.weights, Spread.of(observation.blur)
     is_clipped = image >= observation.saturation
@@ -133,20 +133,22 @@ def without_stars(observation: Observation) -> Observation:
         is_flaw = sky.flaws_of(sky.filled(fit.plane - model, fit.seen), fit.noise + _OWN * np.abs(model) / 5)
         fit = replace(fit, seen=fit.seen & ~is_flaw)
         sources = catalogue.refitted(fit, sources, breadths, 3)[0]
-        narrow = _narrowed(sources, breadths, spread, observation.blur.star_width)
+        narrow = _narrowed(sources, breadths, spread, width)
         ground[channel, 0], stars[channel, 0] = _parted(fit, sources, narrow, spread, clipped)
     ground, stars = ground * unit + low, stars * unit
     if weights is not None and is_clipped.any():  # they are filled in now
         weights = np.where(is_clipped[:, None], weights[weights > 0].min(), weights)
     origin = Linearised(ground, math.inf, stars)
-    return replace(observation, image=ground, weights=weights, saturation=math.inf, origin=origin)
+    return replace(
+        observation, image=ground, weights=weights, saturation=math.inf, origin=origin, between_stars=True
+    )
 
 
-def softened(ground: np.ndarray, blur: Blur) -> np.ndarray:
+def softened(ground: np.ndarray, blur: Blur, width: float) -> np.ndarray:
     """The deconvolved `ground` (channel, 1, Y, X), as the narrower profile would show it."""
     from scipy.signal import oaconvolve
 
-    star = _round(Spread.of(blur.averaged()).stars_at(np.zeros((1, 2))), blur.star_width)
+    star = _round(Spread.of(blur.averaged()).stars_at(np.zeros((1, 2))), width)
     reach, level = profile.full_reach(star[:, SHAPE]), ground.mean()
     padded = np.pad(ground - level, [(0, 0), (0, 0), (reach, reach), (reach, reach)], "symmetric")
     return np.asarray(
