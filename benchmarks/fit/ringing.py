@@ -11,8 +11,8 @@ from restore_cli.measure.blind.proposals import Proposals, best_of
 from restore_cli.options import parse_keys, split
 from restore_cli.pipeline.checks import checked_request
 from restore_cli.pipeline.inputs import Input
-from restore_cli.pipeline.layers import Layer
 from restore_cli.recipes.runner import aligned_input, solved
+from restore_cli.run.plan import first_choice
 from restore_cli.solvers.loop import Monitor
 
 SEEDS = range(800)
@@ -40,7 +40,7 @@ def measured(seed):
     name, truth, recorded, psf = blurs.blurred_picture(rng, int(rng.integers(200, 300)))
     stated = _stated(rng, name, recorded, psf)
     request = checked_request(split(parse_keys({**stated, "threads": 1}))[0], deblur=True)
-    choice = Layer.settled(Input(as_bytes(recorded), request), 0).choice
+    choice = first_choice(Input(as_bytes(recorded), request), 0)[2]
     if choice.recipe.blur.is_pointwise:
         return None
     scaled = choice.scaled

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from restore_cli.pipeline.layout import Place
 from restore_cli.pipeline.result import Summary
 from restore_cli.pipeline.run import restore
 from restore_cli.recipes.wording import Line, listed
+from restore_cli.run.plan import Plan
 
 _SAMPLE_SIDE = {1: 1 << 16, 2: 512, 3: 64}  # by dimensions
 # Sampled windows start and end on multiples of this, so that JPEG's blocks and colour mosaics stay in step.
@@ -75,15 +76,22 @@ def _without(flaws: Flaws, sources: Sources, window: Place, request: Request) ->
     return like(samples, less), replace(request, noise_model="camera", **absent)
 
 
-def _with(flaws: Flaws, summary: Summary) -> Summary:
-    """Tell of `flaws` in the `summary` of a sample that they were taken out of."""
-    [config], [noise], [line] = summary.layers, summary.noises, summary.lines
+class Chosen(NamedTuple):
+    plan: Plan
+    summary: Summary  # of the sample that it was made on
+
+
+def _with(flaws: Flaws, chosen: Chosen) -> Chosen:
+    """Put `flaws` into what was chosen on a sample that they were taken out of."""
+    (request, recipe), summary = chosen
+    [config], [line], noise = summary.layers, summary.lines, replace(recipe.noise, flaws=flaws)
     config = config | {flaw.key: list(flaw.size) for flaw in flaws}
     found = [flaw for flaw in flaws[::-1] if flaw]
     told = [flaw.noun for flaw in found], [words for flaw in found for words in flaw.describe()]
     line = Line(*(f"took out {listed(words)}; {rest}" for words, rest in zip(told, line, strict=True)))
-    return replace(
-        summary, config=config, layers=[config], noises=[replace(noise, flaws=flaws)], lines=[line]
+    return Chosen(
+        Plan(request, replace(recipe, explanation=replace(recipe.explanation, noise=noise))),
+        replace(summary, config=config, layers=[config], noises=[noise], lines=[line]),
     )
 
 
@@ -106,8 +114,8 @@ def choose(
     request: Request,
     is_cut: bool,
     blur: FoundBlur | None,
-) -> Summary | None:
-    """Settings for a layer, from its middle plane or typical parts of that. None if it is all blank."""
+) -> Chosen | None:
+    """Plan a layer on its middle plane or typical parts of that. None if it is all blank."""
     reach = max(blur.blur.reach) if blur else 0
     found = ((one, _typical_parts(sources, one, request, is_cut, reach)) for one in _outwards(places))
     place, windows = next((pair for pair in found if pair[1]), ((), []))
@@ -124,5 +132,7 @@ def choose(
         sample, replace(pieces[0][1], mask=mask), blur_in(sources.layout, windows[0], blur)
     )
     source.whole_pixels = math.prod(sources.layout.plane_shape[1:])
-    summary = restore(source, with_config=True).summary()
-    return _with(flaws, summary) if any(flaws) else summary
+    result = restore(source, with_config=True)
+    plan = result.decisions.plans[0]
+    chosen = Chosen(plan._replace(request=replace(plan.request, mask=None)), result.summary())
+    return _with(flaws, chosen) if any(flaws) else chosen

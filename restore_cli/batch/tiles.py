@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,12 +14,13 @@ from restore_cli.batch.executors import Executor
 from restore_cli.batch.memory import room_for_arrays, working_room
 from restore_cli.batch.series_tiles import intensities_in, series_tiles
 from restore_cli.batch.subjects import Subject
-from restore_cli.batch.tile_choice import choose, estimated_blur
+from restore_cli.batch.tile_choice import Chosen, choose, estimated_blur
 from restore_cli.batch.tile_sources import Sources, blank_share, blur_in, sources_of
 from restore_cli.batch.tiling import Tile, cuts, narrowed, tiles_of
 from restore_cli.batch.whole import ALL_BLANK
 from restore_cli.effects.psf.found import FoundBlur
 from restore_cli.errors import InputError, RestoreError
+from restore_cli.evidence import about, recording
 from restore_cli.files.stored import Stored
 from restore_cli.measure.fill_values import fill_note
 from restore_cli.model.units import intensity_type, to_intensity
@@ -39,34 +41,42 @@ from restore_cli.pipeline.series_plans import (
 )
 from restore_cli.recipes.wording import Line
 from restore_cli.resources import readable_size
+from restore_cli.run.planner import Decisions
+
+if TYPE_CHECKING:
+    from restore_cli.recipes.series import SeriesRecipe
 
 _OVERLAP = {1: 512, 2: 64, 3: 12}  # by dimensions; a blur adds its own size
 _MOST_TILE_SAMPLES = 1 << 24  # larger tiles save nothing
 _CHOOSING_SECONDS, _ESTIMATING_SECONDS, _ESTIMATING_SHARE = 2.0, 10.0, 0.1  # as is usual for a layer
 _BLANK = Line("all blank", "all blank")
 
-Work = tuple[
-    np.ndarray, list[Request], FoundBlur | None
-]  # a request for each layer, and the blur at its place
+Work = tuple[np.ndarray, Request, Decisions, FoundBlur | None]  # with the blur at its place
 Store = Callable[[Place, np.ndarray], None]
 
 
 def _restore_tile(work: Work) -> tuple[np.ndarray, Summary]:
-    samples, requests, blur = work
+    samples, request, decisions, blur = work
     if blank_share(samples) == 1:
         return np.zeros(samples.shape, intensity_type(samples.dtype)), Summary()
     if hasattr(samples, "mask"):
-        samples = with_no_blank_plane(samples, samples.mask, Layout.of(samples.shape, requests[0].axes))
-    source = Input(samples, requests[0], blur=blur)
-    result = restore(source, requests=requests if len(requests) > 1 else ())
+        samples = with_no_blank_plane(samples, samples.mask, Layout.of(samples.shape, request.axes))
+    with recording():  # a tile has nothing to add to the evidence
+        result = restore(Input(samples, request, blur=blur), given=decisions)
     return result.intensities, result.summary(with_config=False)
 
 
-def _work(sources: Sources, tile: Tile, requests: list[Request], blur: FoundBlur | None) -> Work:
-    samples, first = sources.work(tile.read, requests[0])
-    axes = sources.layout.axes if samples.ndim == len(sources.layout.axes) else first.axes
-    requests = [replace(one, axes=axes, mask=first.mask, reference=None) for one in requests]
-    return samples, requests, blur_in(sources.layout, tile.read, blur)
+def _work(
+    sources: Sources, tile: Tile, request: Request, decisions: Decisions, blur: FoundBlur | None
+) -> Work:
+    samples, own = sources.work(tile.read, request)
+    axes = sources.layout.axes if samples.ndim == len(sources.layout.axes) else own.axes
+    request = replace(request, axes=axes, mask=own.mask, reference=None)
+    return samples, request, decisions, blur_in(sources.layout, tile.read, blur)
+
+
+def _decisions(layers: list[Chosen | None], series: "SeriesRecipe | None") -> Decisions:
+    return Decisions({index: one.plan for index, one in enumerate(layers) if one}, [series])
 
 
 def _from_corner(window: Place, region: Region, axes: str) -> Place:
@@ -153,7 +163,9 @@ def restore_in_tiles(
     if blurs.for_layer(stated, layout, 0).blind:
         progress.stage("estimating the blur")
         with progress.part(_ESTIMATING_SHARE, _ESTIMATING_SECONDS * len(places)):
-            layer_blurs = [estimated_blur(sources, own, stated, free) for own in places]
+            for index, own in enumerate(places):
+                with about(layer=index):
+                    layer_blurs[index] = estimated_blur(sources, own, stated, free)
         request = replace(request, barcode=False)  # bars that cross tiles cannot be drawn
     # Any other blur, a tile makes for itself from its request.
     of_whole = [one if one.is_estimated or not one.blur.is_uniform else None for one in layer_blurs]
@@ -167,29 +179,27 @@ def restore_in_tiles(
     plans = series_plans(layout, request, partial(intensities_in, sources))
     request = replace(request, series=None, series_noise=None)
     with progress.part(1 / (1 + math.prod(counts) * len(places[0])), _CHOOSING_SECONDS * len(places)):
-        choices = [
-            choose(subject, sources, own, blurs.for_layer(request, layout, index), is_cut, of_whole[index])
-            for index, own in enumerate(places)
-        ]
+        chosen = []
+        for index, own in enumerate(places):
+            with about(layer=index):
+                asked = blurs.for_layer(request, layout, index)
+                chosen.append(choose(subject, sources, own, asked, is_cut, of_whole[index]))
+    choices = [one and one.summary for one in chosen]
     layers = [split(parse_keys(one.config))[0] if one else request for one in choices]
-    plan: list[tuple[Tile, list[Request], FoundBlur | None]] = []
+    plan: list[tuple[Tile, Request, Decisions, FoundBlur | None]] = []
     for series, recipe, _ in plans:
         if recipe:
             tiles = series_tiles(series, share, checks.working_bytes(stated))
-            requests = [replace(layers[index], **recipe.keys()) for index in series.layers]
-            plan += [(tile, requests, None) for tile in tiles]
+            decisions = _decisions([chosen[index] for index in series.layers], recipe)
+            plan += [(tile, layers[series.layers.start], decisions, None) for tile in tiles]
             is_cut |= len(tiles) > len(list(series.runs()))
             continue
         for index in series.layers:
-            apart, blur = [replace(layers[index], series=(0.0, 0.0))], of_whole[index]
-            plan += [
-                (tile, apart, blur) for at in places[index] for tile in tiles_of(layout, at, margins, counts)
-            ]
+            apart = layers[index], _decisions([chosen[index]], None), of_whole[index]
+            plan += [(tile, *apart) for at in places[index] for tile in tiles_of(layout, at, margins, counts)]
     if stated.region:
         around = None if any(one.blur.is_periodic for one in layer_blurs) else margins
-        plan = [
-            (part, own, blur) for tile, own, blur in plan if (part := narrowed(tile, region, layout, around))
-        ]
+        plan = [(part, *one[1:]) for one in plan if (part := narrowed(one[0], region, layout, around))]
 
     tally = _Tally(sources, is_cut or bool(stated.region) or any(one.recipe for one in plans))
     with executor.map(_restore_tile, (_work(sources, *one) for one in plan)) as answers:
@@ -206,11 +216,11 @@ def restore_in_tiles(
                 store(_from_corner(tile.keep, region, layout.axes), restored)
     tally.score()
     summary = tally.summary
-    own = {
+    of_input = {
         key: getattr(stated, key)
         for key in ("axes", "mask", "reference", "simulate", "barcode", "series", "series_noise", "region")
     }
-    summary.set_configs([as_config(replace(one, **own)) for one in layers], stated)
+    summary.set_configs([as_config(replace(one, **of_input)) for one in layers], stated)
     add_series_keys(plans, summary)
     for series, recipe, _ in plans:
         lines = [one.lines[0] if (one := choices[index]) else _BLANK for index in series.layers]

@@ -74,13 +74,13 @@ def _setting_for_shape(shape: tuple[int, ...], request: Request) -> "Premises":
 
 
 def _setting_for_image(path: str, stated: Request) -> "Premises":
-    from restore_cli.judge.settle import choose_denoising
     from restore_cli.pipeline.inputs import Input
+    from restore_cli.run.plan import unblurred_choice
     from restore_cli.theory.setting import Premises
 
     source = Input(*_one_image(path, stated))
     place = source.places[0]
-    choice = choose_denoising(source.observation(place), source.request)
+    choice = unblurred_choice(source)
     observation, request = choice.repaired, filled(source.request, choice.recipe.keys())
     clean = source.plane(source.observed if source.reference is None else source.reference, place)
     # An estimate of the noise in a clean input, or a box that nobody asked for, is no premise for a theorem.

@@ -8,6 +8,7 @@ import numpy as np
 
 from restore_cli import progress
 from restore_cli.errors import RunError
+from restore_cli.evidence import about
 from restore_cli.judge.choice import estimate_risk
 from restore_cli.judge.gamma import with_tone_curve
 from restore_cli.model.observation import ScaledObservation
@@ -15,13 +16,13 @@ from restore_cli.model.strips import by_rows
 from restore_cli.options import as_config
 from restore_cli.pipeline import scores
 from restore_cli.pipeline.inputs import Input
-from restore_cli.pipeline.layers import Layer, Restored
 from restore_cli.pipeline.layout import Place
 from restore_cli.pipeline.regions import Region
 from restore_cli.pipeline.result import Result
 from restore_cli.pipeline.series_axes import Series
-from restore_cli.pipeline.settled_layers import SettledLayers
 from restore_cli.recipes.wording import line_of
+from restore_cli.run.apply import Restored
+from restore_cli.run.planner import Planner
 from restore_cli.solvers.loop import Monitor, Row
 
 if TYPE_CHECKING:
@@ -36,8 +37,8 @@ def _scorer(source: Input, scaled: ScaledObservation, place: Place) -> Callable[
     return lambda u: scores.psnr(scores.mean_square_error(scaled.intensities(u, dtype), clean), peak)
 
 
-def _add_plane(layer: Layer, plane: Restored, result: Result) -> None:
-    source, restored, solution = layer.source, plane.image, plane.solution
+def _add_plane(source: Input, plane: Restored, result: Result) -> None:
+    restored, solution = plane.image, plane.solution
     if not np.isfinite(restored).all():
         raise RunError("the result overflows the input's type: scale the input down, or save it as float64")
     if not result.intensities.size:  # made only now, when the solver's arrays are gone
@@ -59,12 +60,12 @@ def _add_plane(layer: Layer, plane: Restored, result: Result) -> None:
 
 class Gathering:
     def __init__(
-        self, settled: SettledLayers, region: Region, factor: float, record: bool, risk_of: float | None
+        self, planner: Planner, region: Region, factor: float, record: bool, risk_of: float | None
     ) -> None:
         """Of that `region`, with a `Dose`'s `factor`. `risk_of` is the share kept, if a risk is wanted."""
-        self.settled, self.region, self.factor = settled, region, factor
+        self.planner, self.region, self.factor = planner, region, factor
         self.record, self.risk_of = record, risk_of
-        self.source = source = settled.source.part(region)
+        self.source = source = planner.source.part(region)
         dtype = np.dtype(source.request.dtype or source.sample_type)
         self.result = Result(np.empty(0), source.observed, source.reference, source.layout.axes, dtype)
         self.history: list[Row] = []
@@ -77,19 +78,18 @@ class Gathering:
         return Monitor([], _scorer(self.source, scaled, place), progress.reached)
 
     def add_layer(self, index: int, keeps_bias: bool = False) -> None:
-        """Its planes one by one."""
-        source, result, settled = self.source, self.result, self.settled
-        layer = settled.layer(index, source, self.region, self.factor, keeps_bias)
-        for plane in layer.restored(self._watch):
-            _add_plane(layer, plane, result)
+        """Restore its planes one by one."""
+        source, result, places = self.source, self.result, self.source.frames(index)
+        layer = self.planner.applied(index, source, self.region, self.factor, keeps_bias, self._watch)
+        for plane in layer.frames:
+            _add_plane(source, plane, result)
             if plane.monitor.log:
-                number = index * len(layer.places) + layer.places.index(plane.place)
+                number = index * len(places) + places.index(plane.place)
                 label = {"plane": number} if self.source.layout.plane_count > 1 else {}
                 self.history += [{**label, **row} for row in plane.monitor.log]
             del plane  # before the next one is solved
-        settled.keep(index, layer)
-        recipe = layer.chosen
-        self.configs.append(layer.config)
+        recipe = layer.plan.recipe
+        self.configs.append(layer.plan.config)
         result.psfs.append(recipe.blur.psf)
         result.psf_grids.append(recipe.blur.psf_grid)
         result.noises.append(recipe.noise)
@@ -98,13 +98,13 @@ class Gathering:
                 recipe,
                 source.sample_type,
                 source.layout.dimensions,
-                not settled.skips_noise,
+                not self.planner.skips_noise,
                 source.stated,
             )
         )
         result.cautions += recipe.cautions
         if self.risk_of is not None:
-            risk = estimate_risk(layer.choice.typical, layer.choice.recipe, self.risk_of)
+            risk = estimate_risk(layer.middle, layer.recipe, self.risk_of)
             self.risks += [] if risk is None else [risk]
 
     def add_series(self, series: Series, recipe: "SeriesRecipe") -> None:
@@ -117,10 +117,10 @@ class Gathering:
                 with progress.part(1 / (series.layers.stop - index + len(series.layers))):
                     self.add_layer(index, keeps_bias=True)
                 continue
-            result.noises.append(self.settled.noise(index))
+            result.noises.append(self.planner.noise(index))
             result.psfs.append(source.blurs[index].blur.psf)
             result.psf_grids.append(None)
-            self.configs.append(as_config(self.settled.source.request, result.noises[-1].keys()))
+            self.configs.append(as_config(self.planner.source.request, result.noises[-1].keys()))
         if not result.intensities.size:
             result.intensities = np.empty_like(source.observed, order="C")
         noises = result.noises[series.layers.start :]
@@ -129,7 +129,7 @@ class Gathering:
         for index in series.layers:
             self._unbias(index)
         # It minimises no one energy, so its misfit stands for that.
-        places = (place for index in series.layers for place in [*source.layout.layers()][index])
+        places = (place for index in series.layers for place in source.frames(index))
         errors = (
             (result.intensities[place] - source.observed[place]) / recipe.noise.level for place in places
         )
@@ -139,19 +139,19 @@ class Gathering:
         ]
 
     def _unbias(self, index: int) -> None:
-        """A layer of a series, which has kept the mean of its samples so far."""
+        """Take the noise's bias out of a layer of a series, which has kept the mean of its samples so far."""
         source, result, noise = self.source, self.result, self.result.noises[index]
-        places = [*source.layout.layers()][index]
         data, restored = (
-            source.plane(one, places[len(places) // 2]) for one in (source.observed, result.intensities)
+            source.plane(one, source.middle(index)) for one in (source.observed, result.intensities)
         )
-        request = self.settled.requests[index] or source.request
+        request, known = source.request, self.planner.decisions.noises
         if request.gamma is None and request.is_automatic and not noise.is_biased:
-            noise = self.settled.series_noises.get(index) or with_tone_curve(noise, data, restored)
+            with about(layer=index):
+                noise = known.get(index) or with_tone_curve(noise, data, restored)
             result.noises[index] = noise
             self.configs[index]["gamma"] = noise.keys().get("gamma")
-        self.settled.series_noises[index] = noise
-        for place in places if noise.is_biased else ():
+        known[index] = noise
+        for place in source.frames(index) if noise.is_biased else ():
             observation, restored = source.observation(place), source.plane(result.intensities, place)
             noise.unbiased(observation.image, restored, np.isfinite(source.plane(source.observed, place)))
             np.clip(restored, *observation.box, out=restored)

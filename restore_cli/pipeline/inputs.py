@@ -92,6 +92,14 @@ class Input:
     def places(self) -> list[Place]:
         return [place for layer in self.layout.layers() for place in layer]
 
+    def frames(self, layer: int) -> list[Place]:
+        return [*self.layout.layers()][layer]
+
+    def middle(self, layer: int) -> Place:
+        """The frame that a layer is planned on."""
+        frames = self.frames(layer)
+        return frames[len(frames) // 2]
+
     def plane(self, array: np.ndarray, place: Place) -> np.ndarray:
         return self.layout.view(array[place])
 

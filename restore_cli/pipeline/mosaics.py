@@ -5,7 +5,7 @@ samples that one grid parts, the other joins.
 """
 
 from dataclasses import replace
-from operator import itemgetter
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,13 @@ from restore_cli.effects.flaws import FLAWS
 from restore_cli.measure.noise.kinds import kind_for
 from restore_cli.model.mosaic import Packing
 from restore_cli.notes import Note
-from restore_cli.options import Request, as_config, filled, parse_keys, split
+from restore_cli.options import Request, as_config, filled
 from restore_cli.pipeline.inputs import Input
 from restore_cli.pipeline.layout import Layout
 from restore_cli.pipeline.regions import Region
 from restore_cli.pipeline.result import Result
 from restore_cli.pipeline.settlement import Settlement
+from restore_cli.run.planner import Decisions
 
 _OF_THE_WHOLE = ("axes", "mosaic", "mask", "reference")  # keys that the packed image has otherwise
 _FIRST_SHARE = 0.6  # of the time, since the first grid has the search
@@ -97,16 +98,16 @@ def _config(packed: dict[str, Any], request: Request, reject: float | None) -> d
 
 
 class MosaicSettlement:
-    """As a `Settlement`. The second grid takes the settings of the first, whose history and energy count."""
+    """As a `Settlement`. The second grid gets the first's decisions; the first's log and energy count."""
 
-    def __init__(self, source: Input, with_risk: bool) -> None:
+    def __init__(self, source: Input, with_risk: bool, given: Decisions | None) -> None:
         self.source, self.notes = source, list[Note]()
         progress.stage("measuring the noise")
         self._observed, self._reject = _without_outliers(source)
         packed = self._packed(0, source.request)
         packed.request = _for_a_sensor(packed, self._reject)
-        self._first = Settlement(packed, with_risk, with_config=True)
-        self._second: list[Settlement] = []  # one for each layer
+        self._first = Settlement(packed, with_risk, True, given)
+        self.decisions = self._first.decisions
 
     def _cells(self, phase: int, layout: Layout | None = None) -> _Cells:
         return _Cells(layout or self.source.layout, self.source.request.mosaic or "", phase)
@@ -133,22 +134,14 @@ class MosaicSettlement:
         mosaic = self._cells(phase, Layout(shape, layout.axes)).unpacked(channels)
         return np.ascontiguousarray(mosaic[region.within(cover).along(layout.axes)])
 
-    def _on_second_grid(self, first: Result, region: Region, factor: float) -> np.ndarray:
+    @cached_property
+    def _second(self) -> Settlement:
+        packed = self._packed(self.source.layout.cell // 2, self._first.source.request)
+        return Settlement(packed, given=self.decisions)
+
+    def _on_second_grid(self, region: Region, factor: float) -> np.ndarray:
         phase = self.source.layout.cell // 2
-        if not self._second:
-            whole, second = self._packed(phase, self.source.request), []
-            axes = whole.layout.axes
-            for layer, config in enumerate(first.layers):
-                own = tuple(slice(layer, layer + 1) if letter == "L" else slice(None) for letter in axes)
-                request = split(parse_keys(config))[0]
-                part = whole.rearranged(itemgetter(own), whole.observed, axes, request)
-                second.append(Settlement(part, with_config=True))
-            self._second = second
-        parts = []
-        for done, settled in enumerate(self._second):
-            with progress.part(1 / (len(self._second) - done)):
-                parts.append(settled.restored(self._in_cells(region, phase), factor, None, False).intensities)
-        channels = np.concatenate(parts, first.axes.index("L")) if parts[1:] else parts[0]
+        channels = self._second.restored(self._in_cells(region, phase), factor, None, False).intensities
         return self._unpacked(channels, region, phase)
 
     def restored(self, region: Region, factor: float, kept: float | None, record: bool) -> Result:
@@ -159,7 +152,7 @@ class MosaicSettlement:
         result.intensities = self._unpacked(result.intensities, region, 0)
         if has_two_grids:
             result.intensities /= 2
-            result.intensities += self._on_second_grid(result, region, factor) / 2
+            result.intensities += self._on_second_grid(region, factor) / 2
         result.axes = source.layout.axes
         result.set_configs([_config(one, request, reject) for one in result.layers], request)
         share = (

@@ -15,6 +15,7 @@ from restore_cli.notes import Note
 from restore_cli.options import RECIPROCALS, Request, as_config, key_name, override, parse_keys
 from restore_cli.progress import Progress, followed
 from restore_cli.recipes.wording import Line
+from restore_cli.run.planner import Decisions
 from restore_cli.solvers.loop import Row
 
 NEEDS_NOISE = ("config", "layers", "noises")  # of a summary's fields
@@ -71,6 +72,7 @@ class Result(Summary, Deferring):
     dtype: np.dtype
     recall: Callable[[], list[Row]] = field(default=list, repr=False)
     resteer: Callable[[dict[str, Any]], "Result"] = field(init=False, repr=False)
+    decisions: Decisions = field(init=False, repr=False)
     call: tuple[str, dict[str, Any]] = field(init=False, repr=False)  # the function, and its stated options
 
     @on_first_use

@@ -1,7 +1,6 @@
 """Restores an input as its strengths and its region steer it, and scores the outcome."""
 
 import time
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Protocol
@@ -21,6 +20,7 @@ from restore_cli.pipeline.regions import Region
 from restore_cli.pipeline.result import Result, Summary
 from restore_cli.pipeline.settlement import Settlement
 from restore_cli.recipes.strength import Dose, colour_in, colour_in_mosaic
+from restore_cli.run.planner import Decisions
 from restore_cli.solvers.loop import Row
 
 # These warnings are about how much was smoothed, which a strength has taken into the user's own hands.
@@ -30,6 +30,7 @@ _ON_SMOOTHING = ("noise-left", "detail-removed")
 class _Settled(Protocol):
     source: Input
     notes: list[Note]
+    decisions: Decisions
 
     def restored(self, region: Region, factor: float, kept: float | None, record: bool) -> Result: ...
 
@@ -117,7 +118,7 @@ def _steered(settled: _Settled, request: Request, record: bool, started: float) 
         missing = int(np.count_nonzero(np.isnan(result.observed)))
     result.notes = settled.notes + run_notes(layout, request, missing, result)
     result.recall = result.recall if record else partial(_history, settled, request)
-    result.resteer = partial(_again, settled)
+    result.resteer, result.decisions = partial(_again, settled), settled.decisions
     return result
 
 
@@ -139,12 +140,12 @@ def restore(
     record: bool = False,
     with_risk: bool = False,
     with_config: bool = False,
-    requests: Sequence[Request | None] = (),
+    given: Decisions | None = None,
 ) -> Result:
-    """`record` keeps the history; `with_risk` adds the risk estimate if there is no reference.
+    """Restore `source`, as was decided if that is `given`, and else as it is planned now.
 
+    `record` keeps the history. `with_risk` adds the risk estimate if there is no reference.
     `with_config` says that the config will be read, so that nothing in it is worth putting off.
-    `requests` has one for each layer, if they are settled already.
     """
     started = time.perf_counter()
     if source.request.region and source.layout.axes != "IYX":  # which may yet prove to have its bands last
@@ -152,6 +153,6 @@ def restore(
     if source.layout.cell > 1:
         from restore_cli.pipeline.mosaics import MosaicSettlement
 
-        return _steered(MosaicSettlement(source, with_risk), source.request, record, started)
-    settled = Settlement(source, with_risk, with_config, requests)
+        return _steered(MosaicSettlement(source, with_risk, given), source.request, record, started)
+    settled = Settlement(source, with_risk, with_config, given)
     return _steered(settled, settled.source.request, record, started)

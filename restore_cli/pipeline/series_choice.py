@@ -16,11 +16,13 @@ from restore_cli.model.observation import UNBOUNDED
 from restore_cli.model.series_noise import SeriesNoise
 from restore_cli.options import Request
 from restore_cli.pipeline.inputs import Input
-from restore_cli.pipeline.layers import Layer, noise_of
 from restore_cli.pipeline.layout import Place
 from restore_cli.pipeline.series_axes import Read, Series, Window
 from restore_cli.recipes.explanation import unclipped_if_asked
 from restore_cli.recipes.series import SeriesRecipe
+from restore_cli.run.apply import Layer
+from restore_cli.run.plan import first_choice, noise_of
+from restore_cli.solvers.loop import Monitor
 
 _WITNESSED_SAMPLES, _WITNESSES = 50_000, (3, 8)
 
@@ -52,7 +54,9 @@ def repaired(
 
 def _alone(layer: Layer, place: Place, added: np.ndarray) -> np.ndarray:
     observation = layer.source.observation(place)
-    return layer.denoised(replace(observation, image=observation.image + added), place)
+    return layer.frame(
+        replace(observation, image=observation.image + added), place, lambda *_: Monitor()
+    ).image
 
 
 def _witnesses(sample: Input) -> list[Witness]:
@@ -61,11 +65,14 @@ def _witnesses(sample: Input) -> list[Witness]:
     wanted = int(np.clip(_WITNESSED_SAMPLES // math.prod(sample.layout.plane_shape), *_WITNESSES))
     shares = (np.arange(wanted) + 0.5) / wanted
     places = sorted({(int(share * frames), int(share * count)) for share in shares})
-    layers = {index: Layer.settled(sample, index).keeping_bias() for index in {index for _, index in places}}
+    layers = {
+        index: Layer(sample, index, first_choice(sample, index)[2].recipe.keeping_bias())
+        for index in {index for _, index in places}
+    }
     return [
         Witness(
             (frame, slice(index * channels, (index + 1) * channels)),
-            layers[index].choice.recipe.noise.in_intensities(sample.layout.dimensions).level,
+            layers[index].recipe.noise.in_intensities(sample.layout.dimensions).level,
             partial(_alone, layers[index], (frame, index, *[slice(None)] * 4)),
         )
         for frame, index in places

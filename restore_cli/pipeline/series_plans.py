@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _BANDS_LAST = "YXI"
 
 
-class Plan(NamedTuple):
+class SeriesPlan(NamedTuple):
     series: Series
     recipe: "SeriesRecipe | None"  # None takes its planes one by one
     keys: dict[str, Any]  # that repeat this
@@ -44,25 +44,31 @@ def turned_note(layout: Layout) -> Note:
     return Note("bands-last", f"took the last axis of shape {layout.shape} for bands; {cure}")
 
 
-def series_plans(layout: Layout, request: Request, read: Read) -> list[Plan]:
+def series_plans(layout: Layout, request: Request, read: Read) -> list[SeriesPlan]:
     """They cover all layers, in order."""
     everything = Series.all_in(layout)
     if not (is_open_to_series(request) and everything[0].can_share):
-        return [Plan(series, None, {}) for series in everything]
+        return [SeriesPlan(series, None, {}) for series in everything]
     from restore_cli.pipeline.series_choice import settled_series
 
     recipes = ((series, settled_series(series, read, request)) for series in everything)
-    return [Plan(series, one, one.keys() if one else {"series": (0.0, 0.0)}) for series, one in recipes]
+    return [SeriesPlan(series, one, one.keys() if one else {"series": (0.0, 0.0)}) for series, one in recipes]
 
 
-def add_series_keys(plans: list[Plan], summary: Summary) -> None:
+def handed_series(layout: Layout, recipes: list["SeriesRecipe | None"]) -> list[SeriesPlan]:
+    """Give each series the recipe that was decided elsewhere, if it has planes enough for that."""
+    pairs = zip(Series.all_in(layout), recipes, strict=True)
+    return [SeriesPlan(series, recipe if series.can_share else None, {}) for series, recipe in pairs]
+
+
+def add_series_keys(plans: list[SeriesPlan], summary: Summary) -> None:
     """To its configs. Layers that were kept apart each have their own."""
     for series, _, keys in plans:
         config = summary.config if len(plans) == 1 else summary.layers[series.layers.start]
         config.update({name: KEYS[name].write(value) for name, value in keys.items()})
 
 
-def unused_series(plans: list[Plan], request: Request) -> list[Note]:
+def unused_series(plans: list[SeriesPlan], request: Request) -> list[Note]:
     is_asked = any(request.series) if request.series else request.series_noise and not plans[0].keys
     if not is_asked or all(plan.recipe for plan in plans):
         return []

@@ -1,7 +1,6 @@
 """What was measured and chosen on a whole input. Any part can then be restored, at any strength."""
 
 import copy
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -11,11 +10,9 @@ import numpy as np
 from restore_cli import progress
 from restore_cli.judge.settle import can_skip_noise
 from restore_cli.notes import Note
-from restore_cli.options import Request
 from restore_cli.pipeline import durations
 from restore_cli.pipeline.gathering import Gathering
 from restore_cli.pipeline.inputs import Input
-from restore_cli.pipeline.layers import Layer
 from restore_cli.pipeline.layout import Layout
 from restore_cli.pipeline.regions import Region
 from restore_cli.pipeline.result import NEEDS_NOISE, Result, Summary
@@ -23,11 +20,13 @@ from restore_cli.pipeline.series_axes import is_open_to_series
 from restore_cli.pipeline.series_plans import (
     add_series_keys,
     better_axes,
+    handed_series,
     series_plans,
     turned_note,
     unused_series,
 )
-from restore_cli.pipeline.settled_layers import SettledLayers
+from restore_cli.run.plan import Plan, first_choice
+from restore_cli.run.planner import Decisions, Planner
 
 
 def _with_axes(source: Input, axes: str) -> Input:
@@ -37,24 +36,29 @@ def _with_axes(source: Input, axes: str) -> Input:
 
 
 class Settlement:
-    """Each layer is settled when it is first restored."""
+    """What is not `given` is decided when it is first needed."""
 
     def __init__(
         self,
         source: Input,
         with_risk: bool = False,
         with_config: bool = False,
-        requests: Sequence[Request | None] = (),
+        given: Decisions | None = None,
     ) -> None:
         self.notes: list[Note] = []
-        if axes := better_axes(source.layout, source.request, source.observed.__getitem__):
+        if not given and (axes := better_axes(source.layout, source.request, source.observed.__getitem__)):
             source, self.notes = _with_axes(source, axes), [turned_note(source.layout)]
         self.source, request = source, source.request
-        with durations.planning_series(source):
-            self._plans = series_plans(source.layout, request, source.observed.__getitem__)
+        if given:
+            self._plans = handed_series(source.layout, given.series)
+        else:
+            with durations.planning_series(source):
+                self._plans = series_plans(source.layout, request, source.observed.__getitem__)
         self._with_risk = with_risk and source.reference is None
-        is_noise_wanted = with_risk or with_config or is_open_to_series(request)
-        self._layers = SettledLayers(source, requests, not is_noise_wanted and can_skip_noise(request))
+        is_noise_wanted = given or with_risk or with_config or is_open_to_series(request)
+        self._planner = Planner(source, given, not is_noise_wanted and can_skip_noise(request))
+        self.decisions = self._planner.decisions
+        self.decisions.series = [one.recipe for one in self._plans]
 
     def _needed_for(self, region: Region) -> Region:
         """What has to be solved, for `region` to come out as in the whole."""
@@ -67,13 +71,13 @@ class Settlement:
             if not recipe or recipe.alone
             for index in series.layers
         ]
-        with progress.part(durations.settling_share(self.source, region) * self._layers.unsettled_share):
-            return self._layers.needed_for(region, alone)
+        with progress.part(durations.settling_share(self.source, region) * self._planner.unplanned_share):
+            return self._planner.needed_for(region, alone)
 
     def restored(self, region: Region, factor: float, kept: float | None, record: bool) -> Result:
         """With the `factor` of a `Dose`. Its `kept` is only for the risk, and None asks for no risk."""
         source, request, needed = self.source, self.source.request, self._needed_for(region)
-        run = Gathering(self._layers, needed, factor, record, kept if self._with_risk else None)
+        run = Gathering(self._planner, needed, factor, record, kept if self._with_risk else None)
         count = source.layout.length("L")
         for series, recipe, _ in self._plans:
             if recipe:
@@ -87,7 +91,7 @@ class Settlement:
         result.recall = sorted(run.history, key=lambda row: row.get("plane", 0)).copy
         if run.risks:
             result.findings["risk"] = float(np.mean(run.risks))
-        if self._layers.skips_noise:
+        if self._planner.skips_noise:
             result.defer(NEEDS_NOISE, partial(getattr, self, "_measured"))
         else:
             result.set_configs(run.configs, request)
@@ -102,8 +106,8 @@ class Settlement:
         """What a run that skipped the noise would have reported of it."""
         summary, configs = Summary(), []
         for index in range(self.source.layout.length("L")):
-            layer = Layer.settled(self.source, index)
-            configs.append(layer.config)
-            summary.noises.append(layer.choice.recipe.noise)
+            request, _, choice = first_choice(self.source, index)
+            configs.append(Plan(request, choice.recipe).config)
+            summary.noises.append(choice.recipe.noise)
         summary.set_configs(configs, self.source.request)
         return {name: getattr(summary, name) for name in NEEDS_NOISE}

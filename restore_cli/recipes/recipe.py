@@ -108,6 +108,9 @@ class Recipe:
         members = (replace(one, solver=replace(one.solver, init=start)) for one in self.members)
         return replace(self, members=tuple(members))
 
+    def keeping_bias(self) -> "Recipe":
+        return replace(self, explanation=replace(self.explanation, keeps_bias=True))
+
     def strengthened(self, factor: float) -> "Recipe":
         """With that `factor` on each prior's weight. Its `keys` are then no longer the config."""
         members = tuple(
