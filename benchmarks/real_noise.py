@@ -6,9 +6,9 @@ import numpy as np
 
 from benchmarks.common import DATA, as_bytes, in_turns, load, peer, psnr, run_sections, table
 from restore_cli import denoise
-from restore_cli.judge.settle import with_noise
 from restore_cli.model.observation import Observation
 from restore_cli.options import Request
+from restore_cli.run.planning.settle import with_noise
 
 
 def _pairs(folder, pattern="*"):

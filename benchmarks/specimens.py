@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage, signal
 
-from restore_cli.measure.psf.diffraction import Microscope, diffraction_psf
+from restore_cli.effects.psf.diffraction import Microscope, diffraction_psf
 
 # The optics, and the voxel's size in µm.
 WIDEFIELD = Microscope(1.3, 0.52, 1.51, 1.51, 0.0, None, None), (0.25, 0.1, 0.1)

@@ -29,8 +29,8 @@ from restore_cli.model.potentials import Potential
 from restore_cli.model.priors.gradient import GradientPrior
 from restore_cli.model.problem import Problem
 from restore_cli.options import POTENTIALS
-from restore_cli.solvers.fused import FusedStepper
-from restore_cli.solvers.splitting import SplitStepper
+from restore_cli.solvers.gradient.fused import FusedStepper
+from restore_cli.solvers.gradient.splitting import SplitStepper
 
 
 def ten_iterations(size, name="tv", iso=True, threads=THREADS, blurred=False, flat=False):

@@ -12,9 +12,9 @@ import restore_cli
 from benchmarks.cases.skies import curved_field, drawn, haloed, moffat, sky, trailed
 from benchmarks.common import DATA, load, psnr, run_sections, table
 from benchmarks.photometry import Measures, false_stars, measured
-from restore_cli.judge.stars import blur_of_stars
-from restore_cli.measure.blind.crops import grey_of
-from restore_cli.measure.noise.unmeasured import Marks
+from restore_cli.effects.blind.crops import grey_of
+from restore_cli.effects.stars.detection import blur_of_stars
+from restore_cli.effects.unmeasured.marks import Marks
 from restore_cli.model.observation import Observation
 from restore_cli.options import Request
 

@@ -13,13 +13,13 @@ from restore_cli.evidence import recording
 from restore_cli.files.picture import Picture
 from restore_cli.options import JOB_KEYS, parse_keys, split
 from restore_cli.options.input_keys import FILE_KEYS
-from restore_cli.pipeline.checks import checked_request
-from restore_cli.pipeline.companions import as_array
-from restore_cli.pipeline.inputs import Input
-from restore_cli.pipeline.patterns import with_pattern
-from restore_cli.pipeline.result import Result
-from restore_cli.pipeline.run import restore
 from restore_cli.progress import Progress, followed
+from restore_cli.run.inputs.checks import checked_request
+from restore_cli.run.inputs.companions import as_array
+from restore_cli.run.inputs.input import Input
+from restore_cli.run.inputs.patterns import with_pattern
+from restore_cli.run.result import Result
+from restore_cli.run.steering import restore
 
 __all__ = ["Result", "deblur", "denoise"]
 

@@ -98,7 +98,7 @@ def test_a_long_call_holds_up_neither_reports_nor_the_stop(monkeypatch):
         if workers:
             raise TimeoutError
 
-    monkeypatch.setattr("restore_cli.judge.settle.choose_model", stuck)
+    monkeypatch.setattr("restore_cli.run.planning.settle.choose_model", stuck)
     monkeypatch.setattr("restore_cli.progress._PATIENCE", 0.01)
     with pytest.raises(TimeoutError):
         denoise(IMAGE, progress=cancel)

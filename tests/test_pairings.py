@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from restore_cli import InputError, deblur, denoise
-from restore_cli.measure.noise.kinds import NOISE_KINDS
+from restore_cli.effects.noise.kinds.table import NOISE_KINDS
 from restore_cli.options import ALGORITHMS
 from tests.support import blocks, convolve, noisy, psnr, smooth_scene
 

@@ -9,10 +9,10 @@ import pytest
 from scipy import ndimage
 
 from restore_cli import deblur, denoise
-from restore_cli.judge import camera
-from restore_cli.measure.noise.gaussian import GaussianNoise
-from restore_cli.pipeline import settled_layers
+from restore_cli.effects.noise.detection import camera
+from restore_cli.effects.noise.kinds.gaussian import GaussianNoise
 from restore_cli.recipes import runner
+from restore_cli.run.planning import plan
 from tests.files import sensors
 from tests.judge.test_review import PHOTO
 from tests.support import blocks, noisy, smooth_scene
@@ -169,7 +169,7 @@ def test_a_region_comes_out_as_in_the_whole(path):
 
 def test_a_region_of_a_large_frame_solves_little(monkeypatch):
     sizes, solve = [], runner.solve
-    monkeypatch.setitem(settled_layers._CHECKED_PLACES, 2, 1 << 13)
+    monkeypatch.setitem(plan._CHECKED_PLACES, 2, 1 << 13)
     monkeypatch.setattr(
         runner,
         "solve",

@@ -1,1 +1,1 @@
-"""Seeded pairings of a scene and a fault, with their truth. The judge is fitted and surveyed on these."""
+"""Seeded pairings of a scene and a fault, with their truth. Detection is fitted and surveyed on these."""

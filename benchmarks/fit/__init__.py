@@ -1,1 +1,1 @@
-"""Fits the judge's weights on simulated cases."""
+"""Fits the weights that judge evidence on simulated cases."""

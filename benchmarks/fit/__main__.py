@@ -1,4 +1,4 @@
-"""Rewrites restore_cli/judge/fitted.py: python -m benchmarks.fit"""
+"""Rewrites restore_cli/effects/fitted.py: python -m benchmarks.fit"""
 
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -7,9 +7,9 @@ import numpy as np
 
 from benchmarks.common import ROOT, table
 from benchmarks.fit import belief, ringing
-from restore_cli.judge import fitted
+from restore_cli.effects import fitted
 
-_HEADER = '''"""The judge's weights. `make fit` writes this file, from cases that the project simulates."""'''
+_HEADER = '''"""Weights that judge evidence. `make fit` writes this file, from cases that the project simulates."""'''
 
 
 def _entries(weights, indent):
@@ -28,7 +28,7 @@ def write(**tables):
         for name in tables
     }
     parts = [f"{name}: {kinds[name]} = {{\n{_entries(one, '    ')}}}" for name, one in tables.items()]
-    (ROOT / "restore_cli" / "judge" / "fitted.py").write_text("\n\n".join([_HEADER, *parts]) + "\n")
+    (ROOT / "restore_cli" / "effects" / "fitted.py").write_text("\n\n".join([_HEADER, *parts]) + "\n")
 
 
 def _measured(work, seeds):

@@ -12,9 +12,9 @@ from scipy.optimize import minimize
 
 from benchmarks.cases import blurs, noises, subjects
 from benchmarks.cases.subjects import pick
-from restore_cli.judge.belief import MARGIN, followed_down, logistic
-from restore_cli.measure.noise.correlation import block_shapes, floor_of, is_telling, sampled
-from restore_cli.measure.noise.level import least_step
+from restore_cli.effects.noise.correlation import block_shapes, floor_of, is_telling, sampled
+from restore_cli.effects.noise.detection.belief import MARGIN, followed_down, logistic
+from restore_cli.effects.noise.level import least_step
 from restore_cli.model.observation import Observation
 
 CASES = {1: 2500, 2: 4500, 3: 700}  # by dimensions

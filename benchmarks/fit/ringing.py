@@ -5,15 +5,15 @@ from scipy.optimize import minimize
 
 from benchmarks.cases import blurs
 from benchmarks.common import as_bytes
-from restore_cli.judge.ringing import Sharpened, signs_of
-from restore_cli.measure.blind.crops import Regions, measured_grey
-from restore_cli.measure.blind.proposals import Proposals, best_of
+from restore_cli.effects.blind.crops import Regions, measured_grey
+from restore_cli.effects.blind.proposals import Proposals, best_of
 from restore_cli.options import parse_keys, split
-from restore_cli.pipeline.checks import checked_request
-from restore_cli.pipeline.inputs import Input
 from restore_cli.recipes.runner import aligned_input, solved
-from restore_cli.run.plan import first_choice
+from restore_cli.run.inputs.checks import checked_request
+from restore_cli.run.inputs.input import Input
+from restore_cli.run.planning.plan import first_choice
 from restore_cli.solvers.loop import Monitor
+from restore_cli.tuning.checks.ringing import Sharpened, signs_of
 
 SEEDS = range(800)
 SHARES = np.linspace(0, 1, 6)

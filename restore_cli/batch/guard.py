@@ -7,7 +7,6 @@ from pathlib import Path
 
 from restore_cli.batch import memory
 from restore_cli.batch.executors import memory_here
-from restore_cli.batch.subjects import Subject, open_contents
 from restore_cli.batch.task import Task
 from restore_cli.errors import InputError
 from restore_cli.files import seals
@@ -26,6 +25,7 @@ from restore_cli.files.replacing.rule import (
     parts_read,
 )
 from restore_cli.options import Job
+from restore_cli.run.inputs.subjects import Subject, open_contents
 
 _ROLES = {"psf": "PSF", "init": "--init file"}
 

@@ -2,15 +2,15 @@
 
 import math
 
-from restore_cli.batch.subjects import Subject
 from restore_cli.files.export import Export
 from restore_cli.files.raster import Raster
 from restore_cli.model.units import intensity_type
 from restore_cli.options import STARTS
-from restore_cli.pipeline import checks
-from restore_cli.pipeline.psf_files import given_psf
-from restore_cli.pipeline.series_axes import Series, is_open_to_series
-from restore_cli.pipeline.series_pieces import BYTES_A_SAMPLE, HELD_BYTES_A_SAMPLE, MOST_PIECE_BYTES
+from restore_cli.run.inputs import checks
+from restore_cli.run.inputs.psf_files import given_psf
+from restore_cli.run.inputs.subjects import Subject
+from restore_cli.series.axes import Series, is_open_to_series
+from restore_cli.series.pieces import BYTES_A_SAMPLE, HELD_BYTES_A_SAMPLE, MOST_PIECE_BYTES
 
 _PROGRAM_BYTES = 300 << 20  # Python, the libraries and, in a first run, the compiler
 _ROOMS, _LEAST_ROOM = 6, 32 << 20  # a whole array may take a sixth, which leaves enough to work in

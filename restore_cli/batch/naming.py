@@ -25,7 +25,7 @@ from restore_cli.files.formats import (
 )
 from restore_cli.files.pictures import in_short
 from restore_cli.options import Job, Request
-from restore_cli.pipeline.blurs import has_blur
+from restore_cli.run.inputs.blurs import has_blur
 
 
 def _is_input(file: Path) -> bool:

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from restore_cli.batch.subjects import Subject
 from restore_cli.files.cropping import cropped
 from restore_cli.files.tags.orientation import stored_spans, swaps_sides
-from restore_cli.pipeline.layout import Layout
-from restore_cli.pipeline.regions import Region
+from restore_cli.model.layout import Layout
+from restore_cli.run.inputs.subjects import Subject
+from restore_cli.run.regions import Region
 
 _DEVELOPING_MARGIN = 24  # samples that interpolating the colours draws on
 _DEVELOPING_GRID = 48  # on which any colour filter repeats

@@ -12,7 +12,6 @@ import numpy as np
 from restore_cli import __version__
 from restore_cli.batch import guard, memory
 from restore_cli.batch.executors import Executor, memory_here
-from restore_cli.batch.subjects import Subject, open_contents, passed_over, subjects_in
 from restore_cli.batch.summaries import joined, labelled
 from restore_cli.batch.task import Outcome, Task
 from restore_cli.batch.whole import restore_whole
@@ -24,13 +23,14 @@ from restore_cli.files.export import Export, is_developed, output_format, write_
 from restore_cli.files.formats import Format
 from restore_cli.files.raster import Raster
 from restore_cli.files.stored import Array
+from restore_cli.model.layout import Place
 from restore_cli.model.units import intensity_type
 from restore_cli.notes import Note
 from restore_cli.options import Job, Request, as_config
-from restore_cli.pipeline.blurs import has_blur
-from restore_cli.pipeline.layout import Place
-from restore_cli.pipeline.result import Result, Summary
 from restore_cli.resources import readable_size
+from restore_cli.run.inputs.blurs import has_blur
+from restore_cli.run.inputs.subjects import Subject, open_contents, passed_over, subjects_in
+from restore_cli.run.result import Result, Summary
 
 
 def _history(request: Request) -> str:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from restore_cli.batch import steps
-from restore_cli.batch.subjects import Subject
 from restore_cli.batch.task import Task
 from restore_cli.errors import InputError
 from restore_cli.files import figures, run_figure
@@ -16,8 +15,9 @@ from restore_cli.files.replacing.parts import Holdings
 from restore_cli.files.tables import table_text
 from restore_cli.model.units import intensity_type
 from restore_cli.notes import Note
-from restore_cli.pipeline.result import Result, Summary
-from restore_cli.pipeline.saved_psf import psf_picture
+from restore_cli.run.inputs.subjects import Subject
+from restore_cli.run.result import Result, Summary
+from restore_cli.run.saved_psf import psf_picture
 
 _RESIDUALS = ("primal_residual", "dual_residual", "multiplier_change", "change")
 _LOG_COLUMNS = ("iteration", "energy", "regulariser", "data", *_RESIDUALS, "psnr", "seconds")

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from restore_cli.batch.subjects import Subject
 from restore_cli.errors import InputError
 from restore_cli.model.units import type_range
-from restore_cli.pipeline.blurs import has_blur
-from restore_cli.pipeline.result import Result
 from restore_cli.recipes.strength import Dose
+from restore_cli.run.inputs.blurs import has_blur
+from restore_cli.run.inputs.subjects import Subject
+from restore_cli.run.result import Result
 
 STEP_COLUMNS = ("start", "end", "level", "length")
 # A step must save the noise's variance times this plus 2 log(mean length), in squared error. Where steps are

@@ -1,9 +1,9 @@
 """What is told of a run on a file, which may hold several images."""
 
-from restore_cli.batch.subjects import Subject
 from restore_cli.notes import Note
 from restore_cli.options import Request, as_config
-from restore_cli.pipeline.result import Result, Summary
+from restore_cli.run.inputs.subjects import Subject
+from restore_cli.run.result import Result, Summary
 
 
 def labelled(subject: Subject, outcome: Summary, is_one_of_several: bool, with_config: bool) -> Summary:

@@ -26,8 +26,8 @@ from restore_cli.files.replacing.places import Output, check_places, identity
 from restore_cli.files.replacing.rule import check_replacement
 from restore_cli.files.tables import table_text
 from restore_cli.options import KEYS, Job, as_config, split
-from restore_cli.pipeline.blurs import has_blur
-from restore_cli.pipeline.checks import checked_request
+from restore_cli.run.inputs.blurs import has_blur
+from restore_cli.run.inputs.checks import checked_request
 
 _COLUMNS = ("psnr", "ssim", "risk", "energy", "iterations", "converged", "seconds", "status", "message")
 _MOST_PREVIEWS = 48

@@ -8,7 +8,7 @@ import numpy as np
 
 from restore_cli.files.configs import anchored
 from restore_cli.options import Request
-from restore_cli.pipeline.result import Summary
+from restore_cli.run.result import Summary
 
 _PATHS = ("output", "log", "plot", "degraded", "steps", "psf")
 

@@ -12,39 +12,40 @@ import numpy as np
 from restore_cli import progress
 from restore_cli.batch.executors import Executor
 from restore_cli.batch.memory import room_for_arrays, working_room
-from restore_cli.batch.series_tiles import intensities_in, series_tiles
-from restore_cli.batch.subjects import Subject
-from restore_cli.batch.tile_choice import Chosen, choose, estimated_blur
-from restore_cli.batch.tile_sources import Sources, blank_share, blur_in, sources_of
-from restore_cli.batch.tiling import Tile, cuts, narrowed, tiles_of
 from restore_cli.batch.whole import ALL_BLANK
 from restore_cli.effects.psf.found import FoundBlur
+from restore_cli.effects.unmeasured.fill_values import fill_note
 from restore_cli.errors import InputError, RestoreError
 from restore_cli.evidence import about, recording
 from restore_cli.files.stored import Stored
-from restore_cli.measure.fill_values import fill_note
+from restore_cli.model.layout import Layout, Place, with_no_blank_plane
 from restore_cli.model.units import intensity_type, to_intensity
 from restore_cli.notes import Note, ignored
 from restore_cli.options import STARTS, Request, as_config, parse_keys, split
-from restore_cli.pipeline import blurs, checks, scores
-from restore_cli.pipeline.inputs import Input
-from restore_cli.pipeline.layout import Layout, Place, with_no_blank_plane
-from restore_cli.pipeline.regions import Region
-from restore_cli.pipeline.result import Summary
-from restore_cli.pipeline.run import restore, run_notes
-from restore_cli.pipeline.series_plans import (
+from restore_cli.recipes.wording import Line
+from restore_cli.resources import readable_size
+from restore_cli.run import scores
+from restore_cli.run.inputs import blurs, checks
+from restore_cli.run.inputs.input import Input
+from restore_cli.run.inputs.subjects import Subject
+from restore_cli.run.planning.planner import Decisions
+from restore_cli.run.planning.series_plans import (
     add_series_keys,
     better_axes,
     series_plans,
     turned_note,
     unused_series,
 )
-from restore_cli.recipes.wording import Line
-from restore_cli.resources import readable_size
-from restore_cli.run.planner import Decisions
+from restore_cli.run.regions import Region
+from restore_cli.run.result import Summary
+from restore_cli.run.steering import restore, run_notes
+from restore_cli.run.tiles.choice import Chosen, choose, estimated_blur
+from restore_cli.run.tiles.series import intensities_in, series_tiles
+from restore_cli.run.tiles.sources import Sources, blank_share, blur_in, sources_of
+from restore_cli.run.tiles.tiling import Tile, cuts, narrowed, tiles_of
 
 if TYPE_CHECKING:
-    from restore_cli.recipes.series import SeriesRecipe
+    from restore_cli.series.recipe import SeriesRecipe
 
 _OVERLAP = {1: 512, 2: 64, 3: 12}  # by dimensions; a blur adds its own size
 _MOST_TILE_SAMPLES = 1 << 24  # larger tiles save nothing

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from restore_cli.batch.subjects import Subject
+from restore_cli.model.layout import Layout, with_no_blank_plane
 from restore_cli.notes import Note
 from restore_cli.options import STARTS, parse_keys, split
-from restore_cli.pipeline import scores
-from restore_cli.pipeline.layout import Layout, with_no_blank_plane
-from restore_cli.pipeline.regions import Region
-from restore_cli.pipeline.result import Result
-from restore_cli.pipeline.run import restore, run_notes
+from restore_cli.run import scores
+from restore_cli.run.inputs.subjects import Subject
+from restore_cli.run.regions import Region
+from restore_cli.run.result import Result
+from restore_cli.run.steering import restore, run_notes
 
 ALL_BLANK = Note(
     "all-blank",

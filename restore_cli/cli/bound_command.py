@@ -45,8 +45,8 @@ def _typed_shape(text: str) -> tuple[int, ...]:
 def _one_image(path: str, request: Request) -> tuple["np.ndarray", Request]:
     import numpy as np
 
-    from restore_cli.batch.subjects import open_input
-    from restore_cli.pipeline.layout import Layout
+    from restore_cli.model.layout import Layout
+    from restore_cli.run.inputs.subjects import open_input
 
     picture, request = open_input(path, request)
     if Layout.of(picture.samples.shape, picture.axes).plane_count > 1:
@@ -55,9 +55,9 @@ def _one_image(path: str, request: Request) -> tuple["np.ndarray", Request]:
 
 
 def _setting_for_shape(shape: tuple[int, ...], request: Request) -> "Premises":
+    from restore_cli.model.layout import Layout
     from restore_cli.model.potentials import Potential
-    from restore_cli.pipeline.blurs import stated_blur
-    from restore_cli.pipeline.layout import Layout
+    from restore_cli.run.inputs.blurs import stated_blur
     from restore_cli.theory.setting import Premises
 
     if request.potential is None or request.alpha is None:
@@ -74,8 +74,8 @@ def _setting_for_shape(shape: tuple[int, ...], request: Request) -> "Premises":
 
 
 def _setting_for_image(path: str, stated: Request) -> "Premises":
-    from restore_cli.pipeline.inputs import Input
-    from restore_cli.run.plan import unblurred_choice
+    from restore_cli.run.inputs.input import Input
+    from restore_cli.run.planning.plan import unblurred_choice
     from restore_cli.theory.setting import Premises
 
     source = Input(*_one_image(path, stated))
@@ -144,12 +144,12 @@ def bound(
     from restore_cli.batch.task import Task
     from restore_cli.files import bound_figure, figures
     from restore_cli.files.atomic import Staging, check_writable
+    from restore_cli.model.layout import Layout
     from restore_cli.model.units import to_intensity
-    from restore_cli.pipeline.blurs import has_blur
-    from restore_cli.pipeline.checks import checked_request
-    from restore_cli.pipeline.layout import Layout
     from restore_cli.recipes.recipe import describe_model
     from restore_cli.recipes.strength import Dose
+    from restore_cli.run.inputs.blurs import has_blur
+    from restore_cli.run.inputs.checks import checked_request
     from restore_cli.theory import report
 
     if (input is not None and shape is not None) or not (input or shape or check):

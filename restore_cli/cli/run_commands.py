@@ -138,7 +138,7 @@ def _run(paths: Sequence[str], config: str | None, flags: dict[str, Any], is_blu
     from restore_cli.batch.executors import shard_of
     from restore_cli.batch.reports import report
     from restore_cli.files.atomic import make_folder
-    from restore_cli.pipeline.checks import checked_request
+    from restore_cli.run.inputs.checks import checked_request
 
     request = checked_request(request, is_blurred)
     terminal = Terminal(job.quiet)

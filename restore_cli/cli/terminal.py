@@ -40,7 +40,7 @@ class Terminal:
     @contextlib.contextmanager
     def working(self, total: int | None) -> Iterator[None]:
         """Shows a progress bar over `total` steps, or over one run, with the time that is left."""
-        from restore_cli.kernels.loader import compile_listeners
+        from restore_cli.kernels.runtime.loader import compile_listeners
 
         compile_listeners[:] = [self.announce_compiling]
         if self._quiet or not sys.stderr.isatty():

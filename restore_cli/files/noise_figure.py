@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from restore_cli.effects.noise.kinds.kind import NoiseKind
 from restore_cli.files import figures
-from restore_cli.measure.noise.kind import NoiseKind
 
 _FREQUENCIES = 32
 

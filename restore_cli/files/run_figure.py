@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from restore_cli.effects.noise.kinds.kind import NoiseKind
 from restore_cli.files import figures, noise_figure
-from restore_cli.measure.noise.kind import NoiseKind
 
 _RESIDUALS = ("change", "primal_residual", "dual_residual", "multiplier_change", "gap")
 _STYLES: dict[str, dict[str, Any]] = {

@@ -1,7 +1,7 @@
 """The steps of a convolution that blends kernels over places. Each writes to its target, or adds to it."""
 
-from restore_cli.kernels.calling import Variant
 from restore_cli.kernels.lanes import Function, Pointer, load, store
+from restore_cli.kernels.runtime.calling import Variant
 
 # fmt: off
 

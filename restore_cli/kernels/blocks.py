@@ -1,10 +1,10 @@
 """Wiener filtering of overlapping 8×8 blocks in the DCT basis, with neighbouring blocks in the lanes."""
 
 from restore_cli.kernels import lanes
-from restore_cli.kernels.calling import Variant
 from restore_cli.kernels.catalog import TEXTURE_BLOCK as SIDE
 from restore_cli.kernels.catalog import TEXTURE_STRIDE
 from restore_cli.kernels.lanes import Function, Lanes, Pointer, inline, load, spread, store
+from restore_cli.kernels.runtime.calling import Variant
 
 Four = tuple[Lanes, Lanes, Lanes, Lanes]
 

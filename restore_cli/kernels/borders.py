@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from restore_cli.kernels import lanes
-from restore_cli.kernels.calling import Variant
 from restore_cli.kernels.catalog import ASLEEP, AWAKE
 from restore_cli.kernels.lanes import Function, Pointer, inline, load, spread, store
+from restore_cli.kernels.runtime.calling import Variant
 
 _MULTIPLIER, _INCREMENT = 6364136223846793005, 1442695040888963407  # Knuth's 64-bit generator
 

@@ -4,7 +4,7 @@ Images are (channel, Z, Y, X). A field holds one image for each direction: X, Y 
 `scales` multiplies the differences along X, Y and Z. A line is one run along X; first..stop picks lines.
 """
 
-from restore_cli.kernels.calling import Kernel
+from restore_cli.kernels.runtime.calling import Kernel
 
 # The prox's table: a quartic on each of 32 octaves.
 PROX_TERMS, PROX_OCTAVES = 5, 32

@@ -8,8 +8,8 @@ import math
 from typing import Any
 
 from restore_cli.kernels import lanes, stencils
-from restore_cli.kernels.calling import Variant
 from restore_cli.kernels.lanes import Function, Lanes, Pointer, inline, load, load_over, spread, store
+from restore_cli.kernels.runtime.calling import Variant
 
 _ROOT_TWO = math.sqrt(2)
 

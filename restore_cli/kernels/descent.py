@@ -3,8 +3,8 @@
 from typing import Any
 
 from restore_cli.kernels import lanes
-from restore_cli.kernels.calling import Variant
 from restore_cli.kernels.lanes import Function, Lanes, Pointer, inline, load, spread, store
+from restore_cli.kernels.runtime.calling import Variant
 
 _LEAST_LEFT = 0.2  # of a root, by one move: one that crossed zero would leave a dark line behind
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from restore_cli.kernels import catalog
-from restore_cli.kernels.calling import Variant, buffer
-from restore_cli.kernels.threads import bands, run_all
+from restore_cli.kernels.runtime.calling import Variant, buffer
+from restore_cli.kernels.runtime.threads import bands, run_all
 
 _FITS_FIRST_CACHE = 128  # complex vectors
 

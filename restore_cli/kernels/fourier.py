@@ -5,8 +5,8 @@ Frequencies are left in digit-reversed order, since all that is done to a spectr
 
 from restore_cli.kernels import lanes
 from restore_cli.kernels.butterflies import butterfly, transpose
-from restore_cli.kernels.calling import Variant
 from restore_cli.kernels.lanes import Function, Pointer, inline, load, spread, store
+from restore_cli.kernels.runtime.calling import Variant
 
 # fmt: off
 

@@ -1,8 +1,8 @@
 """Shrinks the singular values of groups of patches, a group to a lane."""
 
 from restore_cli.kernels import eigen, lanes, runs
-from restore_cli.kernels.calling import Variant
 from restore_cli.kernels.lanes import Function, Pointer, spread
+from restore_cli.kernels.runtime.calling import Variant
 
 
 def shrink(variant: Variant) -> Function:

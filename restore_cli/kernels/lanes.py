@@ -14,7 +14,7 @@ from numba.core import cgutils, types
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from restore_cli.kernels.lowering import inline as inline
+from restore_cli.kernels.runtime.lowering import inline as inline
 
 # Names for annotations only: numba infers the real types.
 Pointer = Any

@@ -3,8 +3,8 @@
 import math
 
 from restore_cli.kernels import lanes
-from restore_cli.kernels.calling import Variant
 from restore_cli.kernels.lanes import Function, Lanes, Pointer, inline, load, load_over, spread, store
+from restore_cli.kernels.runtime.calling import Variant
 
 _FAR = 1e30
 _ROWS = 4  # of candidates at a time, which hides the latency of each sum

@@ -1,8 +1,8 @@
 """Sequential tree-reweighted message passing (Kolmogorov's TRW-S) on a grid of discrete levels."""
 
 from restore_cli.kernels import lanes, stencils
-from restore_cli.kernels.calling import Variant
 from restore_cli.kernels.lanes import Function, Pointer, inline, load, spread, store
+from restore_cli.kernels.runtime.calling import Variant
 
 # fmt: off
 

@@ -4,8 +4,8 @@ from functools import cache
 from typing import Any
 
 from restore_cli.kernels import lanes, stencils
-from restore_cli.kernels.calling import Variant
 from restore_cli.kernels.lanes import Function, Lanes, Pointer, inline, load, store
+from restore_cli.kernels.runtime.calling import Variant
 
 
 @cache

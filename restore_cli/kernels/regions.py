@@ -1,8 +1,8 @@
 """Connected regions of nearly equal samples."""
 
 from restore_cli.kernels import stencils
-from restore_cli.kernels.calling import Variant
 from restore_cli.kernels.lanes import Function, Pointer, inline
+from restore_cli.kernels.runtime.calling import Variant
 
 # fmt: off
 

@@ -3,9 +3,9 @@
 from typing import Any
 
 from restore_cli.kernels import lanes, stencils
-from restore_cli.kernels.calling import Variant
 from restore_cli.kernels.catalog import PENALTY_PIECES, PENALTY_SPLIT_BITS, PENALTY_TERMS, PENALTY_ZOOM
 from restore_cli.kernels.lanes import Function, Lanes, Pointer, inline, spread, store
+from restore_cli.kernels.runtime.calling import Variant
 
 _TOP = 2.0 ** (PENALTY_PIECES >> PENALTY_SPLIT_BITS)
 _table = lanes.octave_polynomial(PENALTY_TERMS, PENALTY_PIECES, PENALTY_SPLIT_BITS)

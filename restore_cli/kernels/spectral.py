@@ -1,8 +1,8 @@
 """The linear step of the splitting methods, where the blur and the Laplacian are diagonal."""
 
 from restore_cli.kernels import lanes
-from restore_cli.kernels.calling import Variant
 from restore_cli.kernels.lanes import Function, Pointer, load, spread, store
+from restore_cli.kernels.runtime.calling import Variant
 
 # fmt: off
 

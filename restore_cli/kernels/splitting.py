@@ -3,8 +3,8 @@
 from typing import Any
 
 from restore_cli.kernels import lanes, stencils
-from restore_cli.kernels.calling import Variant
 from restore_cli.kernels.lanes import Function, Lanes, Pointer, inline, load, store
+from restore_cli.kernels.runtime.calling import Variant
 
 # fmt: off
 

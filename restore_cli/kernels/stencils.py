@@ -4,9 +4,9 @@ from functools import cache
 from typing import Any
 
 from restore_cli.kernels import lanes
-from restore_cli.kernels.calling import Variant
 from restore_cli.kernels.catalog import PROX_OCTAVES, PROX_TERMS
 from restore_cli.kernels.lanes import Function, Lanes, Pointer, inline, load, load_over, spread, store
+from restore_cli.kernels.runtime.calling import Variant
 
 TINY = 1e-18  # its square is still a normal float32
 _LAST_OCTAVE_END = 2.0 ** (PROX_OCTAVES + 1) * (1 - 1e-6)

@@ -3,9 +3,9 @@
 Each pixel is shared between the two `tones` on either side of it, by how near it is to each.
 """
 
-from restore_cli.kernels.calling import Variant
 from restore_cli.kernels.catalog import TONE_CELL as CELL
 from restore_cli.kernels.lanes import Function, Pointer, inline, load, spread, store
+from restore_cli.kernels.runtime.calling import Variant
 
 # fmt: off
 

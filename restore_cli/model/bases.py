@@ -12,7 +12,7 @@ from functools import reduce
 import numpy as np
 
 from restore_cli.kernels import fft_plan
-from restore_cli.kernels.calling import Variant, buffer
+from restore_cli.kernels.runtime.calling import Variant, buffer
 
 Transform = Callable[[], None]
 _AXES = (1, 2, 3)

@@ -5,8 +5,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from restore_cli.kernels import catalog
-from restore_cli.kernels.calling import Variant, buffer
 from restore_cli.kernels.fft_plan import fast_length
+from restore_cli.kernels.runtime.calling import Variant, buffer
 from restore_cli.model.bases import Basis
 
 Frame = tuple[slice, ...]

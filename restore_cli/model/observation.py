@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore_cli.kernels.calling import buffer
+from restore_cli.kernels.runtime.calling import buffer
 from restore_cli.model.blur import Blur, NoBlur
 from restore_cli.model.convolution import Operator, margins
 from restore_cli.model.gaps import fill_gaps

@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 
 from restore_cli.kernels import catalog
-from restore_cli.kernels.ahead import compile_ahead
-from restore_cli.kernels.calling import Variant, buffer
-from restore_cli.kernels.threads import run_all
+from restore_cli.kernels.runtime.ahead import compile_ahead
+from restore_cli.kernels.runtime.calling import Variant, buffer
+from restore_cli.kernels.runtime.threads import run_all
 
 Triple = tuple[int, int, int]  # along Z, Y and X
 _CAUTION = 0.3  # how much each kept component lowers a group's weight: more trusts smooth groups more

@@ -3,7 +3,7 @@
 import numpy as np
 
 from restore_cli.kernels import catalog
-from restore_cli.kernels.calling import Variant
+from restore_cli.kernels.runtime.calling import Variant
 
 
 def flatten(image: np.ndarray, threshold: float, periodic: bool) -> tuple[np.ndarray, np.ndarray]:

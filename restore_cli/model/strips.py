@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from restore_cli.kernels.threads import run_all
+from restore_cli.kernels.runtime.threads import run_all
 
 T = TypeVar("T")
 _SAMPLES = 1 << 19  # in a strip

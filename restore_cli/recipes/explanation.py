@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from restore_cli.effects.noise.kinds.kind import NoiseKind
 from restore_cli.effects.psf.found import FoundBlur
 from restore_cli.effects.stars import Stars
 from restore_cli.effects.tone_curve import ToneCurve
-from restore_cli.measure.noise.kind import NoiseKind
 from restore_cli.model.blur import Blur
 from restore_cli.model.observation import Observation, ScaledObservation, with_saturated_as_data
 
 if TYPE_CHECKING:
-    from restore_cli.measure.blind.bars.barcode import Barcode
-    from restore_cli.measure.noise.unmeasured import Marks
-    from restore_cli.measure.psf.fitting import Fitting
+    from restore_cli.effects.barcode.barcode import Barcode
+    from restore_cli.effects.psf.fitting import Fitting
+    from restore_cli.effects.unmeasured.marks import Marks
 
 
 @dataclass(frozen=True)
@@ -128,6 +128,6 @@ def unclipped_if_asked(observation: Observation, threads: int, seed: int) -> Obs
     assert isinstance(observation.noise, NoiseKind)
     if not observation.noise.unclip:
         return observation
-    from restore_cli.measure.noise.clipping import unclipped
+    from restore_cli.effects.noise.clipping import unclipped
 
     return unclipped(observation, seed, threads, observation.noise.unclip_reach)

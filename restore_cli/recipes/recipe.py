@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from restore_cli.effects.noise.kinds.kind import NoiseKind
 from restore_cli.errors import UnsuitedSolver
-from restore_cli.measure.noise.kind import NoiseKind
 from restore_cli.model.blur import Blur
 from restore_cli.model.observation import UNBOUNDED, ScaledObservation
 from restore_cli.model.problem import Problem

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from restore_cli import progress
-from restore_cli.kernels.threads import run_all
+from restore_cli.kernels.runtime.threads import run_all
 from restore_cli.model.observation import Observation, ScaledObservation
 from restore_cli.recipes.recipe import Member, Recipe
 from restore_cli.solvers.loop import Monitor, Solution

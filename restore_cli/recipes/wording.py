@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from restore_cli.measure.noise.kind import NoiseKind
+from restore_cli.effects.noise.kinds.kind import NoiseKind
 from restore_cli.model.units import is_scaled, type_range
 from restore_cli.options import Request
 from restore_cli.recipes.recipe import BaselineRecipe, Recipe

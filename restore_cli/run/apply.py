@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from restore_cli import progress
+from restore_cli.model.layout import Place
 from restore_cli.model.observation import Observation, ScaledObservation
-from restore_cli.pipeline.inputs import Input
-from restore_cli.pipeline.layout import Place
-from restore_cli.pipeline.regions import Region
 from restore_cli.recipes.recipe import Recipe
 from restore_cli.recipes.runner import delivered, solved
+from restore_cli.run.inputs.input import Input
+from restore_cli.run.regions import Region
 from restore_cli.solvers.loop import Monitor, Solution
 
 Watch = Callable[[ScaledObservation, Place], Monitor]

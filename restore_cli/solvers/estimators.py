@@ -10,10 +10,10 @@ from restore_cli.model.observation import UNBOUNDED, ScaledObservation
 from restore_cli.model.priors import PRIORS
 from restore_cli.model.priors.prior import Prior
 from restore_cli.model.problem import Problem
-from restore_cli.solvers.calming import Calming
-from restore_cli.solvers.finishing import FinishingPass
-from restore_cli.solvers.refine import Refinement
-from restore_cli.solvers.texture import Texture
+from restore_cli.solvers.finishing.calming import Calming
+from restore_cli.solvers.finishing.finishing_pass import FinishingPass
+from restore_cli.solvers.finishing.refine import Refinement
+from restore_cli.solvers.finishing.texture import Texture
 
 PASSES: tuple[type[FinishingPass], ...] = (Refinement, Texture, Calming)  # in the order that they run
 

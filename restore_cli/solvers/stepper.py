@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from restore_cli.kernels.calling import Variant, buffer
 from restore_cli.kernels.catalog import PROX_OCTAVES, PROX_TERMS
+from restore_cli.kernels.runtime.calling import Variant, buffer
 from restore_cli.model.potentials import Potential
 from restore_cli.model.problem import Problem
 from restore_cli.model.prox import HUGE, shrinkage

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from restore_cli.effects.noise.kinds.gaussian import GaussianNoise
+from restore_cli.effects.noise.kinds.table import kind_for
 from restore_cli.errors import InputError
-from restore_cli.measure.noise.gaussian import GaussianNoise
-from restore_cli.measure.noise.kinds import kind_for
 from restore_cli.model.bases import Basis, wrapped
 from restore_cli.model.blur import Blur
 from restore_cli.model.gradient import Gradient, dimensions_of

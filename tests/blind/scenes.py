@@ -4,7 +4,7 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 
-from restore_cli.judge.estimate import estimate_blur
+from restore_cli.effects.blind.detection.estimate import estimate_blur
 from restore_cli.model.blur import NoBlur
 from restore_cli.model.observation import Observation
 from tests.support import SAMPLES

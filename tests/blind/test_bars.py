@@ -8,9 +8,9 @@ import pytest
 import zxingcpp
 
 from restore_cli import InputError, deblur
-from restore_cli.measure.blind.bars.barcode import find_barcode
-from restore_cli.measure.blind.bars.lattice import Lattice
-from restore_cli.measure.blind.bars.model import Bars, Exposure, Profile
+from restore_cli.effects.barcode.barcode import find_barcode
+from restore_cli.effects.barcode.lattice import Lattice
+from restore_cli.effects.barcode.model import Bars, Exposure, Profile
 from restore_cli.model.psf import named_psf
 from tests.blind.scenes import bars_in, label, upc
 

@@ -8,7 +8,7 @@ from benchmarks import scenes
 from benchmarks.blind import shake
 from benchmarks.cases.blurs import exposed
 from benchmarks.common import cropped_blur
-from restore_cli.measure.blind import shapes
+from restore_cli.effects.blind import shapes
 from restore_cli.model.psf import named_psf
 from tests.blind.scenes import bars_in, estimate, found, photograph, said
 from tests.support import noisy

@@ -6,12 +6,12 @@ from scipy import ndimage, optimize
 
 from benchmarks.blind import shake
 from benchmarks.common import cropped_blur
-from restore_cli.measure.blind import shapes
-from restore_cli.measure.blind.crops import Regions
-from restore_cli.measure.blind.evidence import Evidence
-from restore_cli.measure.blind.freeform import KernelFit, equations
-from restore_cli.measure.blind.grid import Grid, power
-from restore_cli.measure.blind.signatures import Signatures
+from restore_cli.effects.blind import shapes
+from restore_cli.effects.blind.crops import Regions
+from restore_cli.effects.blind.freeform import KernelFit, equations
+from restore_cli.effects.blind.grid import Grid, power
+from restore_cli.effects.blind.marginal_likelihood import Evidence
+from restore_cli.effects.blind.signatures import Signatures
 from restore_cli.model.psf import named_psf
 from tests.blind.scenes import photograph
 from tests.support import convolve, matrix_of

@@ -10,8 +10,8 @@ import restore_cli
 from benchmarks import scenes
 from benchmarks.blind import aligned_psnr, shake
 from benchmarks.common import cropped_blur
+from restore_cli.effects.blind import shapes
 from restore_cli.errors import InputError
-from restore_cli.measure.blind import shapes
 from restore_cli.model.psf import named_psf
 from tests.blind.scenes import label, photograph, upc
 from tests.support import psnr

@@ -10,8 +10,8 @@ import restore_cli
 from benchmarks.blind import shake
 from benchmarks.cases.blurs import exposed, registered_error, rolled
 from benchmarks.common import cropped_blur, psnr
-from restore_cli.measure.blind import shapes
-from restore_cli.measure.blind.poses import Poses
+from restore_cli.effects.blind import shapes
+from restore_cli.effects.blind.poses import Poses
 from restore_cli.model.psf import named_psf
 from tests.blind.scenes import estimate, found, photograph, said
 from tests.support import SAMPLES, noisy

@@ -11,9 +11,9 @@ from scipy import ndimage
 import restore_cli
 from benchmarks.cases.skies import curved_field, drawn, haloed, moffat, sky, trailed
 from benchmarks.photometry import false_stars, measured
-from restore_cli.judge.stars import blur_of_stars
-from restore_cli.measure.blind.crops import grey_of
-from restore_cli.measure.stars.sky import median_of_nine
+from restore_cli.effects.blind.crops import grey_of
+from restore_cli.effects.stars.detection import blur_of_stars
+from restore_cli.effects.stars.sky import median_of_nine
 from restore_cli.model.observation import Observation
 from restore_cli.options import Request
 from tests.support import SAMPLES

@@ -124,7 +124,7 @@ def test_the_input_is_replaced_only_on_request(restore):
 
 
 def test_a_diverging_solver_leaves_the_earlier_output(restore, monkeypatch):
-    monkeypatch.setattr("restore_cli.solvers.fused.run_all", lambda calls, threads: [np.nan])
+    monkeypatch.setattr("restore_cli.solvers.gradient.fused.run_all", lambda calls, threads: [np.nan])
     Path("out.png").write_text("earlier")
     finished = restore(f"denoise in.png {TV} -o out.png")
     assert (finished.code, Path("out.png").read_text()) == (1, "earlier")

@@ -10,8 +10,9 @@ os.environ.update(NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")  # numba read
 
 import llvmlite.binding as llvm
 
-from restore_cli.kernels import catalog, compiler, linker
-from restore_cli.kernels.calling import Kernel, Variant
+from restore_cli.kernels import catalog
+from restore_cli.kernels.runtime import compiler, linker
+from restore_cli.kernels.runtime.calling import Kernel, Variant
 
 # Each one's CPU, and how an object file's header names ARM.
 TARGETS = {

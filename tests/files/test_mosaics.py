@@ -10,12 +10,12 @@ from astropy.io import fits
 from scipy import ndimage
 
 import restore_cli
-from restore_cli.batch.tiling import tiles_of
 from restore_cli.files.pictures import read_picture
-from restore_cli.judge.mosaic import evident_pattern
-from restore_cli.measure.mosaic_line import propose_line
+from restore_cli.model.layout import Layout
 from restore_cli.model.mosaic import Packing
-from restore_cli.pipeline.layout import Layout
+from restore_cli.mosaic.detection import evident_pattern
+from restore_cli.mosaic.sensor_line import propose_line
+from restore_cli.run.tiles.tiling import tiles_of
 from tests.files.sensors import (
     BLACK,
     QUAD,

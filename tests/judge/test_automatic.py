@@ -7,7 +7,7 @@ from skimage.restoration import denoise_tv_chambolle
 from benchmarks import scenes
 from benchmarks.common import cropped_blur, gaussian
 from restore_cli import deblur, denoise
-from restore_cli.measure.noise.level import estimate_gain, estimate_noise
+from restore_cli.effects.noise.level import estimate_gain, estimate_noise
 from restore_cli.model.observation import Observation
 from restore_cli.model.psf import named_psf
 from tests.support import noisy, psnr, smooth_scene

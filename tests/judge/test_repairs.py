@@ -8,11 +8,11 @@ from benchmarks import scenes
 from benchmarks.cases import noises, subjects
 from restore_cli import denoise
 from restore_cli.effects.flaws.stripes import lead_of_destriping, propose_stripes
-from restore_cli.judge.repairs import lead_of_dropping
-from restore_cli.judge.settle import with_noise
-from restore_cli.measure.noise.outliers import without_outliers
+from restore_cli.effects.noise.detection.repairs import lead_of_dropping
+from restore_cli.effects.noise.outliers import without_outliers
 from restore_cli.model.observation import Observation
 from restore_cli.options import Request
+from restore_cli.run.planning.settle import with_noise
 from tests.support import noisy, psnr
 
 CELLS = ndimage.gaussian_filter(scenes.discs(21, 160), 1)

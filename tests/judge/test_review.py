@@ -12,13 +12,13 @@ from benchmarks import scenes
 from benchmarks.blind import shake
 from benchmarks.common import cropped_blur
 from restore_cli import deblur, denoise
-from restore_cli.judge import camera
-from restore_cli.measure.noise.gaussian import GaussianNoise
+from restore_cli.effects.noise.detection import camera
+from restore_cli.effects.noise.kinds.gaussian import GaussianNoise
 from restore_cli.model.psf import named_psf
 from restore_cli.options import Request
-from restore_cli.pipeline.checks import working_bytes
-from restore_cli.pipeline.inputs import Input
-from restore_cli.pipeline.run import restore as run
+from restore_cli.run.inputs.checks import working_bytes
+from restore_cli.run.inputs.input import Input
+from restore_cli.run.steering import restore as run
 from tests.psf.scenes import blurred, gaussian
 from tests.support import energy, noisy, psnr
 

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from restore_cli import deblur, denoise
-from restore_cli.measure.noise import level
+from restore_cli.effects.noise import level
 from restore_cli.options import ALGORITHMS
-from restore_cli.pipeline import settlement
+from restore_cli.run import settlement
 from tests.support import TV, blocks, noisy
 
 F = noisy(blocks((48, 56)), 0.05).clip(0)

@@ -5,7 +5,7 @@ import pytest
 from scipy import fft, ndimage
 
 from restore_cli.kernels import catalog, fft_plan, wavefront
-from restore_cli.kernels.calling import Variant
+from restore_cli.kernels.runtime.calling import Variant
 from restore_cli.model.blur import NoBlur
 from restore_cli.model.noise import Noise
 from restore_cli.model.observation import Observation, ScaledObservation
@@ -13,9 +13,9 @@ from restore_cli.model.potentials import Potential
 from restore_cli.model.priors.gradient import GradientPrior
 from restore_cli.model.problem import Problem
 from restore_cli.model.regions import flatten
-from restore_cli.solvers.fused import FusedStepper
-from restore_cli.solvers.spg import SmoothedObjective
-from restore_cli.solvers.texture import Texture
+from restore_cli.solvers.finishing.texture import Texture
+from restore_cli.solvers.gradient.fused import FusedStepper
+from restore_cli.solvers.gradient.spg import SmoothedObjective
 from tests.support import gradient, matrix_of, rho
 
 # Widths around the vector's, single rows and columns, colour, and a volume.

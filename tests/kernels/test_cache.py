@@ -9,15 +9,16 @@ import time
 
 import pytest
 
-from restore_cli.kernels import catalog, claims, compiler, linker, loader
-from restore_cli.kernels.ahead import compile_ahead
-from restore_cli.kernels.calling import Kernel, Variant
+from restore_cli.kernels import catalog
+from restore_cli.kernels.runtime import claims, compiler, linker, loader
+from restore_cli.kernels.runtime.ahead import compile_ahead
+from restore_cli.kernels.runtime.calling import Kernel, Variant
 from tests.support import IS_LINUX
 
 PROGRAM = """
 import sys
 import numpy as np
-from restore_cli.kernels import loader
+from restore_cli.kernels.runtime import loader
 from restore_cli.model.regions import flatten
 if len(sys.argv) > 1:
     loader.host_cpu = lambda: (sys.argv[1], "")
@@ -59,14 +60,14 @@ def test_every_kernel_can_be_cached(name):
 
 
 def test_llvm_links_what_cannot_run_in_place(tmp_path):
-    program = f"from restore_cli.kernels import linker; linker._X86_64 = 0{PROGRAM}"
+    program = f"from restore_cli.kernels.runtime import linker; linker._X86_64 = 0{PROGRAM}"
     environment = {**os.environ, "RESTORE_CACHE_DIR": str(tmp_path)}
     assert output(tmp_path) == COMPILED
     assert subprocess.check_output([sys.executable, "-c", program], env=environment, text=True) == LOADED
 
 
 def test_a_compilation_that_was_killed_holds_up_no_other(tmp_path, monkeypatch):
-    program = "import os, restore_cli.kernels.loader as l; l.address_of('one', lambda: os._exit(9))"
+    program = "import os, restore_cli.kernels.runtime.loader as l; l.address_of('one', lambda: os._exit(9))"
     monkeypatch.setenv("RESTORE_CACHE_DIR", str(tmp_path))
     assert subprocess.call([sys.executable, "-c", program]) == 9
     monkeypatch.setattr(claims.time, "sleep", lambda _: pytest.fail("it waited"))

@@ -8,7 +8,7 @@ from tests.support import ROOT
 
 FORK = """
 import os, signal, threading, time
-from restore_cli.kernels import loader
+from restore_cli.kernels.runtime import loader
 
 loader.linker.link = int
 started = threading.Event()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from restore_cli.kernels import catalog
-from restore_cli.kernels.calling import Variant
+from restore_cli.kernels.runtime.calling import Variant
 from restore_cli.model import prox
 from restore_cli.model.potentials import FORMULAS, Potential
 from restore_cli.options import POTENTIALS

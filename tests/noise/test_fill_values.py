@@ -6,7 +6,7 @@ import tifffile
 from scipy import ndimage
 
 import restore_cli
-from restore_cli.measure.fill_values import usual_range
+from restore_cli.effects.unmeasured.fill_values import usual_range
 from restore_cli.options import Request
 from tests.support import blocks, noisy, psnr, smooth_scene
 

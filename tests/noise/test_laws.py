@@ -8,9 +8,9 @@ from scipy import ndimage, stats
 from benchmarks import scenes
 from benchmarks.cases import subjects
 from restore_cli import InputError, deblur, denoise
-from restore_cli.measure.noise.bias import without_floor
-from restore_cli.measure.noise.brightness import Brightness
-from restore_cli.measure.noise.stabiliser import Stabiliser
+from restore_cli.effects.noise.bias import without_floor
+from restore_cli.effects.noise.brightness import Brightness
+from restore_cli.effects.noise.stabiliser import Stabiliser
 from tests.support import noisy, psnr
 
 SCENE = 0.1 + 0.8 * ndimage.gaussian_filter(scenes.discs(21, 144), 1)

@@ -10,10 +10,10 @@ from scipy import ndimage, signal
 
 from benchmarks import scenes
 from restore_cli import InputError, deblur, denoise
-from restore_cli.judge.describing import grain_of
-from restore_cli.measure.noise.level import white_bands
-from restore_cli.measure.noise.outliers import without_outliers
-from restore_cli.measure.noise.spelling import read_spectrum
+from restore_cli.effects.noise.detection.describing import grain_of
+from restore_cli.effects.noise.level import white_bands
+from restore_cli.effects.noise.outliers import without_outliers
+from restore_cli.effects.noise.spelling import read_spectrum
 from restore_cli.model.observation import Observation
 from tests.support import blocks, noisy, psnr
 

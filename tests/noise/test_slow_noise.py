@@ -7,7 +7,7 @@ import pytest
 from scipy import ndimage, signal
 
 from restore_cli import InputError, denoise
-from restore_cli.judge.slow_noise import steps_in
+from restore_cli.effects.noise.detection.slow_noise import steps_in
 from restore_cli.model.observation import Observation
 from restore_cli.model.segments import Segmenter
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from restore_cli.measure.noise import normal, ranks
+from restore_cli.effects.noise import normal, ranks
 
 
 @pytest.mark.parametrize("count", [1, 2, 7, 16])

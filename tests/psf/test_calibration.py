@@ -7,13 +7,13 @@ import skimage.data
 import restore_cli
 from benchmarks.blind import shake
 from benchmarks.cases.blurs import exposed
-from restore_cli.judge import blurred as blurred_inputs
-from restore_cli.judge.calibration import fitted_to
-from restore_cli.judge.settle import with_noise
+from restore_cli.effects.psf.calibration import fitted_to
 from restore_cli.model.blur import Blur
 from restore_cli.model.observation import Observation
 from restore_cli.model.psf import named_psf
 from restore_cli.options import Request
+from restore_cli.run.planning import under_blur as blurred_inputs
+from restore_cli.run.planning.settle import with_noise
 from tests.psf.scenes import blurred, cells, deblur, gain, gaussian
 from tests.support import noisy
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import special
 
-from restore_cli.measure.psf.diffraction import Microscope, best_focus, diffraction_psf, intensity
-from restore_cli.measure.psf.spots import peak_of, widths
+from restore_cli.effects.psf.diffraction import Microscope, best_focus, diffraction_psf, intensity
+from restore_cli.effects.psf.spots import peak_of, widths
 
 LOW = Microscope(0.15, 0.5, 1.0, 1.0)
 

@@ -9,16 +9,16 @@ import tifffile
 from PIL import Image
 
 import restore_cli
-from restore_cli.batch import tile_blur
 from restore_cli.effects.psf.found import FoundBlur
+from restore_cli.effects.psf.resampling import centre_of_mass, scaled
 from restore_cli.errors import InputError
-from restore_cli.measure.psf.resampling import centre_of_mass, scaled
 from restore_cli.model.blur import Blur, NoBlur
 from restore_cli.model.psf import named_psf, stacked
 from restore_cli.model.varying_blur import VaryingBlur
 from restore_cli.notes import Note
 from restore_cli.options import Request
-from restore_cli.pipeline.psf_grids import mosaic_of
+from restore_cli.run.inputs.psf_grids import mosaic_of
+from restore_cli.run.tiles import blur as tile_blur
 from tests.support import blocks, noisy, psnr, smooth_scene
 
 TV = {"potential": "tv", "alpha": 1000, "threads": 1}

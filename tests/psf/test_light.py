@@ -6,12 +6,12 @@ from scipy import ndimage, signal
 
 import restore_cli
 from benchmarks.blind import shake
-from restore_cli.judge.ringing import safest_share
-from restore_cli.judge.tone_curve import curve_of
+from restore_cli.effects.tone_curve.after_blur import curve_of
+from restore_cli.effects.tone_curve.linearising import linearised
 from restore_cli.model.blur import Blur
 from restore_cli.model.noise import Noise
 from restore_cli.model.observation import Observation, ScaledObservation
-from restore_cli.recipes.linearising import linearised
+from restore_cli.tuning.checks.ringing import safest_share
 from tests.blind.scenes import photograph
 
 PSF, NOISE = shake(1, 15), 0.005

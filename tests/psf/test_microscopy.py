@@ -10,7 +10,7 @@ from scipy import ndimage, signal
 from skimage.restoration import richardson_lucy
 
 from restore_cli import InputError, denoise
-from restore_cli.measure.psf.diffraction import Microscope, diffraction_psf
+from restore_cli.effects.psf.diffraction import Microscope, diffraction_psf
 from tests.psf.scenes import OFFSET, blurred, cells, counted, deblur, gain, gaussian
 
 PSF = gaussian(2, 2)

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import special
 
+from restore_cli.effects.psf.diffraction import Microscope, diffraction_psf
+from restore_cli.effects.psf.preparation import prepare
+from restore_cli.effects.psf.resampling import centre_of_mass, resampled, scaled
 from restore_cli.errors import InputError
-from restore_cli.measure.psf.diffraction import Microscope, diffraction_psf
-from restore_cli.measure.psf.preparation import prepare
-from restore_cli.measure.psf.resampling import centre_of_mass, resampled, scaled
 from restore_cli.model.psf import named_psf
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage, optimize
 
-from restore_cli.measure.noise.unmeasured import blank_of, saturation_of
+from restore_cli.effects.unmeasured.marks import blank_of, saturation_of
 from restore_cli.model.blur import Blur
 from restore_cli.model.observation import Observation
 from tests.psf.scenes import OFFSET, blurred, cells, counted, deblur, gain, gaussian

@@ -5,12 +5,12 @@ import pytest
 from scipy import ndimage
 
 from benchmarks.cases.series import cube, firing
-from restore_cli.measure.series.noise import propose
-from restore_cli.measure.series.residuals import local_factors
-from restore_cli.measure.series.stillness import still_share
-from restore_cli.model.series_noise import SeriesNoise
 from restore_cli.options import parse_keys
-from restore_cli.solvers.series.cosines import shrunk
+from restore_cli.series.estimators.cosines import shrunk
+from restore_cli.series.noise import propose
+from restore_cli.series.noise_model import SeriesNoise
+from restore_cli.series.residuals import local_factors
+from restore_cli.series.stillness import still_share
 from tests.support import noisy
 
 CUBE, MOVIE = cube(4, 20, 64), firing(4, 20, 64)

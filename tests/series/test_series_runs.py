@@ -11,7 +11,7 @@ from scipy import ndimage
 from benchmarks.cases import series as drawn
 from restore_cli import denoise
 from restore_cli.errors import InputError
-from restore_cli.pipeline import series as pipeline
+from restore_cli.run import series as pipeline
 from tests.support import noisy, psnr
 
 QUICK = {"effort": "fast", "threads": 1}

@@ -33,6 +33,6 @@ def test_what_it_cannot_do_is_refused_up_front(monkeypatch):
         deblur(np.eye(8), blur="G,3,1", **options)
     with pytest.raises(InputError, match="one channel"):
         denoise(np.ones((8, 8, 3)), **options)
-    monkeypatch.setattr("restore_cli.solvers.lift.available_memory", lambda: 1 << 20)
+    monkeypatch.setattr("restore_cli.solvers.gradient.lift.available_memory", lambda: 1 << 20)
     with pytest.raises(InputError, match="lower --levels"):
         denoise(np.eye(64), **options)

@@ -11,7 +11,7 @@ import numpy as np
 
 from restore_cli.effects.flaws.flaw import Flaw
 from restore_cli.effects.flaws.windows import StoredFrame, Windows
-from restore_cli.measure.noise import normal, ranks
+from restore_cli.effects.noise import normal, ranks
 from restore_cli.model.observation import Observation
 from restore_cli.options import Request
 

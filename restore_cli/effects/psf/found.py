@@ -8,7 +8,7 @@ from restore_cli.model.blur import Blur
 from restore_cli.notes import Note
 
 if TYPE_CHECKING:
-    from restore_cli.measure.blind.bars.barcode import Barcode
+    from restore_cli.effects.barcode.barcode import Barcode
 
 
 @dataclass(frozen=True, eq=False)

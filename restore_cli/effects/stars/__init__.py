@@ -14,12 +14,12 @@ class Stars(NamedTuple):
 
     def removed(self, light: Observation) -> Observation:
         """Return the ground between them. The narrowed stars are its origin's excess."""
-        from restore_cli.measure.stars.narrowing import without_stars
+        from restore_cli.effects.stars.narrowing import without_stars
 
         return without_stars(light, self.width)
 
     def softened(self, ground: np.ndarray, blur: Blur) -> np.ndarray:
         """Blur the deconvolved `ground` as much as the narrowed stars still are."""
-        from restore_cli.measure.stars.narrowing import softened
+        from restore_cli.effects.stars.narrowing import softened
 
         return softened(ground, blur, self.width)

@@ -16,7 +16,7 @@ class ToneCurve(NamedTuple):
         """Return the observation that a linear blur would have made."""
         if self.gamma is None:
             return observation
-        from restore_cli.recipes.linearising import as_light, linearised
+        from restore_cli.effects.tone_curve.linearising import as_light, linearised
 
         return (
             as_light(observation, self.gamma)

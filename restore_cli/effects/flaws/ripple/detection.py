@@ -22,7 +22,7 @@ from restore_cli.effects.flaws.ripple.scene_patterns import (
 )
 from restore_cli.effects.flaws.ripple.tones import Cells, Tone, fitted, pooled
 from restore_cli.effects.flaws.windows import Windows
-from restore_cli.measure.noise import ranks
+from restore_cli.effects.noise import ranks
 
 _SIDE, _LENGTH = 360, 1 << 16  # of the part of an image or a signal that is searched
 _LEAST_SIDE, _LEAST_LENGTH = 32, 128

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from restore_cli.effects.flaws.ripple.tones import Tone, folded
-from restore_cli.measure.noise import ranks
+from restore_cli.effects.noise import ranks
 
 _BLOCK = {1: 32, 2: 8}  # by dimensions: bins a side that share a floor
 _CHANCE = 5.0  # nats beyond what the highest of all bins has in mere noise

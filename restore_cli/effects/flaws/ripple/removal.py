@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from restore_cli.effects.flaws.ripple.tones import Cells, Tone, fitted
-from restore_cli.measure.noise.level import clipped_ends
+from restore_cli.effects.noise.level import clipped_ends
 from restore_cli.model.observation import Observation, mean_and_spread
 
 

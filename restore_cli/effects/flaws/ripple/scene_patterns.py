@@ -7,7 +7,7 @@ import numpy as np
 
 from restore_cli.effects.flaws.ripple.peaks import apart
 from restore_cli.effects.flaws.ripple.tones import Cells, Tone, local_power, pooled, turns
-from restore_cli.measure.noise import normal, ranks
+from restore_cli.effects.noise import normal, ranks
 
 Family = dict[Tone, int]  # each tone's order
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore_cli.measure.noise import ranks
+from restore_cli.effects.noise import ranks
 
 _LEAST_HOP, _PERIODS_A_HOP = 8, 1.5  # between cells, which are twice as wide
 _DETUNING = 0.01  # of its frequency: how far a tone may lie from where it was stated

@@ -1,0 +1,1 @@
+"""A blurred barcode, whose bars are fitted and drawn."""

@@ -1,0 +1,1 @@
+"""An unknown blur, estimated from the blurred picture alone."""

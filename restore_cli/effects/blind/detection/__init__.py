@@ -1,0 +1,1 @@
+"""Weighs the proposed kernels against each other, and against no blur."""

@@ -1,0 +1,1 @@
+"""Noise: how it is measured, drawn, and turned into what a solver can take."""

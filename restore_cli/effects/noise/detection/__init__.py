@@ -1,0 +1,1 @@
+"""Weighs each part of a camera's noise against its absence."""

@@ -1,0 +1,1 @@
+"""The models that --noise-model names, one to a file."""

@@ -1,0 +1,1 @@
+"""Samples that are no measurement: fill values, blank borders and saturation."""

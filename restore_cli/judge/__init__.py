@@ -1,1 +1,0 @@
-"""Every comparison of one explanation or result with another, and the warnings that follow."""

@@ -1,1 +1,0 @@
-"""Estimates the blur from the blurred picture alone."""

@@ -1,1 +1,0 @@
-"""Barcodes: two tones that vary along one direction only."""

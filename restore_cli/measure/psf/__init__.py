@@ -1,1 +1,0 @@
-"""Point-spread functions as plain (Z, Y, X) arrays: from beads, from the optics, and checked on an image."""

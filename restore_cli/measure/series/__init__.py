@@ -1,1 +1,0 @@
-"""Measures across the planes of a series."""

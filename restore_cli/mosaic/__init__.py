@@ -1,0 +1,1 @@
+"""A sensor's colour mosaic: its detection and its noise."""

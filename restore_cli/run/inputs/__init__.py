@@ -1,0 +1,1 @@
+"""An input with all that comes with it: its axes, blur, mask and reference."""

@@ -1,0 +1,1 @@
+"""Decides how an input is restored. No other package does."""

@@ -1,0 +1,198 @@
+"""Looks at a result before it is delivered: for lost light, a removed scene, noise left, and ringing.
+
+Where the result is worse than the input, some of the input is mixed back in. The error is quadratic in that
+share, so it needs no second solve, and grows from nothing with the evidence.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from restore_cli.effects.noise.correlation import Blocks
+from restore_cli.effects.noise.level import estimate_noise, looks_printed
+from restore_cli.effects.noise.sampling import known_blocks
+from restore_cli.effects.tone_curve.after_noise import with_tone_curve
+from restore_cli.evidence import weigh
+from restore_cli.model.observation import Observation, ScaledObservation
+from restore_cli.notes import Note
+from restore_cli.options import Request
+from restore_cli.options.solver_keys import BASELINES
+from restore_cli.run.planning.settle import Choice
+
+_LOST = 0.05  # of the light
+_MOST_SAMPLES, _FEWEST_BLOCKS = 250_000, 60
+_VISIBLE = 0.1  # of the picture's deviation
+_CALM, _BANDS = 0.2, 3  # the share of the blocks that show the noise alone, in each band of brightness
+_BUSIER = 1.6  # over those, what an unharmed picture loses: noise is seldom quite even
+_NOISE_LIKE, _KEPT, _SOME = 3.0, 0.2, 0.03  # low over high frequencies; of the high ones; of the blocks
+_EVEN = 0.5  # the calmest quarter of a block of noise, over their mean
+_EXPLAINED = (1.25, 1.75)  # over the noise: what a right PSF leaves, and what most that ring do
+_LEAST_SHARE, _MOST_SHARE = 0.1, 0.6  # of the input: less changes nothing, and more leaves nothing
+
+
+def _lost_light(observation: Observation, scaled: ScaledObservation, u: np.ndarray) -> float:
+    """The share of what the known samples have above the darkest one."""
+    is_known = True if scaled.weights is None else scaled.weights[scaled.frame] > 0
+    image = observation.image[: len(u)]
+    before = float(image.mean(dtype=np.float64, where=is_known))
+    after = float(scaled.operator().apply(u)[scaled.frame].mean(dtype=np.float64, where=is_known))
+    light = before - float(image.min(initial=before, where=is_known))
+    return (before - after * scaled.scale - scaled.offset) / light if light > 1e-6 * abs(before) else 0.0
+
+
+class _Seen(NamedTuple):
+    """The same blocks of a denoising's input and result."""
+
+    before: np.ndarray
+    after: np.ndarray
+    precision: np.ndarray  # of each block's noise, over a typical one's
+
+    @classmethod
+    def of(cls, scaled: ScaledObservation, u: np.ndarray) -> "_Seen | None":
+        shape = (1, 8, 8) if min(u.shape[2:]) >= 8 else (1, 1, 64)
+        before, after, weights = (
+            None
+            if one is None
+            else known_blocks(Observation(one, scaled.weights), shape, _MOST_SAMPLES // 64 // len(u))
+            for one in (scaled.data, u, scaled.weights)
+        )
+        assert before is not None and after is not None
+        varies = np.ptp(before, (2, 3, 4)).all(1)  # saturated and drawn areas show no noise
+        if np.count_nonzero(varies) < _FEWEST_BLOCKS:
+            return None
+        precision = np.ones(len(before)) if weights is None else weights.mean((1, 2, 3, 4))
+        return cls(before[varies], after[varies], precision[varies])
+
+    def scene_share(self) -> float:
+        """Of what was removed. Noise is no stronger where the result is busy than where it is calm."""
+        squares = np.square(self.before - self.after).mean((1, 2, 3, 4))
+        removed, activity, noise = squares * self.precision, self.after.var((2, 3, 4)).mean(1), 0.0
+        for band in np.array_split(np.argsort(self.after.mean((1, 2, 3, 4))), _BANDS):
+            calm = band[np.argsort(activity[band] * self.precision[band])[: int(_CALM * len(band))]]
+            noise += float(removed[calm].mean()) * len(band)
+        is_visible = squares.mean() > (_VISIBLE / 2) ** 2 * self.before.var()
+        return max(1 - _BUSIER * noise / float(removed.sum()), 0.0) if is_visible else 0.0
+
+    def noise_left(self) -> float:
+        """The deviation of the white noise that blocks still hold, if enough of them do."""
+        blocks = Blocks(self.before)
+        before, after = (
+            np.square(one).mean(1) for one in (blocks.coefficients, blocks.transformed(self.after))
+        )
+        is_low, is_high = (blocks.rings >= 0) & (blocks.rings < 2), blocks.rings >= len(blocks.radii) - 2
+        white, kept = before[:, is_high].mean(1), after[:, is_high].mean(1)
+        is_left = (before[:, is_low].mean(1) < _NOISE_LIKE * white) & (kept > _KEPT * white)
+        # Small print is white too, but has two tones, and paper between its strokes.
+        quarters = self.before.reshape(len(white), -1, 4, 16).var(3).mean(1)
+        is_left &= quarters.min(1) > _EVEN * quarters.mean(1)
+        is_notable = is_left.any() and not looks_printed(self.before[is_left].reshape(-1, 8, 8))
+        is_notable = is_notable and is_left.mean() > _SOME and np.mean(kept * is_left) > _VISIBLE**2
+        return float(np.sqrt(white[is_left].mean())) * blocks.unit if is_notable else 0.0
+
+
+def _mixed(choice: Choice, share: float, is_open: bool, fault: Note, cure: str) -> Choice:
+    reason = f"the result would be best with {share:.0%} of the input mixed in"
+    if not weigh(fault.code.replace("-", " "), share >= _LEAST_SHARE, reason, "--input-share"):
+        return choice
+    if not is_open:
+        return choice.warning(Note(fault.code, f"{fault}: {cure}"))
+    share = round(share, 2)
+    choice = choice._replace(recipe=replace(choice.recipe, input_share=share))
+    outcome = f"so {share:.0%} of the input was mixed back in"
+    return choice.warning(Note(fault.code, f"{fault}, {outcome}: {cure}, or give --input-share 0"))
+
+
+def _denoising(request: Request, choice: Choice, u: np.ndarray) -> Choice:
+    scaled = choice.scaled
+    if not scaled.noise.has_variance or (seen := _Seen.of(scaled, u)) is None:
+        return choice
+    left = seen.noise_left() * scaled.scale if request.noise is None else 0.0
+    if request.noise is None:
+        reason = (
+            f"blocks still hold white noise of {left:.2g}" if left else "few blocks still hold white noise"
+        )
+        weigh("noise left", left, reason, "--noise")
+    if left:
+        fault = "noise is left in places, where it is stronger than measured"
+        return choice.warning(Note("noise-left", f"{fault}: --noise {left:.2g} removes more"))
+    is_open = not request.stated("input_share", "noise", "potential")
+    share = seen.scene_share() if choice.repaired.dimensions > 1 else 0.0  # a signal's ramps are meant to go
+    return _mixed(
+        choice,
+        share,
+        is_open,
+        Note("detail-removed", "detail was removed along with the noise"),
+        "give a lower --noise",
+    )
+
+
+def _mismatch(request: Request, choice: Choice, u: np.ndarray) -> float:
+    """What the PSF leaves unexplained, or was found to be in error by, over the noise."""
+    scaled, noise = choice.scaled, choice.recipe.noise.level
+    if request.noise is not None:  # too low a one is no fault of the PSF
+        noise = max(noise, estimate_noise(choice.repaired)[0])
+    squares = np.square(scaled.operator().apply(u) - scaled.data)
+    misfit = (
+        squares.mean() if scaled.weights is None else (squares * scaled.weights)[scaled.weights > 0].mean()
+    )
+    return max(float(np.sqrt(misfit)) * scaled.scale, scaled.noise.level) / noise if noise else np.inf
+
+
+def _is_explained_print(observation: Observation) -> bool:
+    """Thin strokes overshoot as ringing does. But if paper and ink leave only noise, the blur is right."""
+    from restore_cli.effects.blind import crops, shapes, views
+    from restore_cli.effects.blind.detection.printed_text import is_explained_print
+
+    view = views.View(*crops.measured_grey(observation))
+    return is_explained_print(view, shapes.squared(observation.blur.psf[0]))
+
+
+def _deblurring(request: Request, choice: Choice, u: np.ndarray) -> Choice:
+    from restore_cli.run.planning.under_blur import set_aside
+
+    # A PSF that was given is believed for as long as it explains the image.
+    doubt = 1.0 if request.blind else float(np.interp(_mismatch(request, choice, u), _EXPLAINED, (0, 1)))
+    if not doubt or choice.recipe.explanation.stars:  # stars are drawn, and their ground is softened again
+        weigh("ringing", False, "the PSF leaves little but noise unexplained", "--input-share")
+        return choice
+    from restore_cli.tuning.checks.ringing import safest_share
+
+    share = doubt * safest_share(choice.scaled, u, bool(request.blind))
+    if share >= _LEAST_SHARE and _is_explained_print(choice.typical):
+        weigh("ringing", False, "what overshoots is print, which the blur explains", "--input-share")
+        return choice
+    blame = "the estimated blur" if request.blind else "the PSF"
+    cure = "state --blur or --psf if you know it" if request.blind else "check the PSF"
+    is_open = not request.stated("input_share", "psf_error")
+    fault = Note("ringing", f"undoing {blame} made the picture ring")
+    if is_open and share > _MOST_SHARE and request.psf_scale is None:
+        caution = Note(fault.code, f"{fault}, so it was only denoised: {cure}, or give --input-share 0")
+        weigh("ringing", True, f"it would take {share:.0%} of the input to hide it", "--input-share")
+        return set_aside(choice, request, caution)
+    return _mixed(choice, min(share, _MOST_SHARE), is_open, fault, cure)
+
+
+def reviewed(observation: Observation, request: Request, choice: Choice, u: np.ndarray) -> Choice:
+    """`choice` with its warnings and fallbacks, given its result `u`. A new `scaled` is to be solved."""
+    if request.algorithm in BASELINES:
+        return choice
+    # A stabilised result is on another scale for now, and will be given the input's light.
+    linear = choice.typical if choice.typical.origin else observation
+    if not choice.recipe.noise.is_stabilised and (lost := _lost_light(linear, choice.scaled, u)) > _LOST:
+        is_unclipped = choice.recipe.noise.unclip and choice.repaired.image is not linear.image
+        cause = (
+            "noise cut off at black had added it. --no-unclip keeps it"
+            if is_unclipped
+            else "check --box and --noise-model"
+        )
+        choice = choice.warning(
+            Note("light-lost", f"the result has {lost:.0%} less light than the input: {cause}")
+        )
+    found = (flaw for flaw in choice.recipe.noise.flaws if flaw and getattr(request, flaw.key) is None)
+    choice = choice.warning(*filter(None, (flaw.caution(choice.repaired.dimensions) for flaw in found)))
+    recipe, scaled = choice.recipe, choice.scaled
+    if request.gamma is None and request.is_automatic and choice.repaired.blur.is_pointwise:
+        noise = with_tone_curve(recipe.noise, choice.repaired.image, u, scaled.scale, scaled.offset)
+        choice = choice._replace(recipe=replace(recipe, explanation=replace(recipe.explanation, noise=noise)))
+    return (_denoising if choice.recipe.blur.is_pointwise else _deblurring)(request, choice, u)

@@ -1,0 +1,102 @@
+"""From a request to a recipe: explain the input, choose the model, and say what went unused."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from restore_cli import progress
+from restore_cli.effects.noise.kinds.kind import NoiseKind
+from restore_cli.effects.noise.kinds.table import kind_for
+from restore_cli.effects.psf.found import FoundBlur
+from restore_cli.evidence import weigh
+from restore_cli.model.observation import Observation, ScaledObservation
+from restore_cli.model.potentials import Potential
+from restore_cli.model.priors.gradient import GradientPrior
+from restore_cli.notes import Note
+from restore_cli.options import Request
+from restore_cli.options.solver_keys import BASELINES
+from restore_cli.recipes.explanation import Explanation, unclipped_if_asked
+from restore_cli.recipes.recipe import BaselineRecipe, Recipe
+from restore_cli.solvers.estimators import Estimator
+from restore_cli.tuning.choice import choose_model
+from restore_cli.tuning.stated import is_complete
+from restore_cli.tuning.time_budget import unclipping_reach
+from restore_cli.tuning.unused import unused_options
+
+
+class Choice(NamedTuple):
+    recipe: Recipe
+    repaired: Observation  # the frame that it was made on, as its noise left it
+    typical: Observation  # the same, under its blur
+    scaled: ScaledObservation  # and ready to be solved
+
+    def warning(self, *cautions: Note) -> "Choice":
+        return self._replace(recipe=replace(self.recipe, cautions=(*self.recipe.cautions, *cautions)))
+
+
+def can_skip_noise(request: Request) -> bool:
+    """Whether `request` leaves out its noise, and no result could depend on that."""
+    reads_noise = (
+        request.refine or request.texture or request.calm or request.blend or request.algorithm in BASELINES
+    )
+    if reads_noise or request.blind or request.gamma or not is_complete(request):
+        return False
+    return kind_for(request).can_go_unmeasured(request)
+
+
+def _wants_unclipping(observation: Observation, request: Request) -> bool:
+    if request.unclip is not None or not request.is_automatic:
+        return bool(request.unclip)
+    from restore_cli.effects.noise.detection.repairs import lead_of_unclipping
+
+    lead = lead_of_unclipping(observation)
+    reason = f"clipped noise explains the pile at black better than photons do, by {lead:.1f} nats"
+    if math.isinf(lead):
+        reason = "any pile at an end is not one of photons" if lead > 0 else "nothing is well clear of black"
+    return weigh("unclipping", lead > 0, reason, "--unclip, --no-unclip")
+
+
+def with_noise(observation: Observation, request: Request, skip_noise: bool = False) -> Observation:
+    """`observation` repaired and weighted, with its noise measured where `request` is silent."""
+    if request.gamma and observation.blur.psf.size > 1:  # the tone curve is then undone with the blur
+        request = replace(request, gamma=None)
+    kind = kind_for(request)
+    kind.check_samples(observation, request)
+    if skip_noise:
+        return replace(observation, noise=kind.stated(request, observation.noise.dark))
+    progress.stage("measuring the noise")
+    if kind.is_open:
+        from restore_cli.effects.noise.detection.camera import with_camera_noise
+
+        observation = with_camera_noise(observation, request)
+    else:
+        observation = kind.measured(observation, request)
+    noise = observation.noise
+    assert isinstance(noise, NoiseKind)
+    unclip = noise.can_unclip and _wants_unclipping(observation, request)
+    noise = replace(noise, unclip=unclip, unclip_reach=unclipping_reach(observation, request))
+    return unclipped_if_asked(replace(observation, noise=noise), request.threads or 1, request.seed or 0)
+
+
+def settle(repaired: Observation, explanation: Explanation, request: Request) -> Choice:
+    """For an observation that has been through `with_noise`."""
+    progress.stage("choosing settings")
+    typical = explanation.as_solved(repaired, request.threads or 1)
+    if request.algorithm in BASELINES:  # it has no prior, so its energy is the misfit alone
+        scaled, nothing = (
+            ScaledObservation(typical),
+            Estimator(GradientPrior(Potential("tv", weight=0.0)), 1.0),
+        )
+        recipe = BaselineRecipe.of(explanation, scaled, [(1.0, nothing)], request.stated())
+    else:
+        members, scaled = choose_model(typical, request), ScaledObservation(typical)
+        shares = [(share, Estimator.of(keys, scaled)) for share, keys in members]
+        solver = {**members[0][1].get("solver", {}), **request.stated()}
+        recipe = Recipe.of(explanation, scaled, shares, solver)
+    return Choice(recipe, repaired, typical, scaled).warning(*unused_options(request, recipe, scaled))
+
+
+def choose_denoising(observation: Observation, request: Request, skip_noise: bool = False) -> Choice:
+    repaired = with_noise(observation, request, skip_noise)
+    assert isinstance(repaired.noise, NoiseKind)
+    return settle(repaired, Explanation(repaired.noise, FoundBlur(observation.blur)), request)

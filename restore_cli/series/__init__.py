@@ -1,0 +1,1 @@
+"""Frames or bands that share a scene, and are restored together."""

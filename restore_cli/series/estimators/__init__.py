@@ -1,0 +1,1 @@
+"""The estimates of a series that its recipe blends."""

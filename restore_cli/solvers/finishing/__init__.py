@@ -1,0 +1,1 @@
+"""Passes that follow the minimisation, and lower the error."""

@@ -1,0 +1,1 @@
+"""The algorithms for priors on differences, one to a file."""

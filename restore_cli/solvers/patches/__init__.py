@@ -1,0 +1,1 @@
+"""The solvers of the nonlocal prior, and their schedules."""

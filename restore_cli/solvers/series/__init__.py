@@ -1,1 +1,0 @@
-"""Denoises the frames of a movie, or the bands of a cube, together."""

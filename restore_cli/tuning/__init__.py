@@ -1,0 +1,1 @@
+"""Chooses the prior and its weight by their estimated risk, with no clean image."""

@@ -1,0 +1,117 @@
+"""When to use the nonlocal prior, and how much of it."""
+
+import math
+
+import numpy as np
+
+from restore_cli.model.observation import Observation
+from restore_cli.model.patches import compile_in_advance
+from restore_cli.model.priors.patch_groups import NonlocalPrior
+from restore_cli.model.psf import radius_of
+from restore_cli.options import BLEND_KEYS, Request
+from restore_cli.options.keys import keys_of
+from restore_cli.options.solver_keys import FOR_GROUPS, SolverKeys
+from restore_cli.solvers.patches.cascade import SHORTEST_SIDE, Cascade
+from restore_cli.tuning import time_budget
+from restore_cli.tuning.candidates import SAFE_WEIGHT, Candidate, Shares, usual
+from restore_cli.tuning.search import Search
+
+# The groups' usual share beside a smooth and a sharp gradient result. The evidence moves it from there.
+_BESIDE_SMOOTH, _BESIDE_SHARP = 0.88, 0.6
+_SURE = 2.0  # standard errors of lead, to touch a flat scene, which may have come back almost exactly
+_SLIGHT = 1.0  # and to go against the habit of texturing photographs but not drawings
+_CALMINGS = (1.0, 0.0, 4.0)  # as is usual, for fine texture, and for a scene of mere shading
+_GENTLE_CALMINGS = (0.3, 0.0, 2.0)  # a measured spectrum is least sure at the low frequencies
+_VISIBLE = 0.012  # of the spread: fainter noise leaves no mottle and no specks that could be seen
+_GRAINY, _SAY_UNDER_A_TAIL = 1.15, 0.45  # in samples; what is left of the gradient prior's share
+_LEAST_SHARE = 0.07  # a member with less is not worth its solve
+_SUSPECT_WEIGHT = 0.15  # under blur, a TV that wants to be lighter than this shows that the model is wrong
+_LONG = 9.0  # pixels of radius
+_ANY_PRIOR = {"max_iter", "precision", "threads"}  # the solver's keys that say nothing of the prior
+
+
+def insists_on_groups(request: Request) -> bool:
+    is_implied = request.prior is None and (
+        request.frames or request.schedule or request.algorithm in FOR_GROUPS
+    )
+    return bool(request.prior == NonlocalPrior.name or is_implied)
+
+
+def grouped(request: Request) -> Candidate:
+    name = request.potential or "ln"
+    start = usual(name.removeprefix("tr-"), request, name.startswith("tr-"))
+    return start._replace(prior=NonlocalPrior.name, model="iso", knee=1.0)
+
+
+def _allows_groups(request: Request, are_quick: bool = False) -> bool:
+    """A key of the gradient prior or its solvers asks for that one."""
+    asking = request.stated(*BLEND_KEYS, "blend", *keys_of(SolverKeys).keys() - _ANY_PRIOR)
+    return (request.effort != "fast" or are_quick) and not asking
+
+
+def foresee_groups(observation: Observation, request: Request) -> None:
+    """In a first run, lets a spare core compile their kernels while the input is measured."""
+    is_tried = _allows_groups(request, time_budget.is_large(observation, request))
+    is_tried = is_tried and min(observation.image.shape[2:]) >= SHORTEST_SIDE
+    if (is_tried or insists_on_groups(request)) and (request.threads or 1) > 1:
+        compile_in_advance(observation.real)
+
+
+def is_foregone(observation: Observation, request: Request, is_large: bool) -> bool:
+    """Under a long, estimated shake the groups win, and the kernel's error would mislead a search."""
+    is_shaken = request.blind and not observation.between_stars
+    return bool(is_shaken) and radius_of(observation.blur.psf) > _LONG and _allows_groups(request, is_large)
+
+
+def _is_open(search: Search, leader: Candidate, is_large: bool) -> bool:
+    """Whether the groups may be tried."""
+    scaled = search.trial.scaled
+    # On a large picture, the cascade's shortest schedule takes no longer than the gradient prior.
+    is_allowed = _allows_groups(search.request, is_large and not Cascade.unsuited(scaled))
+    if not is_allowed or scaled.between_stars:  # they draw ripples on an empty sky
+        return False
+    is_sound = scaled.blur.sharpness == 1 or (scaled.shape[1] == 1 and leader.weight >= _SUSPECT_WEIGHT)
+    return is_sound and min(scaled.shape[2:]) >= SHORTEST_SIDE
+
+
+def _has_tail(search: Search) -> bool:
+    """The grain of a camera or of speckle is not quite Gaussian, and the risk rewards keeping its tail."""
+    scaled = search.trial.scaled
+    is_processed = len(scaled.data) > 1 or scaled.noise.is_stabilised
+    return is_processed and scaled.blur.is_pointwise and scaled.noise.spectrum.grain > _GRAINY
+
+
+def with_groups(search: Search, shares: Shares, is_large: bool = False) -> Shares:
+    """The gradient prior's best `shares`, with as much of the nonlocal prior as the risk estimate favours."""
+    leader, groups = next(iter(shares)), grouped(search.request)
+    if not _is_open(search, leader, is_large):
+        return shares
+    is_sharp = leader.cutoff < math.inf or leader.potential == "lp"
+    groups = time_budget.with_solver(search, groups, is_sharp, is_large)
+    search.evaluate([*shares, groups])
+    is_visible = search.units.noise.level > _VISIBLE * search.units.spread
+    if search.trial.scaled.blur.sharpness == 1 and search.units.dimensions == 2:
+        textured = groups._replace(texture=True)
+        if search.request.effort != "fast":
+            groups = search.best([groups, textured] if is_sharp else [textured, groups], _SLIGHT)
+        if is_visible:
+            is_gentle = not (search.units.noise.spectrum.is_white or _has_tail(search))
+            strengths = _GENTLE_CALMINGS if is_gentle else _CALMINGS
+            groups = search.best((groups._replace(calm=strength) for strength in strengths), _SLIGHT)
+    held = np.sum([share * search.residuals[one] for one, share in shares.items()], 0)
+    offered = search.residuals[groups]
+    is_flat = is_sharp and not leader.texture
+    share = search.share_of(held, offered, _BESIDE_SHARP if is_sharp else _BESIDE_SMOOTH)
+    if is_visible and _has_tail(search):
+        share = 1 - _SAY_UNDER_A_TAIL * (1 - share)
+    elif is_large and not (is_sharp or search.trial.scaled.blur.is_pointwise):
+        share = 1.0  # another solve under a blur would take longer than this one
+    elif is_flat and not search.lead(held + share * (offered - held), held).exceeds(_SURE):
+        return shares
+    mixed = {groups: share, **{one: old * (1 - share) for one, old in shares.items()}}
+    kept = {one: part for one, part in mixed.items() if part > _LEAST_SHARE}
+    if search.trial.scaled.blur.sharpness < 1 and leader.weight < SAFE_WEIGHT:
+        kept.setdefault(leader, _LEAST_SHARE)  # the check needs it
+    # A config names only the first member's solver.
+    order = sorted(kept, key=lambda one: (bool(one.solver), kept[one]), reverse=True)
+    return {one: kept[one] / sum(kept.values()) for one in order}
