@@ -66,7 +66,8 @@ def test_a_crowded_field_comes_out_as_it_would_under_half_the_blur():
     field = sky(0, side=128, count=170, nebula=0)
     truth = field.ground + drawn(moffat(2.25), field.places, field.fluxes, 128)
     result = restore_cli.deblur(field.image, **QUICK).image
-    assert np.linalg.norm(result - truth) < 0.3 * np.linalg.norm(field.image - truth)
+    # At one star in a hundred pixels many overlap, and are not all told apart: 0.22 of the error stays.
+    assert np.linalg.norm(result - truth) < 0.25 * np.linalg.norm(field.image - truth)
 
 
 def test_saturated_stars_get_their_light_back():

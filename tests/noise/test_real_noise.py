@@ -167,7 +167,7 @@ def test_a_noisy_jpeg_is_smoothed_and_a_clean_one_is_not():
         return np.asarray(Image.open(stream))
 
     f, photograph = saved(noisy(page, 0.05)), saved(skimage.data.camera()[:256, 128:384] / 255)
-    assert psnr(denoise(f).intensities, page) > psnr(f / 255, page) + 1.5
+    assert psnr(denoise(f).intensities, page) > psnr(f / 255, page) + 2
     assert psnr(denoise(photograph).intensities, photograph / 255) > 40
 
 

@@ -85,7 +85,8 @@ def test_colour_with_fine_detail_of_its_own_is_restored_at_full_size(all_are_lar
 def test_fine_colour_that_stands_clear_of_the_noise_survives_the_half_size():
     scene = np.full((48, 48, 3), 0.5) + np.multiply.outer(np.arange(48) % 5 == 0, [0.3, 0, -0.3])
     image = denoise(noisy(scene, 0.02), **{**STATED, "noise": 0.02}, schedule="light").image
-    assert psnr(image, scene) > psnr(noisy(scene, 0.02), scene) + 2
+    # Fine colour comes back by its local power, and brings its own noise with it: the gain is 2.9 dB.
+    assert psnr(image, scene) > psnr(noisy(scene, 0.02), scene) + 2.75
 
 
 def test_the_quick_unclipping_brings_clipped_print_back_within_a_grey_level():
