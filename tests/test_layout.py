@@ -32,3 +32,47 @@ def test_the_napari_plug_in_uses_only_the_public_interface():
                 assert {alias.name for alias in node.names} <= set(restore_cli.__all__)
             elif isinstance(node, ast.ImportFrom) and node.module.startswith("restore_cli"):
                 assert node.module.startswith("restore_cli.viewer")
+
+
+def imports_by_module():
+    for path in (ROOT / "restore_cli").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            for alias in node.names if isinstance(node, ast.ImportFrom) else ():
+                if node.module.startswith("restore_cli"):
+                    own = path.relative_to(ROOT / "restore_cli").with_suffix("").parts
+                    yield own, (*node.module.split(".")[1:], alias.name)
+
+
+def test_imports_point_down_the_list_of_packages():
+    floors = [
+        "kernels",
+        "model",
+        "solvers",
+        "effects recipes tuning series mosaic files theory",
+        "run",
+        "batch",
+        "cli",
+    ]
+    height = {name: level for level, names in enumerate(floors) for name in names.split()}
+    upward = [
+        (own, other)
+        for own, other in imports_by_module()
+        if height.get(own[0], 99) < height.get(other[0], -1)
+    ]
+    assert upward == []
+
+
+def test_only_run_plans():
+    """What lies above it hands over a request, or decisions that were made there."""
+    deciding = {"tuning", "detection", "calibration"}
+    above = [
+        (own, other) for own, other in imports_by_module() if own[0] in ("api", "batch", "cli", "viewer")
+    ]
+    assert [(own, other) for own, other in above if deciding & set(other)] == []
+    assert {other[-1] for _, other in above if "planning" in other} == {
+        "Decisions",
+        "Piece",
+        "Room",
+        "plan_tiles",
+        "unblurred_choice",
+    }

@@ -9,7 +9,7 @@ from benchmarks.common import ROOT, table
 from benchmarks.fit import belief, ringing
 from restore_cli.effects import fitted
 
-_HEADER = '''"""Weights that judge evidence. `make fit` writes this file, from cases that the project simulates."""'''
+_HEADER = '''"""Weights that judge evidence. `make fit` writes this file, from simulated cases."""'''
 
 
 def _entries(weights, indent):

@@ -1,4 +1,4 @@
-"""Weights that judge evidence. `make fit` writes this file, from cases that the project simulates."""
+"""Weights that judge evidence. `make fit` writes this file, from simulated cases."""
 
 BELIEF: dict[int, dict[int, dict[str, float]]] = {
     1: {

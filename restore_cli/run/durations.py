@@ -7,8 +7,9 @@ from restore_cli import progress
 from restore_cli.options import Request
 from restore_cli.run.inputs.blurs import has_blur
 from restore_cli.run.inputs.input import Input
+from restore_cli.run.planning.series_plans import is_open_to_series
 from restore_cli.run.regions import Region
-from restore_cli.series.axes import Series, is_open_to_series
+from restore_cli.series.axes import Series
 
 # In seconds, and in seconds for each sample.
 _SEARCH, _SEARCH_UNDER_BLUR, _ESTIMATE, _SERIES_SEARCH, _STATED = 0.6, 2.0, 6.0, 2.0, 0.02

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from restore_cli import progress
-from restore_cli.effects.flaws import FLAWS
+from restore_cli.effects.flaws.flaw import FLAWS
 from restore_cli.effects.noise.kinds.table import kind_for
 from restore_cli.model.layout import Layout
 from restore_cli.model.mosaic import Packing

@@ -19,6 +19,7 @@ from restore_cli.run.planning.series_plans import (
     add_series_keys,
     better_axes,
     handed_series,
+    is_open_to_series,
     series_plans,
     turned_note,
     unused_series,
@@ -26,7 +27,6 @@ from restore_cli.run.planning.series_plans import (
 from restore_cli.run.planning.settle import can_skip_noise
 from restore_cli.run.regions import Region
 from restore_cli.run.result import NEEDS_NOISE, Result, Summary
-from restore_cli.series.axes import is_open_to_series
 
 
 def _with_axes(source: Input, axes: str) -> Input:

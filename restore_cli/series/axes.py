@@ -8,8 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from restore_cli.model.layout import Layout
-from restore_cli.options import BLEND_KEYS, Request
-from restore_cli.run.inputs.blurs import has_blur
 
 Window = tuple[slice, ...]  # on every axis of the input
 Read = Callable[[Window], np.ndarray]  # gives intensities, with NaN where they are missing
@@ -19,15 +17,6 @@ _SHORTEST_SIDE = 16
 _MOST_PLANES, _PLANES_IN_RUN = 256, 128  # that are taken at once; and at a time, of a longer series
 _PIECE, _FEW_PLANES = 32, 32  # the side of the sample's pieces, which is twice that for so few planes
 _SAMPLE_DEPTH = 8
-
-
-def is_open_to_series(request: Request) -> bool:
-    """A key of the model or its solver asks for that model, which takes one image at a time."""
-    if request.series is not None:
-        return any(request.series) and not has_blur(request)
-    is_modelled = request.stated(*BLEND_KEYS, "blend", "frames", "algorithm", "init", "input_share")
-    has_squares = request.noise_model not in ("poisson", "impulse")
-    return has_squares and not (is_modelled or has_blur(request))
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from typing import ClassVar, Protocol, Self, TypeVar
 
 import numpy as np
 
-from restore_cli.effects.flaws import FLAWS
 from restore_cli.effects.flaws.windows import StoredFrame, Windows
 from restore_cli.evidence import weigh
+from restore_cli.lazy import LazyTable
 from restore_cli.model.observation import Observation
 from restore_cli.notes import Note
-from restore_cli.options import Request
+from restore_cli.options import REQUEST_KEYS, Request
 
 
 class Offsets(Protocol):
@@ -68,6 +68,10 @@ class Flaw:
         return None
 
 
+# A key that names its `flaw` enters it here. They are sought, and taken out, in the order of their keys.
+FLAWS: LazyTable[type[Flaw]] = LazyTable(
+    "restore_cli.effects.flaws", {name: key.flaw for name, key in REQUEST_KEYS.items() if key.flaw}
+)
 Flaws = tuple[Flaw, ...]
 Frame = TypeVar("Frame", bound=Windows)
 

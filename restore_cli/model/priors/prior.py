@@ -51,15 +51,17 @@ class NoiseUnits(NamedTuple):
 
 @dataclass(frozen=True)
 class Prior:
-    """A subclass gives its `name` and its `cost`, and either names `solvers` or has a `step` of its own."""
+    """A subclass gives its `name` and its `cost`, and either names `solvers` or has a `step` of its own.
+
+    Both work in the solver's units, in which the image has mean 0 and α is 1. The `potential` has been
+    rescaled to those, and so carries the prior's weight.
+    """
 
     potential: Potential
     iso: bool = False  # directions and channels are taken together
 
     name: ClassVar[str]  # as --prior has it
-    solvers: ClassVar[tuple[str, ...]] = (
-        "proximal",
-    )  # the first that suits a problem is used, or else the last
+    solvers: ClassVar[tuple[str, ...]] = ("proximal",)  # the first that suits is used, or else the last
     slowness: ClassVar[float] = 1.0  # the time of a solve, over the gradient prior's
     knee: ClassVar[float] = 1.0  # where θ usually bends the potential, in `unit_size`s
     has_flats: ClassVar[bool] = True  # whether a nonconvex result is levelled where it is nearly flat

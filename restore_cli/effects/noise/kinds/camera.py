@@ -6,8 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from restore_cli.effects.flaws import FLAWS
-from restore_cli.effects.flaws.flaw import stated_flaws, without_flaws
+from restore_cli.effects.flaws.flaw import FLAWS, stated_flaws, without_flaws
 from restore_cli.effects.noise import drawing
 from restore_cli.effects.noise.bias import as_if_averaged_in_light, without_floor
 from restore_cli.effects.noise.brightness import Brightness, variance_map, weighted

@@ -1,23 +1,21 @@
 """What a kind of noise provides, beyond what solvers ask of a `Noise`."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from restore_cli.effects.flaws.flaw import Flaws
 from restore_cli.model.noise import Noise
 from restore_cli.model.observation import Observation, ScaledObservation
 from restore_cli.options import Request
-
-if TYPE_CHECKING:
-    from restore_cli.effects.flaws.flaw import Flaws
 
 
 @dataclass(frozen=True)
 class NoiseKind(Noise):
     unclip: bool = False  # whether the lost tails of clipped samples are drawn again
     unclip_reach: int = 0  # pixels within which their mean gives their level; 0 takes a rough solution's
-    flaws: "Flaws" = ()  # one of each kind, if this model has them
+    flaws: Flaws = ()  # one of each kind, if this model has them
 
     name: ClassVar[str]  # as --noise-model has it
     is_open: ClassVar[bool] = False  # whether what it consists of is to be detected

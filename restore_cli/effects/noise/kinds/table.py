@@ -1,6 +1,6 @@
 """The table of noise models."""
 
-from restore_cli.effects.flaws import FLAWS
+from restore_cli.effects.flaws.flaw import FLAWS
 from restore_cli.effects.noise.kinds.kind import NoiseKind
 from restore_cli.lazy import LazyTable
 from restore_cli.options import Request
