@@ -7,9 +7,9 @@ from restore_cli.files.raster import Raster
 from restore_cli.model.units import intensity_type
 from restore_cli.options import STARTS
 from restore_cli.run.inputs import checks
+from restore_cli.run.inputs.checks import is_open_to_series
 from restore_cli.run.inputs.psf_files import given_psf
 from restore_cli.run.inputs.subjects import Subject
-from restore_cli.run.planning.series_plans import is_open_to_series
 from restore_cli.series.axes import Series
 from restore_cli.series.pieces import BYTES_A_SAMPLE, HELD_BYTES_A_SAMPLE, MOST_PIECE_BYTES
 

@@ -27,7 +27,7 @@ from restore_cli.values import key_name as key_name
 class Request(SolverKeys, InputKeys, NoiseKeys, BlurKeys, ModelKeys, SteeringKeys):
     """What was stated of all that decides a result. None means left out, to be measured or chosen.
 
-    Nothing that is measured or chosen is ever written into it: that goes into a recipe.
+    It is frozen. A run makes fuller copies with what the file states; what is chosen goes into a recipe.
     """
 
     @property

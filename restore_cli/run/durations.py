@@ -6,8 +6,8 @@ from contextlib import AbstractContextManager, nullcontext
 from restore_cli import progress
 from restore_cli.options import Request
 from restore_cli.run.inputs.blurs import has_blur
+from restore_cli.run.inputs.checks import is_open_to_series
 from restore_cli.run.inputs.input import Input
-from restore_cli.run.planning.series_plans import is_open_to_series
 from restore_cli.run.regions import Region
 from restore_cli.series.axes import Series
 

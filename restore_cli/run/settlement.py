@@ -12,6 +12,7 @@ from restore_cli.model.layout import Layout
 from restore_cli.notes import Note
 from restore_cli.run import durations
 from restore_cli.run.gathering import Gathering
+from restore_cli.run.inputs.checks import is_open_to_series
 from restore_cli.run.inputs.input import Input
 from restore_cli.run.planning.plan import Plan, first_choice
 from restore_cli.run.planning.planner import Decisions, Planner
@@ -19,7 +20,6 @@ from restore_cli.run.planning.series_plans import (
     add_series_keys,
     better_axes,
     handed_series,
-    is_open_to_series,
     series_plans,
     turned_note,
     unused_series,

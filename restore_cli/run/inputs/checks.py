@@ -10,7 +10,7 @@ from restore_cli.errors import InputError
 from restore_cli.model.layout import Layout
 from restore_cli.model.mosaic import side_of
 from restore_cli.model.units import is_scaled
-from restore_cli.options import Request, filled
+from restore_cli.options import BLEND_KEYS, Request, filled
 from restore_cli.resources import available_cpus
 from restore_cli.run.inputs.blurs import for_command, has_blur
 
@@ -48,6 +48,15 @@ def with_fixed_defaults(request: Request, layout: Layout, dtype: np.dtype) -> Re
     if request.frames and (layout.dimensions != 2 or layout.plane_count == layout.length("L")):
         raise InputError("frames is for a series of 2-D images, held whole: give --axes TYX, or leave it out")
     return filled(request, defaults)
+
+
+def is_open_to_series(request: Request) -> bool:
+    """A key of the model or its solver asks for that model, which takes one image at a time."""
+    if request.series is not None:
+        return any(request.series) and not has_blur(request)
+    is_modelled = request.stated(*BLEND_KEYS, "blend", "frames", "algorithm", "init", "input_share")
+    has_squares = request.noise_model not in ("poisson", "impulse")
+    return has_squares and not (is_modelled or has_blur(request))
 
 
 def box_of(stated: tuple[float, float], zero: float, image: np.ndarray) -> tuple[float, float]:

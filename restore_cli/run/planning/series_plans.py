@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from restore_cli.evidence import weigh
 from restore_cli.model.layout import Layout
 from restore_cli.notes import Note, ignored
-from restore_cli.options import BLEND_KEYS, KEYS, Request
+from restore_cli.options import KEYS, Request
 from restore_cli.run.inputs.blurs import has_blur
+from restore_cli.run.inputs.checks import is_open_to_series
 from restore_cli.run.result import Summary
 from restore_cli.series.axes import Read, Series
 
@@ -20,15 +21,6 @@ class SeriesPlan(NamedTuple):
     series: Series
     recipe: "SeriesRecipe | None"  # None takes its planes one by one
     keys: dict[str, Any]  # that repeat this
-
-
-def is_open_to_series(request: Request) -> bool:
-    """A key of the model or its solver asks for that model, which takes one image at a time."""
-    if request.series is not None:
-        return any(request.series) and not has_blur(request)
-    is_modelled = request.stated(*BLEND_KEYS, "blend", "frames", "algorithm", "init", "input_share")
-    has_squares = request.noise_model not in ("poisson", "impulse")
-    return has_squares and not (is_modelled or has_blur(request))
 
 
 def better_axes(layout: Layout, request: Request, read: Read) -> str | None:
