@@ -93,7 +93,7 @@ def _cost_of_steps(steps: np.ndarray) -> float:
 
 
 def lead_of_destriping(offsets: SharedSteps) -> float:
-    """In nats: an independent Gaussian offset for each line, over a scene of smooth or sparse steps."""
+    """Weigh, in nats, a Gaussian offset for each line against a scene of smooth or sparse steps."""
     is_picture = offsets.size > max(_LOUD * offsets.noise, _MOST_OF_SCENE * offsets.picture)
     if is_picture or not offsets.size > max(offsets.error, _FAINTEST * offsets.noise):
         return -math.inf

@@ -22,14 +22,17 @@ if TYPE_CHECKING:
 
 _LEAST_SKEW = 0.3  # of the curvature: points give about 0.9, and edges 0
 _GLANCE = 1 << 18  # pixels that this is judged on
-_SAMPLE, _PLAIN_NO, _PLAINLY_POINTS = 1200, -3.0, 0.7  # pixels a side; log odds; a skew that overrules them
-_USUAL_GAMMA, _CURVE_LEAD = 2.2, 1.1  # and the factor by which more stars must agree without it
-# Widths at half maximum, in pixels. A narrower result would change its shape with its place in the pixel.
-_NARROWEST, _UNDERSAMPLED = 1.6, 2.0
+_SAMPLE = 1200  # pixels a side of the part of a large picture that is counted first
+_PLAIN_NO = -3.0  # log odds in that part, which save counting the rest
+_PLAINLY_POINTS = 0.7  # a skew that overrules those odds
+_USUAL_GAMMA = 2.2  # sRGB's
+_CURVE_LEAD = 1.1  # the factor by which more stars must agree once that curve is undone
+_NARROWEST = 1.6  # pixels at half maximum: a narrower star changes shape with its place in the pixel
+_UNDERSAMPLED = 2.0  # pixels at half maximum, below which stars are left as they are
 
 
 def _skew(grey: np.ndarray) -> float:
-    """A quick look, which spares most photographs the search."""
+    """Measure the skew of the curvature: a quick look, which spares most photographs the search."""
     step = math.ceil(math.sqrt(grey.size / _GLANCE))
     rows, columns = (length // step for length in grey.shape)
     small = (
@@ -76,7 +79,7 @@ def _census(observation: Observation, gamma: float) -> "Census | None":
 
 
 def _is_worth_a_census(observation: Observation, skew: float) -> bool:
-    """On a large picture, that of its middle is taken first. Only a plain no saves the rest."""
+    """Whether to count the stars. A large picture's middle comes first, and only a plain no counts."""
     if observation.image[0].size <= 2 * _SAMPLE**2:
         return True
     middle: Any = (

@@ -23,7 +23,10 @@ from restore_cli.model.observation import Observation, ScaledObservation
 from restore_cli.solvers.linear_light import BELOW_BLACK, HIGHEST_GROUND, Lit, solved_in_light, white_of
 
 _GAMMAS = (1.5, GAMMA)  # a camera adds contrast to sRGB's curve, which leaves less of it in the middle tones
-_LEAST_SIDE, _SIDE, _MOST_SIDE, _KERNELS_A_SIDE = 48, 160, 320, 2.5
+_LEAST_SIDE = 48  # pixels: a smaller picture has too few edges to show a curve
+_SIDE = 160  # pixels of the part that is solved, at least
+_MOST_SIDE = 320  # pixels, unless the kernel needs more
+_KERNELS_A_SIDE = 2.5  # of that part, at least
 _NOISE = 0.02  # of the spread, at least: under less, the misfit of a short solve would decide
 _LEAD = 0.01  # of the energy, that a curve must save: where it saves less, it changes little
 _NOTABLE_TRAILS = 1.0  # of that noise: print that overshoots its paper reaches nearly as much
@@ -63,7 +66,7 @@ def _has_lamps(lit: Lit, scaled: ScaledObservation, white: float) -> bool:
 
 
 def curve_of(observation: Observation, threads: int) -> Curve:
-    """For an observation under its blur. Only a picture is tried."""
+    """Find the tone curve under which undoing the blur costs least energy. Only a picture is tried."""
     (_, depth, *sides), noise = observation.image.shape, observation.noise
     if depth > 1 or min(sides) < _LEAST_SIDE or not (noise.has_variance and noise.data_term.is_quadratic):
         return Curve(None)

@@ -11,7 +11,9 @@ from restore_cli.effects.noise.kinds.kind import NoiseKind
 from restore_cli.evidence import weigh
 
 GAMMA = 2.2  # sRGB's, which cameras' own curves stay near
-_MOST_SAMPLES, _LEAST_SIDE, _BANDS = 100_000, 48, 8
+_MOST_SAMPLES = 100_000  # that are read
+_LEAST_SIDE = 48  # pixels: a smaller picture shows too little of the skew
+_BANDS = 8  # of brightness, each with its own skew
 _BRIGHTEST = 0.75  # beyond it, clipping at white leans any noise to the dark
 # Demosaicing, sharpening and JPEG all even the noise out. Phones keep 0.5 to 0.8 of the lean.
 _LEAST_LEAN = 0.3
@@ -37,8 +39,9 @@ def lean(data: np.ndarray, restored: np.ndarray) -> float:
 def with_tone_curve(
     noise: NoiseKind, image: np.ndarray, restored: np.ndarray, scale: float = 1.0, offset: float = 0.0
 ) -> NoiseKind:
-    """Only a developed picture has one, and developing ties each pixel's noise to its neighbours'.
+    """Give `noise` the usual gamma, if what was removed leans to the dark.
 
+    Only a developed picture has one, and developing ties each pixel's noise to its neighbours'.
     `restored` is in units of `scale` above `offset`.
     """
     if not isinstance(noise, CameraNoise) or noise.spectrum.is_white or noise.brightness.is_law:

@@ -21,18 +21,23 @@ from restore_cli.options.solver_keys import BASELINES
 from restore_cli.run.planning.settle import Choice
 
 _LOST = 0.05  # of the light
-_MOST_SAMPLES, _FEWEST_BLOCKS = 250_000, 60
+_MOST_SAMPLES = 250_000  # that are looked at
+_FEWEST_BLOCKS = 60  # of 64 samples: fewer cannot be split by brightness and calm
 _VISIBLE = 0.1  # of the picture's deviation
-_CALM, _BANDS = 0.2, 3  # the share of the blocks that show the noise alone, in each band of brightness
+_CALM = 0.2  # the share of the blocks that show the noise alone
+_BANDS = 3  # of brightness, since the noise may follow it
 _BUSIER = 1.6  # over those, what an unharmed picture loses: noise is seldom quite even
-_NOISE_LIKE, _KEPT, _SOME = 3.0, 0.2, 0.03  # low over high frequencies; of the high ones; of the blocks
+_NOISE_LIKE = 3.0  # the most power at low frequencies, over high ones, in a block of white noise
+_KEPT = 0.2  # of the high frequencies' power, from which a block still holds its noise
+_SOME = 0.03  # of the blocks, from which that is worth a warning
 _EVEN = 0.5  # the calmest quarter of a block of noise, over their mean
 _EXPLAINED = (1.25, 1.75)  # over the noise: what a right PSF leaves, and what most that ring do
-_LEAST_SHARE, _MOST_SHARE = 0.1, 0.6  # of the input: less changes nothing, and more leaves nothing
+_LEAST_SHARE = 0.1  # of the input: less changes nothing
+_MOST_SHARE = 0.6  # of the input: more leaves nothing
 
 
 def _lost_light(observation: Observation, scaled: ScaledObservation, u: np.ndarray) -> float:
-    """The share of what the known samples have above the darkest one."""
+    """Measure the light that `u` has lost, as a share of that above the darkest sample."""
     is_known = True if scaled.weights is None else scaled.weights[scaled.frame] > 0
     image = observation.image[: len(u)]
     before = float(image.mean(dtype=np.float64, where=is_known))
@@ -65,7 +70,10 @@ class _Seen(NamedTuple):
         return cls(before[varies], after[varies], precision[varies])
 
     def scene_share(self) -> float:
-        """Of what was removed. Noise is no stronger where the result is busy than where it is calm."""
+        """Estimate the scene's share of what was removed.
+
+        Noise is no stronger where the result is busy than where it is calm.
+        """
         squares = np.square(self.before - self.after).mean((1, 2, 3, 4))
         removed, activity, noise = squares * self.precision, self.after.var((2, 3, 4)).mean(1), 0.0
         for band in np.array_split(np.argsort(self.after.mean((1, 2, 3, 4))), _BANDS):
@@ -140,7 +148,7 @@ def _mismatch(request: Request, choice: Choice, u: np.ndarray) -> float:
 
 
 def _is_explained_print(observation: Observation) -> bool:
-    """Thin strokes overshoot as ringing does. But if paper and ink leave only noise, the blur is right."""
+    """Whether paper and ink under this blur leave only noise. Thin strokes overshoot as ringing does."""
     from restore_cli.effects.blind import crops, shapes, views
     from restore_cli.effects.blind.detection.printed_text import is_explained_print
 
@@ -174,7 +182,7 @@ def _deblurring(request: Request, choice: Choice, u: np.ndarray) -> Choice:
 
 
 def reviewed(observation: Observation, request: Request, choice: Choice, u: np.ndarray) -> Choice:
-    """`choice` with its warnings and fallbacks, given its result `u`. A new `scaled` is to be solved."""
+    """Check the result `u`, and add warnings or fallbacks to `choice`. A new `scaled` is to be solved."""
     if request.algorithm in BASELINES:
         return choice
     # A stabilised result is on another scale for now, and will be given the input's light.

@@ -24,7 +24,8 @@ from restore_cli.series.noise_model import SeriesNoise
 from restore_cli.series.recipe import SeriesRecipe
 from restore_cli.solvers.loop import Monitor
 
-_WITNESSED_SAMPLES, _WITNESSES = 50_000, (3, 8)
+_WITNESSED_SAMPLES = 50_000  # in all the planes that are also restored alone, for comparison
+_WITNESSES = (3, 8)  # the fewest and the most such planes
 
 
 def repaired(

@@ -57,7 +57,7 @@ def _wants_unclipping(observation: Observation, request: Request) -> bool:
 
 
 def with_noise(observation: Observation, request: Request, skip_noise: bool = False) -> Observation:
-    """`observation` repaired and weighted, with its noise measured where `request` is silent."""
+    """Measure the noise where `request` is silent, and return `observation` repaired and weighted."""
     if request.gamma and observation.blur.psf.size > 1:  # the tone curve is then undone with the blur
         request = replace(request, gamma=None)
     kind = kind_for(request)
@@ -79,7 +79,7 @@ def with_noise(observation: Observation, request: Request, skip_noise: bool = Fa
 
 
 def settle(repaired: Observation, explanation: Explanation, request: Request) -> Choice:
-    """For an observation that has been through `with_noise`."""
+    """Choose the prior and the solver, for an observation that has been through `with_noise`."""
     progress.stage("choosing settings")
     typical = explanation.as_solved(repaired, request.threads or 1)
     if request.algorithm in BASELINES:  # it has no prior, so its energy is the misfit alone

@@ -23,7 +23,8 @@ from restore_cli.run.planning.settle import Choice, settle, with_noise
 from restore_cli.tuning.checks.runaway import has_run_away
 from restore_cli.tuning.deblurring import noise_floor
 
-_RETREAT, _MOST_RETREATS = 2.0, 4  # on the noise: a larger step gets to safety sooner, and overshoots
+_RETREAT = 2.0  # on the noise: a larger step gets to safety sooner, and overshoots
+_MOST_RETREATS = 4  # before the PSF is set aside
 
 
 def _ran_away(outcome: str) -> Note:

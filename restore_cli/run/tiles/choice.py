@@ -31,7 +31,7 @@ _GRID = 48
 def _typical_parts(
     sources: Sources, place: Place, request: Request, is_cut: bool, reach: int = 0
 ) -> list[Place]:
-    """Windows of one plane; none if it is all blank."""
+    """Pick windows that stand for one plane; none if it is all blank."""
     layout = sources.layout
 
     window = partial(window_of, layout, place)
@@ -100,7 +100,7 @@ def _outwards(places: list[Place]) -> list[Place]:
 
 
 def estimated_blur(sources: Sources, places: list[Place], request: Request, room: int) -> FoundBlur:
-    """For a layer, from the plane that its settings are chosen on."""
+    """Estimate a layer's blur, on the plane that it is planned on."""
     from restore_cli.run.tiles.blur import blur_of_plane
 
     place = next((one for one in _outwards(places) if _typical_parts(sources, one, request, True)), places[0])

@@ -29,7 +29,8 @@ from restore_cli.options import Request
 _LEAST_SIDE = 32  # pixels: a smaller picture has too few edges to tell a blur from its scene
 # The misfit that an estimate leaves, over the picture's deviation. It was fitted to the picture, so none
 # shows in the spectrum. More gives a softer result, with less ringing.
-_ERROR, _DOUBTFUL_ERROR = 0.04, 0.08
+_ERROR = 0.04  # for a kernel that is trusted
+_DOUBTFUL_ERROR = 0.08  # for one that is in doubt
 _LONG = (8.0, 24.0)  # radii between which a kernel becomes doubtful by its length alone
 _LEAST_SEEN = 0.5  # of the pixels: with more gaps, the edges are those of the filling
 
@@ -66,7 +67,7 @@ def _error(observation: Observation, doubt: float) -> float:
 
 
 def _hidden_noise(observation: Observation) -> float:
-    """Demosaicing and compression empty the finest frequencies, at which noise is measured."""
+    """Measure the noise that shows only at half size: demosaicing and JPEG empty the finest frequencies."""
     if observation.has_gaps:
         return 0.0
     halved = Observation(np.array([reduced(one, 2, smooth=True) for one in observation.image[:, 0]])[:, None])
@@ -76,7 +77,7 @@ def _hidden_noise(observation: Observation) -> float:
 def _varying(
     found: Finding, common: Proposal, observation: Observation, widest: int, threads: int
 ) -> FoundBlur | None:
-    """Print, lamps and parametric shapes have kernels that a photograph's edges could only spoil."""
+    """Fit a kernel for each place. Not for print, lamps or parametric shapes, which that could only spoil."""
     if found.verdict.is_print or common.kind != "shake":
         return None
     if (grid := kernels_by_place(found.view, common.kernel, threads)) is None:
@@ -120,7 +121,7 @@ def _blur(found: Finding, observation: Observation, most: int | None, threads: i
 
 
 def _bars(image: np.ndarray, is_wanted: bool | None) -> tuple[Barcode | None, tuple[Note, ...]]:
-    """Those to be drawn, or why none are. Bars are inferred, and a fence or a horizon can pass for them."""
+    """Find the bars to be drawn, or say why none are. A fence or a horizon can pass for them."""
     barcode = None if is_wanted is False else find_barcode(grey_of(image))
     if barcode is None:
         if is_wanted is not False:

@@ -24,10 +24,13 @@ from restore_cli.effects.flaws.ripple.tones import Cells, Tone, fitted, pooled
 from restore_cli.effects.flaws.windows import Windows
 from restore_cli.effects.noise import ranks
 
-_SIDE, _LENGTH = 360, 1 << 16  # of the part of an image or a signal that is searched
-_LEAST_SIDE, _LEAST_LENGTH = 32, 128
+_SIDE = 360  # pixels of the part of an image that is searched
+_LENGTH = 1 << 16  # samples of the part of a signal that is searched
+_LEAST_SIDE = 32  # pixels: a smaller image has too few periods to compare
+_LEAST_LENGTH = 128  # samples, likewise of a signal
 _MOST_FAMILIES = 5
-_UNEVEN, _ERRORS = 0.25, 3.5  # of the amplitude, and in standard errors: how far a part may differ
+_UNEVEN = 0.25  # of the amplitude: how far a part may differ from the whole
+_ERRORS = 3.5  # standard errors that it may differ by beyond that
 _SEEN = 7.0  # standard errors of the whole amplitude: with fewer, its parts cannot be compared
 _FAINTEST = 0.02  # of the plane's deviation
 _OUT_OF_TUNE = 0.03  # of a signal's frequency

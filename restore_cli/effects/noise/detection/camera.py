@@ -37,7 +37,7 @@ def _repaired(
 
 
 def _few_photons(observation: Observation) -> GaussianNoise | None:
-    """Counts so low that nothing else about their noise can be told."""
+    """Detect counts so low that nothing else about their noise can be told."""
     step, light = least_step(observation), float(observation.known.mean() - observation.known.min())
     level = math.sqrt(step * light)
     is_stack = observation.dimensions == 3 and not observation.blur.is_pointwise
@@ -50,7 +50,7 @@ def _few_photons(observation: Observation) -> GaussianNoise | None:
 
 
 def _of_speckle(single: Observation, noise: CameraNoise, request: Request) -> tuple[Observation, CameraNoise]:
-    """Its bright tail would pass for outliers, and so would a radar's point targets."""
+    """Measure speckle, and seek no flaws: its bright tail and a radar's point targets would pass for some."""
     as_stated = {"reject": 0.0, **{flaw.key: flaw.size for flaw in noise.flaws}}
     repaired, noise = _repaired(single, noise, filled(request, as_stated))
     is_stabilised = noise.stabilise or can_stabilise(single, request)
@@ -58,7 +58,7 @@ def _of_speckle(single: Observation, noise: CameraNoise, request: Request) -> tu
 
 
 def _under(law: Law | None, repaired: Observation, noise: CameraNoise, request: Request) -> CameraNoise:
-    """Described, with what `law` knows beyond that. A line through flat bands is surer than the skew's."""
+    """Measure the noise, and add what `law` knows. A line through flat bands is surer than the skew's."""
     noise = described(repaired, noise, request)
     if law and law.floor:
         return replace(noise, floor=law.floor, brightness=law.brightness, level=math.sqrt(law.variances[-1]))
@@ -91,7 +91,10 @@ def _of_a_sensor(
 
 
 def with_camera_noise(observation: Observation, request: Request) -> Observation:
-    """Unless that model was asked for, it gives way to white noise if that is all there is."""
+    """Detect each part of a camera's noise, and return `observation` repaired and weighted.
+
+    Unless that model was asked for, it gives way to white noise if that is all there is.
+    """
     stated = CameraNoise.stated(request, observation.noise.dark)
     single = without_copies(observation, request.correlation)
     is_open = request.is_automatic and not request.stated("noise", "gain", "offset", "noise_curve")

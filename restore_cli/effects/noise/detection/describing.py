@@ -22,13 +22,14 @@ from restore_cli.options import Request
 
 # The variance left in flat areas, over the quantisation's, from which a JPEG counts as noisy.
 _NOISY_JPEG = 0.1
-# Signs: the skew of blocks with strokes, the tails of paper with none, and a slope that white noise lacks.
-_INKED, _BARE, _NOT_WHITE = 0.9, 0.1, 0.8
+_INKED = 0.9  # the skew of blocks that hold strokes
+_BARE = 0.1  # the sign of heavy tails, below which paper holds no strokes
+_NOT_WHITE = 0.8  # the sign of a low slope, which white noise lacks
 _IMPURE = 0.1  # what blocks with no sign of being pure noise still count for
 
 
 def _on_paper(observation: Observation, grain: Grain) -> Grain | None:
-    """Dense print leaves no large block calm. What is Gaussian between its lines is noise."""
+    """Measure the grain between lines of dense print, which leaves no large block calm."""
     is_print = observation.dimensions == 2 and grain.floor.signs["skew to dark"].mean() > _INKED
     if not (is_print and observation.blur.is_pointwise and (paper := propose_paper(observation))):
         return None
@@ -37,7 +38,7 @@ def _on_paper(observation: Observation, grain: Grain) -> Grain | None:
 
 
 def grain_of(observation: Observation) -> Grain | None:
-    """From the size of block that shows the most noise, as far as it is pure. None if there are too few."""
+    """Measure correlated noise, on the size of block that shows most. None if too few blocks are calm."""
 
     def worth(grain: Grain) -> float:
         return level_of(grain.bands) * (_IMPURE + grain.floor.signs["all pure"].item())
@@ -47,7 +48,7 @@ def grain_of(observation: Observation) -> Grain | None:
 
 
 def surveyed(observation: Observation, request: Request) -> tuple[Grain | None, list[Band]]:
-    """Correlated noise if there is any, and the variance of white noise at each brightness."""
+    """Measure correlated noise if there is any, and the variance of white noise at each brightness."""
     if request.correlation == "none":
         return None, white_bands(observation)
     tasks: list[Callable[[], Any]] = [partial(grain_of, observation), partial(white_bands, observation)]
@@ -59,7 +60,7 @@ def surveyed(observation: Observation, request: Request) -> tuple[Grain | None, 
 
 
 def _line(bands: list[Band], request: Request, zero: float) -> Brightness | None:
-    """A sensor's, if one is stated or shows. Read noise and offset cannot be told apart, and need not be."""
+    """Fit a sensor's line of variance, if one is stated or shows. Read noise and offset are alike in it."""
     if request.gain:
         gain, dark = request.gain, offset_for(bands, request.gain)
     elif request.noise_curve is None and request.noise is None and (found := growth(bands)):
@@ -75,7 +76,7 @@ def _line(bands: list[Band], request: Request, zero: float) -> Brightness | None
 
 
 def described(observation: Observation, noise: CameraNoise, request: Request) -> CameraNoise:
-    """With its correlation, its dependence on brightness and its level."""
+    """Measure the noise's correlation, its dependence on brightness and its level."""
     is_stated = (
         request.offset is not None if request.gain or request.looks else request.noise_curve is not None
     )

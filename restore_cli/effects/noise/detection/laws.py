@@ -10,9 +10,11 @@ from restore_cli.model.observation import Observation
 from restore_cli.options import Request
 
 _MOST_BLOCKS = 1 << 12
-# In nepers of variance. The scene can add to what a law predicts, and nothing can take away from it.
-_ABOVE, _BELOW = 0.3, 0.15
-_SKEW_OF_A_BLOCK, _SKEW_OF_A_SCENE, _SKEW_SHARE = 0.45, 0.04, 0.25  # the errors of a band's skew
+_ABOVE = 0.3  # nepers by which a band's variance may pass its law, since the scene adds to it
+_BELOW = 0.15  # nepers by which it may fall short: nothing takes away from it
+_SKEW_OF_A_BLOCK = 0.45  # the error of one block's skew
+_SKEW_OF_A_SCENE = 0.04  # the skew that a scene leaves in any number of blocks
+_SKEW_SHARE = 0.25  # of a predicted skew, by which the law may err
 _NO_LAW = 1.0  # what a band costs whose variance is not predicted at all
 _SURE = 4.0
 _FAINTEST = 0.1  # the contrast of speckle: weights serve as well for less
@@ -51,7 +53,7 @@ def _named(law: Law) -> tuple[str, str]:
 
 
 def likeliest_law(observation: Observation, request: Request) -> Law | None:
-    """None if noise that was added, and perhaps clipped, explains the bands as well."""
+    """Choose the law that ties noise to brightness. None if added, perhaps clipped, noise fits as well."""
     zero, blocks = observation.noise.dark, roughness(observation, _MOST_BLOCKS // len(observation.image))
     if blocks is None or (bands := laws.bands_of(blocks, zero)) is None:
         weigh("law of noise", False, "too few calm blocks differ in brightness", "--gain, --looks, --floor")

@@ -12,11 +12,14 @@ from restore_cli.effects.noise.outliers import neighbourhoods, scene_range, with
 from restore_cli.evidence import weigh
 from restore_cli.model.observation import Observation
 
-_MOST_WEIGHED, _MOST_PIXELS = 20_000, 1 << 16  # samples; pixels of the rows that are read
+_MOST_WEIGHED = 20_000  # dropped samples that are weighed
+_MOST_PIXELS = 1 << 16  # of the rows that are read
 _SURE = 3.0  # nats, which chance seldom gives
-_CLEAR, _MOST_COUNTS = 3.0, 200  # noise deviations above black, where next to nothing is cut off; photons
+_CLEAR = 3.0  # noise deviations above black, where next to nothing is cut off
+_MOST_COUNTS = 200  # photons in a sample, which bounds the table of factorials
 _BELOW_BLACK = 0.5  # in noise deviations: how far a black level may be off
-_NEAR_END, _LOUDEST_VOTE = 2.0, 2.0  # in noise deviations; in nats, so that a few edges cannot decide
+_NEAR_END = 2.0  # noise deviations from black, within which samples vote
+_LOUDEST_VOTE = 2.0  # nats, so that a few edges cannot decide
 
 
 def lead_of_dropping(observation: Observation, kept: Observation) -> float:

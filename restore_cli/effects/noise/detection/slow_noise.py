@@ -19,14 +19,15 @@ from restore_cli.model.observation import Observation
 from restore_cli.model.segments import Segmenter
 from restore_cli.options import Request
 
-_SHORTEST, _FEWEST_MEANS, _MEANS_A_SEGMENT = 1000, 40, 6
+_SHORTEST = 1000  # samples: a shorter signal has too few means to judge by
+_FEWEST_MEANS = 40  # that a correlation is measured on
+_MEANS_A_SEGMENT = 6  # parts that a typical segment is cut into
 _SURE = 5.0  # nats over a signal with no steps
-_INDEPENDENT, _FORGETFUL, _SWING = (
-    0.55,
-    0.3,
-    -0.45,
-)  # correlations: of means; of a segment's parts; at any lag
-_TAILS, _SKEW = 1.0, 0.6  # the kurtosis of changes over a Gaussian's; the skewness of the residual
+_INDEPENDENT = 0.55  # the correlation below which neighbouring means count as independent
+_FORGETFUL = 0.3  # the most correlation between a segment's parts that noise has
+_SWING = -0.45  # the correlation, at any lag, below which the residual is a wave
+_TAILS = 1.0  # the most kurtosis of changes, over a Gaussian's
+_SKEW = 0.6  # the most skewness of the residual
 _TWO_LEVELS = 2.35  # a residual of lower kurtosis switches between levels of its own
 # By the memory of half such parts: what the median step must save, over the noise's slow power.
 _CLEAR = (0.1, 0.3, 0.42, 0.5), (25, 65, 90, 3000)
@@ -91,7 +92,7 @@ def steps_in(observation: Observation) -> Steps | None:
 
 
 def with_slow_noise(observation: Observation, noise: CameraNoise, request: Request) -> CameraNoise:
-    """With the spectrum that the steps leave, where that is far stronger at low frequencies than was seen."""
+    """Take the noise's spectrum from what steps leave, if that has far more slow power than blocks show."""
     is_open = request.chooses_weight and not request.stated("correlation", "noise", "gain", "noise_curve")
     if not (is_open and observation.dimensions == 1):
         return noise

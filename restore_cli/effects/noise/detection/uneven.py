@@ -22,14 +22,15 @@ _EVERYWHERE = 1e9  # a width
 # nothing that could be seen.
 _WORTH = 0.1
 _GAUSSIAN = 3.3  # a kurtosis. Where the level is high, noise shows 2.8, and weaves and bars 4 or more
-_PURE, _MOST_UNEVEN = 0.4, 8.0  # as the signs have it; the whole frame's noise over the calmest part's
+_PURE = 0.4  # the sign of purity that a grain must reach once it is evened
+_MOST_UNEVEN = 8.0  # the whole frame's noise over the calmest part's: more is texture
 _UNSEEN = 0.03  # of the picture's deviation
 
 
 def _lead_of_place(
     observation: Observation, spectrum: Spectrum, known: Brightness | None
 ) -> tuple[float, uneven.Unevenness, Observation]:
-    """With the best unevenness, and `observation` as it would be if its noise were even.
+    """Weigh a map of the noise's level. Returns its lead, its unevenness, and `observation` evened by it.
 
     How the noise follows brightness is fitted too, unless it is `known`.
     """
