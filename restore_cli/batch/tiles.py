@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +21,10 @@ from restore_cli.model.layout import Layout, Place, with_no_blank_plane
 from restore_cli.model.units import intensity_type, to_intensity
 from restore_cli.notes import Note
 from restore_cli.options import Request
+from restore_cli.recipes.strength import Dose
 from restore_cli.resources import available_cpus, readable_size
 from restore_cli.run import scores
+from restore_cli.run.inputs.blurs import has_blur
 from restore_cli.run.inputs.input import Input
 from restore_cli.run.inputs.subjects import Subject
 from restore_cli.run.planning.planner import Decisions
@@ -32,26 +35,41 @@ from restore_cli.run.tiles.planning import Piece, Room, plan_tiles
 from restore_cli.run.tiles.sources import Sources, blank_share, blur_in
 from restore_cli.run.tiles.tiling import Tile
 
-Work = tuple[np.ndarray, Request, Decisions, FoundBlur | None]  # with the blur at its place
 Store = Callable[[Place, np.ndarray], None]
 
 
-def _restore_tile(work: Work) -> tuple[np.ndarray, Summary]:
-    samples, request, decisions, blur = work
+class _Work(NamedTuple):
+    samples: np.ndarray
+    request: Request
+    decisions: Decisions
+    blur: FoundBlur | None  # at its place
+    faded: np.ndarray | None  # of the flaws that were taken out, what a low strength leaves in the result
+
+
+def _restore_tile(work: _Work) -> tuple[np.ndarray, Summary]:
+    samples, request = work.samples, work.request
     if blank_share(samples) == 1:
         return np.zeros(samples.shape, intensity_type(samples.dtype)), Summary()
     if hasattr(samples, "mask"):
         samples = with_no_blank_plane(samples, samples.mask, Layout.of(samples.shape, request.axes))
     with recording():  # a tile has nothing to add to the evidence
-        result = restore(Input(samples, request, blur=blur), given=decisions)
-    return result.intensities, result.summary(with_config=False)
+        result = restore(Input(samples, request, blur=work.blur), given=work.decisions)
+    image = result.intensities if work.faded is None else result.intensities + work.faded
+    return image, result.summary(with_config=False)
 
 
-def _work(sources: Sources, piece: Piece) -> Work:
-    samples, own = sources.work(piece.tile.read, piece.request)
-    axes = sources.layout.axes if samples.ndim == len(sources.layout.axes) else own.axes
-    request = replace(piece.request, axes=axes, mask=own.mask, reference=None)
-    return samples, request, piece.decisions, blur_in(sources.layout, piece.tile.read, piece.blur)
+def _work(sources: Sources, piece: Piece) -> _Work:
+    window, plans, is_blurred = piece.tile.read, piece.decisions.plans, has_blur(piece.request)
+    samples, request = sources.cut(window, piece.request)
+    if samples.ndim == len(sources.layout.axes):
+        request = replace(request, axes=sources.layout.axes)
+    flaws = {index: one.recipe.noise.flaws for index, one in plans.items()}
+    less, gone = sources.without_flaws(window, samples, flaws, is_blurred)
+    decisions = replace(piece.decisions, plans={index: one.without(gone) for index, one in plans.items()})
+    faded, kept = None, Dose.of(request.strength, is_blurred).kept
+    if gone and kept < 1:
+        faded = (1 - kept) * np.nan_to_num(to_intensity(np.asarray(samples)) - to_intensity(np.asarray(less)))
+    return _Work(less, request, decisions, blur_in(sources.layout, window, piece.blur), faded)
 
 
 def _from_corner(window: Place, region: Region, axes: str) -> Place:

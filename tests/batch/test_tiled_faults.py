@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import skimage.data
 from PIL import Image
 from scipy import ndimage
 
@@ -73,3 +74,24 @@ def test_jpegs_grid_is_found(restore, rng):
     assert "JPEG's error" in whole.err + whole.out
     assert "JPEG's error" in tiled.err + tiled.out
     assert tiled.report["config"]["noise"] == pytest.approx(whole.report["config"]["noise"], rel=0.05)
+
+
+@pytest.mark.parametrize("strength", [1, 0.1])
+def test_a_tiles_own_rows_are_not_taken_for_stripes_again(restore, rng, strength):
+    clean = skimage.data.astronaut()[..., 1] / 255
+    np.save("in.npy", np.float32(clean + rng.normal(0, 0.04, (512, 1)) + rng.normal(0, 0.02, clean.shape)))
+    line = f"denoise in.npy {QUICK} --alpha 100 --stripes 0.04 --strength {strength}"
+    restore(f"{line} -o whole.npy")
+    assert "tiles" in restore(f"{line} -o tiled.npy --max-memory 4M").err
+    assert np.std(np.load("whole.npy") - np.load("tiled.npy")) < 0.001
+
+
+@pytest.mark.parametrize("axes", ["TYX", "LYX"])
+def test_each_plane_of_a_series_in_tiles_loses_its_own_stripes(restore, rng, axes):
+    clean = np.stack([shaded(rng)[:300, :400]] * 6)
+    np.save("in.npy", np.float32(clean + rng.normal(0, 0.04, (6, 300, 1)) + rng.normal(0, 0.03, clean.shape)))
+    tiled = restore(
+        f"denoise in.npy --axes {axes} -o tiled.npy --series 0.5,0 --effort fast --max-memory 16M"
+    )
+    assert ("tiles" in tiled.err, "together" in tiled.err) == (True, True)
+    assert np.std(np.load("tiled.npy") - clean) < 0.012

@@ -5,14 +5,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import skimage.data
 import tifffile
 from astropy.io import fits
 from scipy import ndimage
 
 import restore_cli
+from restore_cli import denoise
 from restore_cli.files.pictures import read_picture
 from restore_cli.model.layout import Layout
-from restore_cli.model.mosaic import Packing
+from restore_cli.model.mosaic import Packing, sampled
 from restore_cli.mosaic.detection import evident_pattern
 from restore_cli.mosaic.sensor_line import propose_line
 from restore_cli.run.tiles.tiling import tiles_of
@@ -28,6 +30,7 @@ from tests.files.sensors import (
     filtered,
 )
 from tests.files.support import COPY
+from tests.support import psnr
 
 TV = "denoise --potential tv --model iso --alpha 2000 --noise 0.001"
 
@@ -209,3 +212,10 @@ def test_refusals(restore):
     assert restore("denoise row.npy --mosaic RGGB -o out.npy").refused("smaller than one cell")
     assert restore("denoise in.fits --mosaic RGB -o out.npy").refused("mosaic", "such as RGGB")
     assert restore("denoise in.fits -o out.dng").refused("out.dng", "only a raw file")
+
+
+def test_both_grids_of_a_mosaic_restore_its_layers_together(rng):
+    clean = sampled(skimage.data.astronaut()[100:196, 200:296] / 255, "RGGB")
+    layers = clean + 0.05 * rng.standard_normal((6, *clean.shape))
+    # Their plain mean has 33.8 dB.
+    assert psnr(denoise(layers, axes="LYX", mosaic="RGGB").image, clean) > 35.5

@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from restore_cli import progress
+from restore_cli.effects.flaws.flaw import Flaws
 from restore_cli.effects.noise.kinds.kind import NoiseKind
 from restore_cli.evidence import about
 from restore_cli.model.excerpts import typical_windows
@@ -43,6 +44,14 @@ class Plan(NamedTuple):
     @property
     def config(self) -> dict[str, Any]:
         return as_config(self.request, self.recipe.keys())
+
+    def with_flaws(self, flaws: Flaws) -> "Plan":
+        explanation = replace(self.recipe.explanation, noise=replace(self.recipe.noise, flaws=flaws))
+        return self._replace(recipe=replace(self.recipe, explanation=explanation))
+
+    def without(self, keys: set[str]) -> "Plan":
+        """Return the plan for samples that have had these flaws taken out."""
+        return self.with_flaws(tuple(flaw for flaw in self.recipe.noise.flaws if flaw.key not in keys))
 
 
 def first_choice(source: Input, index: int, skips_noise: bool = False) -> tuple[Request, Observation, Choice]:

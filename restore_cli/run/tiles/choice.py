@@ -83,15 +83,14 @@ class Chosen(NamedTuple):
 
 def _with(flaws: Flaws, chosen: Chosen) -> Chosen:
     """Put `flaws` into what was chosen on a sample that they were taken out of."""
-    (request, recipe), summary = chosen
-    [config], [line], noise = summary.layers, summary.lines, replace(recipe.noise, flaws=flaws)
+    plan, summary = chosen.plan.with_flaws(flaws), chosen.summary
+    [config], [line] = summary.layers, summary.lines
     config = config | {flaw.key: list(flaw.size) for flaw in flaws}
     found = [flaw for flaw in flaws[::-1] if flaw]
     told = [flaw.noun for flaw in found], [words for flaw in found for words in flaw.describe()]
     line = Line(*(f"took out {listed(words)}; {rest}" for words, rest in zip(told, line, strict=True)))
     return Chosen(
-        Plan(request, replace(recipe, explanation=replace(recipe.explanation, noise=noise))),
-        replace(summary, config=config, layers=[config], noises=[noise], lines=[line]),
+        plan, replace(summary, config=config, layers=[config], noises=[plan.recipe.noise], lines=[line])
     )
 
 

@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from restore_cli.effects.flaws.flaw import Flaws, Offsets, stated_flaws
+from restore_cli.effects.flaws.flaw import Flaws, Offsets
 from restore_cli.effects.flaws.windows import StoredFrame
 from restore_cli.effects.noise.level import clipped_ends
 from restore_cli.effects.psf.found import FoundBlur
@@ -21,8 +21,7 @@ from restore_cli.model.layout import Layout, Place
 from restore_cli.model.observation import CHUNK
 from restore_cli.model.units import to_intensity, to_samples, zero_level
 from restore_cli.options import Request
-from restore_cli.recipes.strength import Dose
-from restore_cli.run.inputs import blurs, companions
+from restore_cli.run.inputs import companions
 from restore_cli.run.inputs.subjects import Subject
 
 Parts = tuple[slice, ...]  # on the axes C, Z, Y and X of one plane
@@ -39,7 +38,7 @@ class Sources:
     blanks: Blanks | None = None
     room: int = 1 << 25  # bytes
     fill: Array | None = None  # true at the fill values that no header declares
-    _fits: dict[str, list[Offsets | None]] = field(default_factory=dict, repr=False)  # of the latest frame
+    _fits: dict[str, list[Offsets | None]] = field(default_factory=dict, repr=False)  # by frame
 
     def read(self, window: Place) -> np.ndarray:
         """Masked where it is blank, or holds a fill value."""
@@ -63,31 +62,58 @@ class Sources:
     def frame(self, place: Place) -> StoredFrame:
         return StoredFrame(partial(self.intensities, place), self.layout.plane_shape)
 
-    def offsets_in(self, window: Place, flaws: Flaws) -> tuple[Any, Flaws]:
-        """Add up, over `window`, those `flaws` that are fitted to its whole frame. Returns the others too."""
+    def offsets_in(self, window: Place, flaws: Flaws, most_frames: int = 1) -> tuple[Any, Flaws]:
+        """Add up, over `window`, those `flaws` that are fitted to its whole frame. Returns the others too.
+
+        The fits of the latest `most_frames` are kept for the next tile.
+        """
         named, present = dict(zip(self.layout.axes, window, strict=True)), tuple(filter(None, flaws))
         place = tuple(slice(None) if isinstance(index, slice) else index for index in window)
         if (key := repr((place, present))) not in self._fits:
-            self._fits = {key: [flaw.fit(self.frame(place), self.room) for flaw in present]}
+            fits = [flaw.fit(self.frame(place), self.room) for flaw in present]
+            self._fits = dict([*self._fits.items(), (key, fits)][-most_frames:])
         spans = [named.get(letter, slice(None)) for letter in "ZYX"]
         others = tuple(flaw for flaw, fit in zip(present, self._fits[key], strict=True) if not fit)
         return sum(fit.within(*spans) for fit in self._fits[key] if fit), others
 
-    def work(self, window: Place, request: Request) -> tuple[np.ndarray, Request]:
-        """Read a tile, less what was fitted to its whole frame. The request then states that to be absent."""
-        samples, request = self.cut(window, request)
-        if self.layout.view(samples).shape[2:] == self.layout.plane_shape[2:]:
-            return samples, request
-        flaws = stated_flaws(request)
-        offsets, others = self.offsets_in(window, flaws)
-        if not (gone := {flaw.key: type(flaw)().size for flaw in flaws if flaw and flaw not in others}):
-            return samples, request
-        # A result that fades into its input has to get them back with it.
-        offsets = Dose.of(request.strength, blurs.has_blur(request)).kept * offsets
-        less = changed(samples, self.layout, lambda image: image - offsets, blurs.has_blur(request))
+    def _frames_in(self, window: Place) -> Iterator[tuple[Place, Place, int]]:
+        """Each frame's index in a tile, its own window, and its layer's number in the tile."""
+        axes, spans = self.layout.axes, dict(zip(self.layout.axes, window, strict=True))
+        counted = {
+            letter: range(self.layout.length(letter))[span]
+            for letter, span in spans.items()
+            if letter not in "CZYX" and isinstance(span, slice)
+        }
+        for indices in np.ndindex(*map(len, counted.values())):
+            at = dict(zip(counted, indices, strict=True))
+            inner = tuple(at.get(one, slice(None)) for one in axes if isinstance(spans[one], slice))
+            yield (
+                inner,
+                tuple(counted[one][at[one]] if one in at else spans[one] for one in axes),
+                at.get("L", 0),
+            )
+
+    def without_flaws(
+        self, window: Place, samples: np.ndarray, flaws: dict[int, Flaws], keeps_ends: bool
+    ) -> tuple[np.ndarray, set[str]]:
+        """Subtract those of each layer's `flaws` that are fitted to whole frames, and name them."""
+        less, gone, frames = samples, set[str](), list(self._frames_in(window))
+        if self.layout.view(samples[frames[0][0]]).shape[2:] == self.layout.plane_shape[2:]:
+            return samples, gone
+        for inner, own, layer in frames:
+            offsets, others = self.offsets_in(own, flaws.get(layer, ()), len(frames))
+            if keys := {flaw.key for flaw in flaws.get(layer, ()) if flaw and flaw not in others}:
+                less = less if gone else as_intensities(samples)
+                less[inner] = changed(samples[inner], self.layout, partial(np.add, -offsets), keeps_ends)
+                gone |= keys
         # As floats, signed samples would lose the zero that offsets and boxes count from.
-        less = like(samples, less) if zero_level(samples.dtype) else less
-        return less, replace(request, **cast(dict[str, Any], gone))
+        return like(samples, less) if gone and zero_level(samples.dtype) else less, gone
+
+
+def as_intensities(samples: np.ndarray) -> np.ndarray:
+    """Return a copy as intensities, with the mask that `samples` have."""
+    image = np.array(to_intensity(np.asarray(samples)))
+    return np.ma.masked_array(image, samples.mask) if hasattr(samples, "mask") else image
 
 
 def blur_in(layout: Layout, window: Place, blur: FoundBlur | None) -> FoundBlur | None:
