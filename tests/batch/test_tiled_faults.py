@@ -10,6 +10,9 @@ import skimage.data
 from PIL import Image
 from scipy import ndimage
 
+from restore_cli.model.mosaic import sampled
+from tests.support import psnr
+
 SHAPE = (430, 610)
 QUICK = "--potential tv --model iso --max-iter 60 --threads 1 --json"
 
@@ -95,3 +98,31 @@ def test_each_plane_of_a_series_in_tiles_loses_its_own_stripes(restore, rng, axe
     )
     assert ("tiles" in tiled.err, "together" in tiled.err) == (True, True)
     assert np.std(np.load("tiled.npy") - clean) < 0.012
+
+
+def striped_mosaic(rng, pattern, deviation):
+    """Its sides cut their last cells."""
+    clean = sampled(np.tile(skimage.data.astronaut(), (1, 4, 1))[:507, :1803] / 255, pattern)
+    np.save(
+        "in.npy", np.float32(clean + rng.normal(0, deviation, (507, 1)) + rng.normal(0, 0.03, clean.shape))
+    )
+    return clean
+
+
+@pytest.mark.parametrize("deviation", [0, 0.03])
+def test_a_mosaics_colours_are_no_stripes_and_its_stripes_go(restore, rng, deviation):
+    clean, line = striped_mosaic(rng, "RGGB", deviation), "denoise in.npy --mosaic RGGB --effort fast --json"
+    restore(f"{line} -o whole.npy")
+    tiled = restore(f"{line} -o tiled.npy --max-memory 16M")
+    assert "tiles" in tiled.err
+    assert (tiled.report["config"]["stripes"] or [0])[0] == pytest.approx(deviation, rel=0.25)
+    assert psnr(np.load("tiled.npy"), clean) > psnr(np.load("whole.npy"), clean) - 0.5
+
+
+def test_stated_stripes_leave_the_tiles_of_a_larger_cell_as_they_leave_the_whole(restore, rng):
+    pattern = "GGRGGBGGBGGRBRGRBGGGBGGRGGRGGBRBGBRG"
+    clean = striped_mosaic(rng, pattern, 0.03)
+    line = f"denoise in.npy --mosaic {pattern} {QUICK} --alpha 30 --noise 0.03 --stripes 0.03"
+    restore(f"{line} -o whole.npy")
+    assert "tiles" in restore(f"{line} -o tiled.npy --max-memory 16M").err
+    assert psnr(np.load("tiled.npy"), clean) > psnr(np.load("whole.npy"), clean) - 0.2

@@ -17,7 +17,7 @@ from restore_cli.options import REQUEST_KEYS, Request
 class Offsets(Protocol):
     """What a flaw added to one frame."""
 
-    def within(self, z: slice | int, y: slice | int, x: slice | int) -> np.ndarray: ...
+    def within(self, z: slice, y: slice, x: slice) -> np.ndarray: ...
 
 
 @dataclass(frozen=True)

@@ -156,7 +156,7 @@ class Lines:
                     offsets[:, z] = np.reshape(found, offsets[:, z].shape)
         return lines
 
-    def within(self, z: slice | int, y: slice | int, x: slice | int) -> np.ndarray:
+    def within(self, z: slice, y: slice, x: slice) -> np.ndarray:
         return np.asarray(self.rows[:, z, y] + self.columns[:, z, :, x])
 
 

@@ -14,6 +14,7 @@ from restore_cli.effects.psf.found import FoundBlur
 from restore_cli.files.stored import blocks
 from restore_cli.model.excerpts import typical_windows
 from restore_cli.model.layout import Place
+from restore_cli.mosaic.cells import by_cells
 from restore_cli.options import Request
 from restore_cli.recipes.wording import Line, listed
 from restore_cli.run.inputs import blurs
@@ -68,10 +69,9 @@ def _without(flaws: Flaws, sources: Sources, window: Place, request: Request) ->
     if not any(flaws):
         return samples, request
     offsets, others = sources.offsets_in(window, flaws)
-    repair = partial(without_flaws, flaws=others)
-    less = changed(
-        samples, sources.layout, lambda image: repaired(image - offsets, repair), blurs.has_blur(request)
-    )
+    repair = partial(repaired, repair=partial(without_flaws, flaws=others))
+    repair = partial(by_cells, repair, sources.pattern) if sources.pattern else repair
+    less = changed(samples, sources.layout, lambda image: repair(image - offsets), blurs.has_blur(request))
     absent: dict[str, Any] = {flaw.key: type(flaw)().size for flaw in flaws}
     return like(samples, less), replace(request, noise_model="camera", **absent)
 

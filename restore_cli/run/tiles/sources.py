@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from restore_cli.effects.flaws.flaw import Flaws, Offsets
+from restore_cli.effects.flaws.flaw import Flaw, Flaws, Offsets
 from restore_cli.effects.flaws.windows import StoredFrame
 from restore_cli.effects.noise.level import clipped_ends
 from restore_cli.effects.psf.found import FoundBlur
@@ -20,6 +20,7 @@ from restore_cli.files.stored import Array, Box, Computed, slabs
 from restore_cli.model.layout import Layout, Place
 from restore_cli.model.observation import CHUNK
 from restore_cli.model.units import to_intensity, to_samples, zero_level
+from restore_cli.mosaic.cells import MosaicOffsets, packed_frame
 from restore_cli.options import Request
 from restore_cli.run.inputs import companions
 from restore_cli.run.inputs.subjects import Subject
@@ -38,6 +39,7 @@ class Sources:
     blanks: Blanks | None = None
     room: int = 1 << 25  # bytes
     fill: Array | None = None  # true at the fill values that no header declares
+    pattern: str | None = None  # of a colour mosaic
     _fits: dict[str, list[Offsets | None]] = field(default_factory=dict, repr=False)  # by frame
 
     def read(self, window: Place) -> np.ndarray:
@@ -60,7 +62,13 @@ class Sources:
         return self.read(window), replace(request, axes=self.layout.plane_axes, mask=mask, reference=None)
 
     def frame(self, place: Place) -> StoredFrame:
-        return StoredFrame(partial(self.intensities, place), self.layout.plane_shape)
+        """The frame at `place`, as it is solved."""
+        frame = StoredFrame(partial(self.intensities, place), self.layout.plane_shape)
+        return packed_frame(frame, self.pattern) if self.pattern else frame
+
+    def _fit(self, flaw: Flaw, place: Place) -> Offsets | None:
+        fit = flaw.fit(self.frame(place), self.room)
+        return MosaicOffsets(fit, self.pattern, self.layout.plane_shape[2:]) if fit and self.pattern else fit
 
     def offsets_in(self, window: Place, flaws: Flaws, most_frames: int = 1) -> tuple[Any, Flaws]:
         """Add up, over `window`, those `flaws` that are fitted to its whole frame. Returns the others too.
@@ -70,9 +78,9 @@ class Sources:
         named, present = dict(zip(self.layout.axes, window, strict=True)), tuple(filter(None, flaws))
         place = tuple(slice(None) if isinstance(index, slice) else index for index in window)
         if (key := repr((place, present))) not in self._fits:
-            fits = [flaw.fit(self.frame(place), self.room) for flaw in present]
+            fits = [self._fit(flaw, place) for flaw in present]
             self._fits = dict([*self._fits.items(), (key, fits)][-most_frames:])
-        spans = [named.get(letter, slice(None)) for letter in "ZYX"]
+        spans = [cast(slice, named.get(letter, slice(None))) for letter in "ZYX"]
         others = tuple(flaw for flaw, fit in zip(present, self._fits[key], strict=True) if not fit)
         return sum(fit.within(*spans) for fit in self._fits[key] if fit), others
 
@@ -187,11 +195,12 @@ def _fill_in(sources: Sources, request: Request) -> Array | None:
 
 def sources_of(subject: Subject, request: Request, room: int) -> Sources:
     layout, picture = subject.layout, subject.picture
+    pattern = request.mosaic if layout.cell > 1 else None
     if not request.simulate:
         reference, mask = (
             _companion(key, getattr(request, key), layout, room) for key in ("reference", "mask")
         )
-        sources = Sources(layout, picture.samples, reference, mask, picture.blanks, room)
+        sources = Sources(layout, picture.samples, reference, mask, picture.blanks, room, pattern=pattern)
         return replace(sources, fill=_fill_in(sources, request))
     if math.prod(layout.shape) * 8 > room:
         raise InputError(
@@ -200,4 +209,6 @@ def sources_of(subject: Subject, request: Request, room: int) -> Sources:
     whole = subject.input(Sources(layout, picture.samples, None, None, picture.blanks).read(()), request)
     is_fill = None if whole.fill is None else ~np.isnan(whole.fill)
     observed = whole.with_fill(whole.observed)
-    return Sources(layout, observed, whole.reference, None, picture.blanks and Blanks(), room, is_fill)
+    return Sources(
+        layout, observed, whole.reference, None, picture.blanks and Blanks(), room, is_fill, pattern
+    )
