@@ -63,10 +63,11 @@ def _work(sources: Sources, piece: Piece) -> _Work:
     samples, request = sources.cut(window, piece.request)
     if samples.ndim == len(sources.layout.axes):
         request = replace(request, axes=sources.layout.axes)
-    flaws = {index: one.recipe.noise.flaws for index, one in plans.items()}
+    faded, kept = None, Dose.of(request.strength, is_blurred).kept
+    # Strength 0 returns the input to the last bit, which subtracting and adding again would not.
+    flaws = {index: one.recipe.noise.flaws for index, one in plans.items() if kept}
     less, gone = sources.without_flaws(window, samples, flaws, is_blurred)
     decisions = replace(piece.decisions, plans={index: one.without(gone) for index, one in plans.items()})
-    faded, kept = None, Dose.of(request.strength, is_blurred).kept
     if gone and kept < 1:
         faded = (1 - kept) * np.nan_to_num(to_intensity(np.asarray(samples)) - to_intensity(np.asarray(less)))
     return _Work(less, request, decisions, blur_in(sources.layout, window, piece.blur), faded)
