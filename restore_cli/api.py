@@ -51,7 +51,7 @@ def _restore(command: str, arguments: dict[str, Any]) -> Result:
 
     with recording() as log:
         result = followed(work, progress)
-    result.evidence = log
+    result.evidence = list(log)
     result.finish_notes()
     result.call = command, stated
     return result

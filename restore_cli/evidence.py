@@ -16,13 +16,17 @@ class Evidence(NamedTuple):
     layer: int | None  # None if it is about the whole input
     dataset: str | None = None  # in a file of several
 
+    @property
+    def subject(self) -> tuple[str, int | None, str | None]:
+        return self.effect, self.layer, self.dataset
+
     def sentence(self, has_layers: bool) -> str:
         place = [self.dataset, f"layer {self.layer}" if has_layers and self.layer is not None else None]
         where = "".join(f"{one}: " for one in place if one)
         return f"{where}{self.effect}: {'yes' if self.accepted else 'no'}, {self.reason} ({self.flag})"
 
 
-Log = list[Evidence]
+Log = dict[tuple[str, int | None, str | None], Evidence]  # by `Evidence.subject`, in the order of weighing
 _log: ContextVar[Log | None] = ContextVar("log", default=None)
 _about: ContextVar[dict[str, Any] | None] = ContextVar("about", default=None)
 
@@ -37,10 +41,10 @@ def _set(variable: ContextVar[Any], value: Any) -> Iterator[Any]:
 
 
 @contextmanager
-def recording(earlier: Iterable[Evidence] = ()) -> Iterator[Log]:
+def recording(earlier: Iterable[Evidence] = ()) -> Iterator[Iterable[Evidence]]:
     """Collect all that is weighed inside, after what was weighed `earlier`."""
-    with _set(_log, list(earlier)) as log, _set(_about, None):
-        yield log
+    with _set(_log, {one.subject: one for one in earlier}) as log, _set(_about, None):
+        yield log.values()
 
 
 @contextmanager
@@ -54,6 +58,6 @@ def weigh(effect: str, accepted: object, reason: str, flag: str) -> bool:
     """Record a verdict, and return it. A second look at the same effect replaces the first."""
     if (log := _log.get()) is not None:
         new = Evidence(effect, bool(accepted), reason, flag, **{"layer": None, **(_about.get() or {})})
-        subject = effect, new.layer, new.dataset
-        log[:] = [*(one for one in log if (one.effect, one.layer, one.dataset) != subject), new]
+        log.pop(new.subject, None)
+        log[new.subject] = new
     return bool(accepted)

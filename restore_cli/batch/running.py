@@ -194,7 +194,7 @@ def perform(task: Task, executor: Executor | None = None) -> Outcome:
         labelled(*pair, len(subjects) > 1, task.is_reported) for pair in zip(subjects, summaries, strict=True)
     ]
     summary = parts[0] if len(parts) == 1 else joined(parts, task.request)
-    summary.evidence = evidence
+    summary.evidence = list(evidence)
     summary.notes = passed_over(contents, task.request) + summary.notes
     names = [subject.picture.names[0] for subject in subjects]
     return Outcome(summary, preview, dict(zip(names, parts, strict=True)) if len(parts) > 1 else {})

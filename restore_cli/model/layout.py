@@ -58,17 +58,19 @@ class Layout:
     def plane_count(self) -> int:
         return math.prod(self.shape) // math.prod(self.plane_shape)
 
+    def frames(self, layer: int) -> list[Place]:
+        """The indices of that layer's planes."""
+        counts = [1 if letter in _SOLVED + "L" else self.length(letter) for letter in self.axes]
+        return [
+            tuple(
+                slice(None) if letter in _SOLVED else layer if letter == "L" else index
+                for letter, index in zip(self.axes, frame, strict=True)
+            )
+            for frame in np.ndindex(*counts)
+        ]
+
     def layers(self) -> Iterator[list[Place]]:
-        """For each layer, the indices of its planes."""
-        for layer in range(self.length("L")):
-            counts = [1 if letter in _SOLVED + "L" else self.length(letter) for letter in self.axes]
-            yield [
-                tuple(
-                    slice(None) if letter in _SOLVED else layer if letter == "L" else index
-                    for letter, index in zip(self.axes, frame, strict=True)
-                )
-                for frame in np.ndindex(*counts)
-            ]
+        return map(self.frames, range(self.length("L")))
 
     def view(self, plane: np.ndarray) -> np.ndarray:
         """One image, with the axes that it has in the array, as a (C, Z, Y, X) view."""

@@ -110,7 +110,7 @@ class Result(Summary, Deferring):
         keys, (command, stated) = parse_keys(steering), self.call
         with recording(self.evidence) as log:
             result = followed(lambda: self.resteer(keys), progress)
-        result.evidence = log
+        result.evidence = list(log)
         result.finish_notes()
         result.call = command, {name: value for name, value in stated.items() if name not in steering} | keys
         return result

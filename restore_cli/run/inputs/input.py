@@ -93,7 +93,7 @@ class Input:
         return [place for layer in self.layout.layers() for place in layer]
 
     def frames(self, layer: int) -> list[Place]:
-        return [*self.layout.layers()][layer]
+        return self.layout.frames(layer)
 
     def middle(self, layer: int) -> Place:
         """The frame that a layer is planned on."""

@@ -94,7 +94,7 @@ class Planner:
             durations.settling_share(self.source, region),
             self.decisions.plans,
         )
-        if piece is source and factor == 1 and index not in plans | self._given:
+        if piece is source and factor == 1 and index not in plans and index not in self._given:
             # The solution that planning checks is then the one that is wanted.
             made, middle, outcome = plan(source, index, share, self.skips_noise, keeps_bias, watch)
             plans[index] = made
