@@ -162,7 +162,10 @@ def _deblurring(request: Request, choice: Choice, u: np.ndarray) -> Choice:
     # A PSF that was given is believed for as long as it explains the image.
     doubt = 1.0 if request.blind else float(np.interp(_mismatch(request, choice, u), _EXPLAINED, (0, 1)))
     if not doubt or choice.recipe.explanation.stars:  # stars are drawn, and their ground is softened again
-        weigh("ringing", False, "the PSF leaves little but noise unexplained", "--input-share")
+        reason = (
+            "stars are drawn, not deconvolved" if doubt else "the PSF leaves little but noise unexplained"
+        )
+        weigh("ringing", False, reason, "--input-share")
         return choice
     from restore_cli.tuning.checks.ringing import safest_share
 
