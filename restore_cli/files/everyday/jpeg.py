@@ -31,7 +31,6 @@ _NOT_CARRIED = (
     b"JP",
     seals.ROOM[:18],
 )
-_INDEX = b"MPF\0"
 
 
 class _Native(NamedTuple):
@@ -46,7 +45,7 @@ def read(source: Source) -> list[Picture]:
     check_claim(image.height * image.width, "pixels", _LEAST_PIXEL_BYTES, source.size)
     picture = pillow.described(pillow.decoded(image, "jpeg"), image)
     picture.extras = tuple(jpeg_trailer.extras(data))
-    stale = _NOT_CARRIED if picture.extras else (*_NOT_CARRIED, _INDEX)
+    stale = _NOT_CARRIED if picture.extras else (*_NOT_CARRIED, jpeg_trailer.INDEX)
     own = [
         (0xE0 + int(name[3:]), content)
         for name, content in image.applist

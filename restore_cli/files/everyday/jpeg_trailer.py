@@ -12,7 +12,7 @@ from restore_cli.files.tags.directories import Entry, directory_of, first_direct
 
 _END, _APP2 = 0xD9, 0xE2
 _MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")  # in coded data, 0xFF is followed by one of these
-_INDEX, _PICTURES = b"MPF\0", 0xB002
+INDEX, _PICTURES = b"MPF\0", 0xB002
 _ENTRY_BYTES = 16
 _GAIN_MAPS = (b"hdrgainmap", b"hdr-gain-map", b"urn:iso:std:iso:ts:21496")
 
@@ -56,9 +56,9 @@ def extras(data: bytes) -> dict[str, bytes]:
 def _index_in(data: bytes) -> slice | None:
     """From its TIFF header on, which its offsets count from."""
     found = (
-        slice(start + len(_INDEX), stop)
+        slice(start + len(INDEX), stop)
         for marker, start, stop in segments(data)
-        if marker == _APP2 and data.startswith(_INDEX, start)
+        if marker == _APP2 and data.startswith(INDEX, start)
     )
     return next(found, None)
 

@@ -111,16 +111,14 @@ class Sources:
         for inner, own, layer in frames:
             offsets, others = self.offsets_in(own, flaws.get(layer, ()), len(frames))
             if keys := {flaw.key for flaw in flaws.get(layer, ()) if flaw and flaw not in others}:
-                less = less if gone else as_intensities(samples)
+                less = less if gone else _masked_as(samples, np.array(to_intensity(np.asarray(samples))))
                 less[inner] = changed(samples[inner], self.layout, partial(np.add, -offsets), keeps_ends)
                 gone |= keys
         # As floats, signed samples would lose the zero that offsets and boxes count from.
         return like(samples, less) if gone and zero_level(samples.dtype) else less, gone
 
 
-def as_intensities(samples: np.ndarray) -> np.ndarray:
-    """Return a copy as intensities, with the mask that `samples` have."""
-    image = np.array(to_intensity(np.asarray(samples)))
+def _masked_as(samples: np.ndarray, image: np.ndarray) -> np.ndarray:
     return np.ma.masked_array(image, samples.mask) if hasattr(samples, "mask") else image
 
 
@@ -144,12 +142,11 @@ def changed(
     if keeps_ends and (known := before[np.isfinite(before)]).size:
         low, high = clipped_ends(known)
         after = np.where((before == low) | (before == high), before, after)
-    return np.ma.masked_array(after, samples.mask) if hasattr(samples, "mask") else after
+    return _masked_as(samples, after)
 
 
 def like(samples: np.ndarray, intensities: np.ndarray) -> np.ndarray:
-    rounded = to_samples(np.asarray(intensities), samples.dtype)
-    return np.ma.masked_array(rounded, samples.mask) if hasattr(samples, "mask") else rounded
+    return _masked_as(samples, to_samples(np.asarray(intensities), samples.dtype))
 
 
 def blank_share(samples: Any) -> float:
