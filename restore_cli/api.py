@@ -20,6 +20,7 @@ from restore_cli.run.inputs.input import Input
 from restore_cli.run.inputs.patterns import with_pattern
 from restore_cli.run.result import Result
 from restore_cli.run.steering import restore
+from restore_cli.run.watching import Callback, calling_back, checked_callback
 
 __all__ = ["Result", "deblur", "denoise"]
 
@@ -37,6 +38,7 @@ def _restore(command: str, arguments: dict[str, Any]) -> Result:
     array, progress, history, others = map(arguments.pop, ("array", "progress", "history", "options"))
     if not (progress is None or callable(progress)):
         raise InputError("progress is not a function: give one that takes the stage and the fraction done")
+    callback = checked_callback(arguments.pop("callback"))
     parsed = parse_keys(arguments | others)
     for key in parsed.keys() & {*JOB_KEYS, *FILE_KEYS}:
         raise InputError(f"{key} is an option of the command line only: use the Result that is returned")
@@ -49,7 +51,7 @@ def _restore(command: str, arguments: dict[str, Any]) -> Result:
         picture, own = with_pattern(given, request)
         return restore(Input(array if picture is given else picture.samples, own), record=history)
 
-    with recording() as log:
+    with recording() as log, calling_back(callback):
         result = followed(work, progress)
     result.evidence = list(log)
     result.finish_notes()
@@ -64,6 +66,7 @@ def denoise(
     colour_strength: Number | None = None,
     region: Sequence[int] | str | None = None,
     progress: Progress | None = None,
+    callback: Callback | None = None,
     history: bool = False,
     axes: str | None = None,
     spacing: Numbers | None = None,
@@ -116,6 +119,7 @@ def denoise(
     seed: int | None = None,
     mosaic: str | None = None,
     algorithm: str | None = None,
+    plain: bool | None = None,
     init: ArrayOrFile | None = None,
     tol: Number | None = None,
     max_iter: int | None = None,
@@ -161,6 +165,7 @@ def deblur(
     colour_strength: Number | None = None,
     region: Sequence[int] | str | None = None,
     progress: Progress | None = None,
+    callback: Callback | None = None,
     history: bool = False,
     axes: str | None = None,
     spacing: Numbers | None = None,
@@ -235,6 +240,7 @@ def deblur(
     seed: int | None = None,
     mosaic: str | None = None,
     algorithm: str | None = None,
+    plain: bool | None = None,
     init: ArrayOrFile | None = None,
     tol: Number | None = None,
     max_iter: int | None = None,

@@ -4,6 +4,8 @@ import importlib
 from collections.abc import Iterator, Mapping
 from typing import TypeVar
 
+from restore_cli import clock
+
 Entry = TypeVar("Entry")
 
 
@@ -15,7 +17,8 @@ class LazyTable(Mapping[str, Entry]):
 
     def __getitem__(self, name: str) -> Entry:
         module, _, attribute = self._classes[name].rpartition(".")
-        entry: Entry = getattr(importlib.import_module(f"{self._package}.{module}"), attribute)
+        with clock.paused():
+            entry: Entry = getattr(importlib.import_module(f"{self._package}.{module}"), attribute)
         return entry
 
     def __iter__(self) -> Iterator[str]:

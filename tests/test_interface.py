@@ -25,7 +25,7 @@ IMAGE = noisy(blocks((48, 56)))
 def test_each_option_is_a_typed_argument(function, lacking):
     """A new option of the schema goes into the signatures in api.py too."""
     named = inspect.signature(function).parameters
-    own = {"array", "progress", "history", "options"}
+    own = {"array", "progress", "callback", "history", "options"}
     assert set(map(key_name, named.keys() - own)) == KEYS.keys() - {*JOB_KEYS, *FILE_KEYS, *lacking}
     for name in named.keys() - own:
         is_switch = KEYS[key_name(name)].metavar is None

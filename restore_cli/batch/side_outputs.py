@@ -32,7 +32,7 @@ def _degraded_export(path: str, subject: Subject) -> Export:
 
 def is_part_of_log(held: Holdings, name: str) -> bool:
     """Solvers add columns of figures of their own."""
-    is_column = name in (*_LOG_COLUMNS, "dataset") or held[name].samples is not None
+    is_column = name in (*_LOG_COLUMNS, "dataset", "phase") or held[name].samples is not None
     return is_column and held.keys() >= set(_LOG_COLUMNS)
 
 
@@ -92,7 +92,8 @@ def write(task: Task, staging: Staging, subjects: list[Subject], summaries: list
     if task.log:
         labels = [{"dataset": one.picture.names[0]} if len(subjects) > 1 else {} for one in subjects]
         rows = [{**label, **row} for label, one in zip(labels, results, strict=True) for row in one.history]
-        staging.write(task.log, table_text(rows, _LOG_COLUMNS))
+        own = dict.fromkeys(name for row in rows for name in row if name != "phase")
+        staging.write(task.log, table_text(rows, (*_LOG_COLUMNS, *own, "phase")))
     if task.steps:
         staging.write(task.steps, table_text(list(steps.step_rows(subjects[0], result))))
     if task.plot:

@@ -1,14 +1,13 @@
 """Restores an image that is too large for memory in overlapping tiles, with one setting for all of them."""
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from restore_cli import progress
+from restore_cli import clock, progress
 from restore_cli.batch.executors import Executor
 from restore_cli.batch.memory import room_for_arrays, working_room
 from restore_cli.batch.whole import ALL_BLANK
@@ -129,11 +128,12 @@ class _Tally:
             )
 
 
+@clock.running()
 def restore_in_tiles(
     subject: Subject, store: Store | None, memory: int, executor: Executor | None
 ) -> Summary:
     """Restore `subject` within `memory`. `store` is given each window of the result, in any order."""
-    started, executor = time.perf_counter(), executor or Executor()
+    started, executor = clock.now(), executor or Executor()
     samples, for_arrays = subject.picture.samples, room_for_arrays(memory)
     free = max(working_room(memory) - (0 if isinstance(samples, Stored) else samples.nbytes), memory // 4)
     share = free // executor.workers
@@ -160,5 +160,5 @@ def restore_in_tiles(
     summary.notes += [Note("tiles", words)] * plan.is_cut + [ALL_BLANK] * plan.is_blank
     summary.notes += [fill_note(tally.fill_count)] * bool(tally.fill_count)
     summary.notes += run_notes(sources.layout, plan.stated, tally.missing, summary)
-    summary.seconds = time.perf_counter() - started
+    summary.seconds = clock.now() - started
     return summary

@@ -77,6 +77,11 @@ class Layout:
         axes = self.plane_axes + "".join(letter for letter in _SOLVED if letter not in self.axes)
         return plane[(..., *[None] * (4 - plane.ndim))].transpose([axes.index(letter) for letter in _SOLVED])
 
+    def unview(self, image: np.ndarray) -> np.ndarray:
+        """The inverse of `view`."""
+        own = [_SOLVED.index(letter) for letter in self.plane_axes]
+        return np.moveaxis(image, own, range(len(own))).reshape([image.shape[axis] for axis in own])
+
     def by_channel(self, array: np.ndarray) -> np.ndarray:
         """The same array, stored channel by channel if it is one image, so that its `view` is contiguous."""
         if "C" not in self.axes or self.plane_count > 1:

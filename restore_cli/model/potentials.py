@@ -32,6 +32,7 @@ class Formula:
     # Where the slope is piecewise linear, the prox has a closed form and needs no table.
     pieces: Callable[["Potential"], Pieces] | None = None
     convex: bool = False
+    steepest: float = 0.0  # of one that is not convex: the s up to which its slope rises
 
 
 def _of_power(outer: Formula) -> Formula:
@@ -160,6 +161,16 @@ class Potential:
         rise, cap, fall, end = self.formula.pieces(self)
         gain = self.weight * self.stretch
         return Pieces(rise * gain * self.stretch, cap * gain, fall * gain * self.stretch, end / self.stretch)
+
+    @property
+    def steepest(self) -> float:
+        """The s up to which the untruncated potential is convex."""
+        return math.inf if self.formula.convex else self.formula.steepest / self.stretch
+
+    @property
+    def convex_part(self) -> "Potential":
+        """Untruncated, and continued straight from where it is steepest."""
+        return replace(self, tau=math.inf)
 
     def rescaled(self, weight: float, stretch: float = 1.0) -> "Potential":
         return replace(self, weight=self.weight * weight, stretch=self.stretch * stretch)

@@ -54,6 +54,10 @@ class Problem:
         """A quadratic penalty β on differences, from the user's units into the solver's."""
         return beta * self.scaled.scale**2 / self.energy_unit
 
+    def beta(self, penalty: float) -> float:
+        """The inverse of `penalty`."""
+        return penalty / self.penalty(1.0)
+
     @cached_property
     def _blur(self) -> Operator:
         return self.scaled.operator(self.threads)

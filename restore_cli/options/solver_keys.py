@@ -25,6 +25,9 @@ class SolverKeys:
         "admm, pd, pdhg, spg, qs, irl1, gnc or lift; or rl, for plain Richardson-Lucy; hqs and cascade "
         "are the nonlocal prior's, bfgs is for --root, and potts is for l0 on a signal. "
         "[the best for the problem]")
+    plain: bool | None = key("Solver", None, values.switch,
+        "Run the algorithm as its paper prints it: no warm start, flattening, finishing or mixing.",
+        is_negatable=True)
     init: Any = key("Solver", "START", _start, "observed, zeros, flat, random, tv or a file.", is_path=True)
     tol: float | None = key("Solver", "TOL", values.non_negative,
         "Stopping tolerance; 0 runs all of --max-iter.")

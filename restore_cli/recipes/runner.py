@@ -2,7 +2,6 @@
 
 import copy
 import math
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -10,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from restore_cli import progress
+from restore_cli import clock, progress
 from restore_cli.kernels.runtime.threads import run_all
 from restore_cli.model.observation import Observation, ScaledObservation
 from restore_cli.recipes.recipe import Member, Recipe
@@ -48,7 +47,7 @@ def solved(recipe: Recipe, scaled: ScaledObservation, monitor: Monitor) -> Solut
                 own = solve(own_problem, member.solver, Monitor(progress=monitor.progress), finish=False)
         return replace(own, u=member.share * member.estimator.finish(scaled, own.u, seed))
 
-    started = time.perf_counter()
+    started = clock.now()
     others, blend = map(part, recipe.members[1:]), solution.u
     if scaled.data.size <= _MOST_ABREAST:  # a pass uses one thread, and leaves the rest to the others
         tasks: list[Callable[[], Any]] = [
@@ -66,7 +65,7 @@ def solved(recipe: Recipe, scaled: ScaledObservation, monitor: Monitor) -> Solut
         blend += one.u
         solution.converged &= one.converged
     solution.u = blend
-    solution.add_finish(problem, monitor, time.perf_counter() - started)
+    solution.add_finish(problem, monitor, clock.now() - started)
     return solution
 
 
@@ -93,7 +92,7 @@ def delivered(
     recipe: Recipe, observation: Observation, scaled: ScaledObservation, solution: Solution, monitor: Monitor
 ) -> np.ndarray:
     """The result in the intensities of `observation`, the frame as it came. `solution` is brought in step."""
-    started, explanation = time.perf_counter(), recipe.explanation
+    started, explanation = clock.now(), recipe.explanation
     if recipe.input_share:
         solution.u += recipe.input_share * (aligned_input(scaled, solution.u, as_recorded=True) - solution.u)
     image = explanation.finished(observation, scaled, scaled.intensities(solution.u, observation.image.dtype))
@@ -112,5 +111,5 @@ def delivered(
         else:
             solution.u[scaled.frame] = scaled.place(light)[scaled.frame]
     if is_retouched or recipe.input_share:
-        solution.add_finish(recipe.problem(scaled), monitor, time.perf_counter() - started)
+        solution.add_finish(recipe.problem(scaled), monitor, clock.now() - started)
     return image

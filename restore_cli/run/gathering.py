@@ -1,6 +1,5 @@
 """Gathers a result from its layers and its series."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -21,20 +20,13 @@ from restore_cli.run.inputs.input import Input
 from restore_cli.run.planning.planner import Planner
 from restore_cli.run.regions import Region
 from restore_cli.run.result import Result
+from restore_cli.run.watching import monitor_for
 from restore_cli.series.axes import Series
 from restore_cli.solvers.loop import Monitor, Row
 from restore_cli.tuning.choice import estimate_risk
 
 if TYPE_CHECKING:
     from restore_cli.series.recipe import SeriesRecipe
-
-
-def _scorer(source: Input, scaled: ScaledObservation, place: Place) -> Callable[[np.ndarray], float] | None:
-    if source.reference is None:
-        return None
-    clean, peak = source.plane(source.reference, place), scores.peak_of(source.reference)
-    dtype = source.observed.dtype
-    return lambda u: scores.psnr(scores.mean_square_error(scaled.intensities(u, dtype), clean), peak)
 
 
 def _add_plane(source: Input, plane: Restored, result: Result) -> None:
@@ -73,9 +65,10 @@ class Gathering:
         self.configs: list[dict[str, Any]] = []
 
     def _watch(self, scaled: ScaledObservation, place: Place) -> Monitor:
-        if not self.record:
-            return Monitor(progress=progress.reached)
-        return Monitor([], _scorer(self.source, scaled, place), progress.reached)
+        source = self.source
+        clean = None if source.reference is None else source.plane(source.reference, place)
+        peak = 1.0 if source.reference is None or not self.record else scores.peak_of(source.reference)
+        return monitor_for(scaled, source.layout, source.observed.dtype, self.record, clean, peak)
 
     def add_layer(self, index: int, keeps_bias: bool = False) -> None:
         """Restore its planes one by one."""

@@ -1,13 +1,12 @@
 """Restores an input as its strengths and its region steer it, and scores the outcome."""
 
-import time
 from dataclasses import replace
 from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 
-from restore_cli import progress
+from restore_cli import clock, progress
 from restore_cli.effects.unmeasured.fill_values import fill_note
 from restore_cli.model.layout import Layout
 from restore_cli.notes import Note, ignored
@@ -109,7 +108,7 @@ def _steered(settled: _Settled, request: Request, record: bool, started: float) 
         result.cautions.append(ignored("colour_strength", "the input has no colour"))
     if request.chooses_weight and request.dtype is None and strength >= 1:
         result.cautions += rounding_cautions(part.observed, result.intensities, result.dtype)
-    result.seconds = time.perf_counter() - started
+    result.seconds = clock.now() - started
     _score(part, result)
     result.intensities, result.observed = part.with_fill(result.intensities), part.with_fill(part.observed)
     missing = part.missing
@@ -122,19 +121,22 @@ def _steered(settled: _Settled, request: Request, record: bool, started: float) 
     return result
 
 
+@clock.running()
 def _history(settled: _Settled, request: Request) -> list[Row]:
     return _steered(settled, request, True, 0.0).history
 
 
+@clock.running()
 def _again(settled: _Settled, keys: dict[str, Any]) -> Result:
     """With these parsed keys in place of those that steered the first run."""
     keys = {"strength": 1.0, "colour_strength": None, "region": None} | keys
-    result = _steered(settled, replace(settled.source.request, **keys), False, time.perf_counter())
+    result = _steered(settled, replace(settled.source.request, **keys), False, clock.now())
     written = {name: None if value is None else KEYS[name].write(value) for name, value in keys.items()}
     result.config, result.layers = result.config | written, [one | written for one in result.layers]
     return result
 
 
+@clock.running()
 def restore(
     source: Input,
     record: bool = False,
@@ -147,7 +149,7 @@ def restore(
     `record` keeps the history. `with_risk` adds the risk estimate if there is no reference.
     `with_config` says that the config will be read, so that nothing in it is worth putting off.
     """
-    started = time.perf_counter()
+    started = clock.now()
     if source.request.region and source.layout.axes != "IYX":  # which may yet prove to have its bands last
         Region.stated(source.request.region, source.layout)
     if source.layout.cell > 1:

@@ -53,7 +53,7 @@ class ProximalGradient(Solver):
 
     def keys(self) -> dict[str, Any]:
         """With no name: the prior implies it."""
-        return dict(vars(self))
+        return super().keys() | {"algorithm": None}
 
     def plan(self, problem: Problem, start: np.ndarray) -> Plan:
         stepper = _Stepper(problem, start)

@@ -1,11 +1,11 @@
 """From a problem to a solution: which solver, from where, and the finishing touch."""
 
-import time
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from restore_cli import clock
 from restore_cli.errors import UnsuitedSolver
 from restore_cli.lazy import LazyTable
 from restore_cli.model.problem import Problem
@@ -103,7 +103,7 @@ def solve(problem: Problem, solver: Solver, monitor: Monitor | None = None, fini
     del plan  # frees the solver's arrays
     has_flats = not problem.potential.convex and problem.potential.slope(0.0) > 0
     if finish and has_flats and problem.prior.has_flats and not solver.is_literal:
-        started = time.perf_counter()
+        started = clock.now()
         solution.u = _flattened(problem, solution.u)
-        solution.add_finish(problem, monitor, time.perf_counter() - started)
+        solution.add_finish(problem, monitor, clock.now() - started)
     return solution

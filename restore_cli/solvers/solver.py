@@ -19,6 +19,7 @@ class Solver:
     init: Any  # a word, or an image in the user's intensities
     tol: float = 1e-5
     max_iter: int = 5000
+    plain: bool = False  # as its paper prints it
 
     name: ClassVar[str]
     prior: ClassVar[type[Prior]] = GradientPrior  # the one that it has a step for
@@ -26,8 +27,15 @@ class Solver:
     @classmethod
     def of(cls, problem: Problem, stated: Mapping[str, Any]) -> Self:
         read = {entry.name: stated[entry.name] for entry in fields(cls) if entry.name in stated}
-        is_plain = problem.potential.convex or "beta" in stated
-        return cls(**{"init": "observed" if is_plain else "tv", **cls.defaults(problem, stated), **read})
+        is_cold = problem.potential.convex or "beta" in stated or stated.get("plain")
+        printed = cls.printed(problem) if stated.get("plain") else {}
+        usual = cls.defaults(problem, {**printed, **stated})
+        return cls(**{"init": "observed" if is_cold else "tv", **usual, **printed, **read})
+
+    @classmethod
+    def printed(cls, problem: Problem) -> dict[str, Any]:
+        """The settings that `plain` implies: its paper's, or ours where the paper gives none."""
+        return {}
 
     @classmethod
     def defaults(cls, problem: Problem, stated: Mapping[str, Any]) -> dict[str, Any]:
@@ -54,7 +62,7 @@ class Solver:
     @property
     def is_literal(self) -> bool:
         """Whether its last iterate is wanted as it is, with nearly flat regions left unlevelled."""
-        return False
+        return self.plain
 
     @property
     def starts_from_tv(self) -> bool:
@@ -64,7 +72,7 @@ class Solver:
         return bool(self.tol and stepper.change <= self.tol)
 
     def keys(self) -> dict[str, Any]:
-        return {"algorithm": self.name, **vars(self)}
+        return {"algorithm": self.name, **vars(self), "plain": self.plain or None}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -76,7 +84,7 @@ class PenaltySolver(Solver):
 
     @property
     def is_literal(self) -> bool:
-        return self.beta is not None
+        return self.plain or self.beta is not None
 
 
 def needs_derivative(problem: Problem) -> str | None:

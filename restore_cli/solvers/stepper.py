@@ -11,6 +11,7 @@ from restore_cli.model.potentials import Potential
 from restore_cli.model.problem import Problem
 from restore_cli.model.prox import HUGE, shrinkage
 
+WARM_START, MAIN, FINISHING = "warm start", "main", "finishing"  # the phases of a log
 _LEAST_STEP, _GREATEST_STEP = 1e-14, 1e9  # beyond these, float32 loses the dual or the data
 
 
@@ -31,7 +32,7 @@ class Stepper:
     def __init__(self, problem: Problem, start: np.ndarray) -> None:
         self.problem = problem
         self.u = buffer(start.shape, start.dtype, start)
-        self.change = math.inf
+        self.change, self.phase = math.inf, MAIN
         self.findings: dict[str, float] = {}  # reported beside the energy
         self.report: Callable[[float], None] = lambda done: None  # takes the fraction of the solve done
 

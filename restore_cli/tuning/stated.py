@@ -50,7 +50,8 @@ def is_complete(request: Request) -> bool:
 def leaves_all(request: Request) -> bool:
     """Whether the potential and the weight are both open, so that any family may be tried."""
     has_families = request.prior in (None, "gradient", "hessian") and request.algorithm != "lift"
-    return len(allowed_starts(request)) > 1 and request.chooses_weight and has_families
+    is_open = request.chooses_weight and not request.plain
+    return len(allowed_starts(request)) > 1 and is_open and has_families
 
 
 def _tuned(search: Search) -> list[Candidate]:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from restore_cli import clock
 from restore_cli.kernels.runtime import loader
 from restore_cli.kernels.runtime.threads import bands, run_all
 from restore_cli.progress import checkpoint
@@ -123,7 +124,8 @@ class Call:
 
 @cache
 def _function(kernel: Kernel, variant: Variant) -> Any:
-    kinds, address = kernel.kinds(variant), kernel.address(variant)
+    with clock.paused():
+        kinds, address = kernel.kinds(variant), kernel.address(variant)
     # ctypes drops the GIL for the length of the call, which is what lets threads overlap.
     prototype = ctypes.CFUNCTYPE(ctypes.c_double, *(_SCALARS.get(kind, ctypes.c_void_p) for kind in kinds))
     return prototype(address)

@@ -1,6 +1,7 @@
 """Defaults that do not depend on the samples, and the refusals that come before any solving."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,11 +22,17 @@ MAX_PLANE_SAMPLES = 2**31 - 2**27  # regions are numbered in 32 bits, on a grid 
 def checked_request(request: Request, deblur: bool) -> Request:
     """`request` for that command. Refuses what can be refused without looking at an input."""
     request = for_command(request, deblur)
+    request = replace(request, plain=None) if request.plain is False else request  # which asks for nothing
     if request.simulate and request.reference is not None:
         raise InputError("with simulate the input is the reference: leave out --reference or --simulate")
     kind_for(request).check(request, is_degraded=deblur or request.mask is not None)
     if (request.potential or "").startswith("tr-") and request.tau == math.inf:
         raise InputError(f"potential {request.potential} is truncated, and tau is none: drop one of the two")
+    for key in ("refine", "texture", "calm", "blend", "input_share") if request.plain else ():
+        if getattr(request, key):
+            raise InputError(
+                f"plain has no finishing or mixing, and {key} asks for some: drop one of the two"
+            )
     return request
 
 
@@ -54,7 +61,7 @@ def is_open_to_series(request: Request) -> bool:
     """A key of the model or its solver asks for that model, which takes one image at a time."""
     if request.series is not None:
         return any(request.series) and not has_blur(request)
-    is_modelled = request.stated(*BLEND_KEYS, "blend", "frames", "algorithm", "init", "input_share")
+    is_modelled = request.stated(*BLEND_KEYS, "blend", "frames", "algorithm", "plain", "init", "input_share")
     has_squares = request.noise_model not in ("poisson", "impulse")
     return has_squares and not (is_modelled or has_blur(request))
 

@@ -124,7 +124,7 @@ def _denoising(request: Request, choice: Choice, u: np.ndarray) -> Choice:
     if left:
         fault = "noise is left in places, where it is stronger than measured"
         return choice.warning(Note("noise-left", f"{fault}: --noise {left:.2g} removes more"))
-    is_open = not request.stated("input_share", "noise", "potential")
+    is_open = not (request.stated("input_share", "noise", "potential") or request.plain)
     share = seen.scene_share() if choice.repaired.dimensions > 1 else 0.0  # a signal's ramps are meant to go
     return _mixed(
         choice,
@@ -175,7 +175,7 @@ def _deblurring(request: Request, choice: Choice, u: np.ndarray) -> Choice:
         return choice
     blame = "the estimated blur" if request.blind else "the PSF"
     cure = "state --blur or --psf if you know it" if request.blind else "check the PSF"
-    is_open = not request.stated("input_share", "psf_error")
+    is_open = not (request.stated("input_share", "psf_error") or request.plain)
     fault = Note("ringing", f"undoing {blame} made the picture ring")
     if is_open and share > _MOST_SHARE and request.psf_scale is None:
         caution = Note(fault.code, f"{fault}, so it was only denoised: {cure}, or give --input-share 0")

@@ -16,6 +16,7 @@ from restore_cli.solvers.solver import PenaltySolver
 from restore_cli.solvers.stepper import Plan, norm
 
 _WU_TOLERANCE = 5e-5  # the paper's
+_FIXED_PENALTY = 30  # over the potential's strength. The paper gives none
 # The unit is the input's spread. A deconvolved volume has many times that, and so has a saturated spot.
 _BRIGHT_TOLERANCE = 2e-4
 
@@ -74,6 +75,10 @@ class ADMM(PenaltySolver):
             return {"stop": "wu", "tol": _WU_TOLERANCE}
         is_bright = problem.scaled.blur.margin != "full" or problem.scaled.saturated.size
         return {"tol": _BRIGHT_TOLERANCE} if is_bright else {}
+
+    @classmethod
+    def printed(cls, problem: Problem) -> dict[str, Any]:
+        return {"beta": problem.beta(_FIXED_PENALTY * schedules.strength(problem.potential)), "stop": "wu"}
 
     def plan(self, problem: Problem, start: np.ndarray) -> Plan:
         kind = _AveragingStepper if self.average else _WuStepper if self.stop == "wu" else SplitStepper

@@ -20,12 +20,13 @@ class FusedStepper(DualStepper):
         super().__init__(problem, start)
         scaled = problem.scaled
         self.norm_squared = scaled.gradient.norm_squared(scaled.shape)
+        self.theta = 1.0  # how far `ahead` is extrapolated
         self._steps = np.zeros((_MOST_AT_ONCE, 3), scaled.real)
         self._calls: dict[tuple[object, ...], list[list[Call]]] = {}
 
     def next_steps(self, count: int) -> ArrayLike:
         """(σ, τ, θ) for the `count` iterations to come: a row for each, or one for all."""
-        return self.sigma, 1 / (self.sigma * self.norm_squared), 1
+        return self.sigma, 1 / (self.sigma * self.norm_squared), self.theta
 
     def advance(self, count: int) -> None:
         self._steps[:count] = self.next_steps(count)

@@ -19,6 +19,7 @@ _WIDEST, _NARROWEST = 0.5, 1e-3  # a typical edge, which gives nearly TV; and we
 
 
 def _mean_slope(potential: Potential, width: float, size: np.ndarray) -> np.ndarray:
+    size = np.maximum(size, potential.steepest)
     low, high = np.maximum(size - width, 0), size + np.float64(width)
     return (potential.value(high) - potential.value(low)) / (high - low)
 

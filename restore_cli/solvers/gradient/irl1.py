@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,17 +15,57 @@ from restore_cli.model.problem import Problem
 from restore_cli.model.prox import HUGE
 from restore_cli.solvers.gradient import schedules
 from restore_cli.solvers.solver import Solver, needs_derivative
-from restore_cli.solvers.stepper import Plan
+from restore_cli.solvers.stepper import DualStepper, Plan, Stepper, norm
 
 Weighting = Callable[[np.ndarray], np.ndarray]  # from the differences' sizes to their ℓ1 weights
 _BLOCKS_A_SOLVE = 3  # more solve each tangent problem better, and move the tangents less often
+_SOLVED, _MOST_BLOCKS = 1e-6, 200  # the move at which a plain inner solve ends, and its limit
 
 
 def switching_off(potential: Potential, beyond: float) -> Weighting:
     """A truncated convex potential needs no tangent: keep it whole below `beyond`, and drop it above."""
-    pieces = potential.pieces
-    assert pieces is not None
-    return lambda size: np.where(size < beyond, pieces.cap, 0.0)
+    return lambda size: np.where(size < beyond, potential.pieces.cap if potential.pieces else HUGE, 0.0)
+
+
+def tangents(potential: Potential, epsilon: float) -> Weighting:
+    """Cap the slope of `_majorised` where the potential bends down, so that it touches from above."""
+    if potential.formula.convex:
+        return switching_off(potential, potential.flat_from)
+    return lambda size: potential.slope(np.maximum(size, potential.steepest) + epsilon)
+
+
+def _majorised(problem: Problem) -> Potential:
+    """The convex potential that the weights are caps on."""
+    potential = problem.potential
+    return potential.convex_part if potential.steepest else schedules.matching_tv(problem)
+
+
+def _reweigh(stepper: DualStepper, weighting: Weighting) -> None:
+    problem = stepper.problem
+    if stepper.caps is None:
+        stepper.caps = buffer(stepper.p.shape, stepper.p.dtype)
+    lengths = sizes(problem.scaled.gradient.apply(stepper.u), problem.iso)
+    stepper.caps[: len(lengths), : lengths.shape[1]] = np.minimum(weighting(lengths), HUGE)
+
+
+class _OuterStepper(Stepper):
+    """One iteration is one reweighting, with its convex problem solved to the end."""
+
+    def __init__(self, inner: DualStepper, weighting: Weighting) -> None:
+        super().__init__(inner.problem, inner.u)
+        self._inner, self._weighting = inner, weighting
+
+    def advance(self, count: int) -> None:
+        inner, convex = self._inner, _majorised(self.problem)
+        for _ in range(count):
+            _reweigh(inner, self._weighting)
+            for sigma in itertools.islice(schedules.convex_steps(inner, convex), _MOST_BLOCKS):
+                inner.configure(convex, sigma, relaxation=1.5)
+                inner.advance(schedules.BLOCK)
+                if inner.change <= _SOLVED:
+                    break
+            self.change = norm(inner.u - self.u) / math.sqrt(self.u.size)
+            self.u[...] = inner.u
 
 
 def reweighted(problem: Problem, start: np.ndarray, weightings: Sequence[Weighting], solver: Solver) -> Plan:
@@ -35,12 +75,9 @@ def reweighted(problem: Problem, start: np.ndarray, weightings: Sequence[Weighti
         yield from schedules.default_plan(stepper, solver)
         return
     yield from schedules.warm_up(stepper, solver)
-    is_kept = problem.potential.formula.convex
-    inner = replace(problem.potential, tau=math.inf) if is_kept else schedules.matching_tv(problem)
-    stepper.caps = caps = buffer(stepper.p.shape, stepper.p.dtype)
+    inner = _majorised(problem)
     for solves, weighting in enumerate(itertools.chain(weightings, itertools.repeat(last))):
-        lengths = sizes(problem.scaled.gradient.apply(stepper.u), problem.iso)
-        caps[: len(lengths), : lengths.shape[1]] = np.minimum(weighting(lengths), HUGE)
+        _reweigh(stepper, weighting)
         for sigma in itertools.islice(schedules.convex_steps(stepper, inner, 1 + solves), _BLOCKS_A_SOLVE):
             stepper.configure(inner, sigma, relaxation=1.5)
             yield stepper, schedules.BLOCK
@@ -62,8 +99,18 @@ class ReweightedL1(Solver):
     def objection(cls, problem: Problem) -> str | None:
         return needs_derivative(problem)
 
+    @classmethod
+    def printed(cls, problem: Problem) -> dict[str, Any]:
+        return {"epsilon": 1e-6, "max_iter": 100}
+
     def plan(self, problem: Problem, start: np.ndarray) -> Plan:
         potential, epsilon = problem.potential, self.epsilon / problem.scaled.scale
-        if potential.formula.convex:
-            return reweighted(problem, start, [switching_off(potential, potential.flat_from)], self)
-        return reweighted(problem, start, [lambda size: potential.slope(size + epsilon)], self)
+        weighting = tangents(potential, epsilon)
+        if not self.plain:
+            yield from reweighted(problem, start, [weighting], self)
+            return
+        inner = schedules.quickest_stepper(problem, start)
+        yield from schedules.warm_up(inner, self)
+        stepper = _OuterStepper(inner, weighting)
+        while not self.has_settled(stepper):
+            yield stepper, 1

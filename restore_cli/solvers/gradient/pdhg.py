@@ -71,7 +71,11 @@ class HybridGradient(PrimalDual):
 
     @classmethod
     def is_best_for(cls, problem: Problem, stated: Mapping[str, Any]) -> bool:
-        return super().is_best_for(problem, stated) and cls.suits(problem)
+        return super().is_best_for(problem, stated) and cls.suits(problem) and not stated.get("plain")
+
+    @classmethod
+    def printed(cls, problem: Problem) -> dict[str, Any]:
+        return {} if cls.suits(problem) else super().printed(problem)
 
     @classmethod
     def defaults(cls, problem: Problem, stated: Mapping[str, Any]) -> dict[str, Any]:

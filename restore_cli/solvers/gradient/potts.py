@@ -15,7 +15,7 @@ from restore_cli.model.segments import Segmenter
 from restore_cli.solvers.solver import Solver
 from restore_cli.solvers.stepper import Plan, Stepper, norm
 
-_ITERATIVE_KEYS = ("init", "stop", "beta", "kappa", "average")
+_ITERATIVE_KEYS = ("init", "stop", "beta", "kappa", "average", "plain")
 
 
 class _SegmentStepper(Stepper):

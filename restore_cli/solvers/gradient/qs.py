@@ -1,6 +1,7 @@
 """Quadratic splitting: alternate between q and u in ρ(q) + (β/2)‖q − ∇u‖² + data, as β grows by κ."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,10 @@ class QuadraticSplitting(PenaltySolver):
     kappa: float = 1.02
 
     name = "qs"
+
+    @classmethod
+    def printed(cls, problem: Problem) -> dict[str, Any]:
+        return {"beta": problem.beta(_SOFT_START * schedules.strength(problem.potential)), "kappa": 1.05}
 
     def _first_penalty(self, problem: Problem) -> float:
         if problem.potential.formula.convex or not self.starts_from_tv:

@@ -17,7 +17,7 @@ from restore_cli.model.problem import Problem
 from restore_cli.solvers.gradient.fused import FusedStepper
 from restore_cli.solvers.gradient.splitting import SplitStepper
 from restore_cli.solvers.solver import Solver
-from restore_cli.solvers.stepper import DualStepper, Plan
+from restore_cli.solvers.stepper import MAIN, WARM_START, DualStepper, Plan
 
 BLOCK = 10  # iterations between changes of step, and between stopping tests
 _TYPICAL_EDGE = 0.5  # in the solver's units: two standard deviations of the data
@@ -93,8 +93,9 @@ def warm_up(stepper: DualStepper, solver: Solver) -> Plan:
         tv = matching_tv(stepper.problem)
         if stepper.problem.potential.pieces is None:  # TV again, but on the kernel that the run needs anyway
             tv = replace(tv, name="lp", p=1.0)
+        stepper.phase = WARM_START
         yield from solve_convex(stepper, tv, solver, limit)
-        stepper.change = math.inf
+        stepper.change, stepper.phase = math.inf, MAIN
 
 
 def anneal(stepper: DualStepper, solver: Solver, kappa: float | None) -> Plan:

@@ -2,6 +2,7 @@
 
 Projected gradient steps run on an objective whose |·| is rounded off below μ, and μ shrinks whenever
 the projected gradient is small. Trial steps are Barzilai and Borwein's, under a nonmonotone Armijo test.
+The plain method takes only their long step, insists on descent, and shrinks μ for no other reason.
 """
 
 import math
@@ -83,17 +84,17 @@ class _GradientStepper(Stepper):
     def __init__(self, problem: Problem, start: np.ndarray, solver: "SmoothingGradient") -> None:
         super().__init__(problem, np.clip(start, *problem.scaled.box))
         self._mu_factor, self._rho_hat = solver.mu_factor, solver.rho_hat
-        self._armijo, self._backtrack = solver.armijo, solver.backtrack
+        self._armijo, self._backtrack, self._is_plain = solver.armijo, solver.backtrack, solver.plain
         self._objective = SmoothedObjective(problem, 1.0)
         self._gradient, self._next_gradient, self._move = (np.empty_like(self.u) for _ in range(3))
         self._step, self._stationarity, self._parity = 1.0, math.inf, 0
         self._smooth_by(solver.mu0 / problem.scaled.scale)
 
     def _smooth_by(self, mu: float) -> None:
-        self.mu, self._patience = mu, _PATIENCE
+        self.mu, self._patience = mu, math.inf if self._is_plain else _PATIENCE
         self._objective.shape[0] = min(max(mu, _LEAST_MU), 1 / _LEAST_MU)
         self._objective.point[...] = self.u
-        self._energies = deque([self._objective.value()], _MEMORY)
+        self._energies = deque([self._objective.value()], 1 if self._is_plain else _MEMORY)
         self._objective.gradient(self._gradient)
 
     def _search(self) -> float | None:
@@ -135,7 +136,7 @@ class _GradientStepper(Stepper):
                 dot(self._move, self._move) / curvature,
                 curvature / (dot(turn, turn) or curvature),
             )
-            self._step = long if self._parity else short
+            self._step = long if self._parity or self._is_plain else short
         else:
             self._step *= 2
         self._step = min(max(self._step, 1e-12), 1e6)
