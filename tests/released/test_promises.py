@@ -53,7 +53,11 @@ class TestRelease:
             len(list(Path("sweep/runs").glob("*.json"))),
         )
         assert (done.code, f"{count} runs, 0 to do" in done.err) == (0, True)
-        assert {path: path.read_bytes() for path in Path("sweep").rglob("*.*")} == before
+        assert {path: path.read_bytes() for path in before} == before
+        assert {path.name for path in Path("sweep").rglob("*.*") if path not in before} == {
+            "summary.csv",
+            "summary.tex",
+        }
         assert restore("denoise flat.npy -c sweep/best.yaml -o best.npy").code == 0
 
     def test_its_flags_and_keys_remain(self, stored, restore):
