@@ -48,6 +48,7 @@ bench: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.steering
 	$(BIN)/python -m benchmarks.algorithms
+	$(BIN)/python -m benchmarks.operators
 
 quality: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.quality

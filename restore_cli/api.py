@@ -1,7 +1,8 @@
 """The Python interface. Keyword arguments are the command line's options, with `lambda_` for `--lambda`."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -11,7 +12,8 @@ from numpy.typing import ArrayLike
 from restore_cli.errors import InputError
 from restore_cli.evidence import recording
 from restore_cli.files.picture import Picture
-from restore_cli.options import JOB_KEYS, parse_keys, split
+from restore_cli.options import JOB_KEYS, Request, parse_keys, split
+from restore_cli.options.docstrings import documented
 from restore_cli.options.input_keys import FILE_KEYS
 from restore_cli.progress import Progress, followed
 from restore_cli.run.inputs.checks import checked_request
@@ -20,7 +22,7 @@ from restore_cli.run.inputs.input import Input
 from restore_cli.run.inputs.patterns import with_pattern
 from restore_cli.run.result import Result
 from restore_cli.run.steering import restore
-from restore_cli.run.watching import Callback, calling_back, checked_callback
+from restore_cli.run.watching import Callback, calling_back
 
 __all__ = ["Result", "deblur", "denoise"]
 
@@ -34,31 +36,48 @@ def _own(value: Any) -> Any:
     return np.array(value, subok=True) if hasattr(value, "__array__") else copy.deepcopy(value)
 
 
-def _restore(command: str, arguments: dict[str, Any]) -> Result:
-    array, progress, history, others = map(arguments.pop, ("array", "progress", "history", "options"))
-    if not (progress is None or callable(progress)):
-        raise InputError("progress is not a function: give one that takes the stage and the fraction done")
-    callback = checked_callback(arguments.pop("callback"))
-    parsed = parse_keys(arguments | others)
+def parsed_arguments(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    parsed = parse_keys(arguments)
     for key in parsed.keys() & {*JOB_KEYS, *FILE_KEYS}:
         raise InputError(f"{key} is an option of the command line only: use the Result that is returned")
-    stated = {key: _own(value) for key, value in parsed.items()}
-    request = checked_request(split(stated)[0], command == "deblur")
-    array = _own(array)
+    return {key: _own(value) for key, value in parsed.items()}
 
-    def work() -> Result:
-        given = Picture(as_array(array, "the input"), None, "npy")
-        picture, own = with_pattern(given, request)
-        return restore(Input(array if picture is given else picture.samples, own), record=history)
 
+def called(work: Callable[[], Result], progress: Progress | None, callback: Callback | None) -> Result:
+    """Run `work` for a caller in Python, who may follow it."""
+    for name, function, takes in (
+        ("progress", progress, "stage and the fraction done"),
+        ("callback", callback, "iteration and the image"),
+    ):
+        if not (function is None or callable(function)):
+            raise InputError(f"{name} is not a function: give one that takes the {takes}")
     with recording() as log, calling_back(callback):
         result = followed(work, progress)
     result.evidence = list(log)
     result.finish_notes()
+    return result
+
+
+def restore_array(array: Any, request: Request, history: bool = False, with_risk: bool = False) -> Result:
+    given = Picture(as_array(array, "the input"), None, "npy")
+    picture, own = with_pattern(given, request)
+    return restore(Input(array if picture is given else picture.samples, own), history, with_risk)
+
+
+def _restore(command: str, arguments: dict[str, Any]) -> Result:
+    array, progress, callback, history, others = map(
+        arguments.pop, ("array", "progress", "callback", "history", "options")
+    )
+    stated = parsed_arguments(arguments | others)
+    work = partial(
+        restore_array, _own(array), checked_request(split(stated)[0], command == "deblur"), history
+    )
+    result = called(work, progress, callback)
     result.call = command, stated
     return result
 
 
+@documented()
 def denoise(
     array: ArrayLike,
     *,
@@ -81,7 +100,8 @@ def denoise(
     frames: int | None = None,
     series: Numbers | None = None,
     series_noise: str | None = None,
-    potential: str | None = None,
+    potential: str | Callable[..., ArrayLike] | None = None,
+    denoiser: Callable[[np.ndarray, float], ArrayLike] | None = None,
     p: Number | None = None,
     theta: Number | None = None,
     scad_a: Number | None = None,
@@ -143,19 +163,15 @@ def denoise(
 ) -> Result:
     """Removes noise from a signal, image or volume. What is left out, or None, is chosen from the data.
 
-    `strength` is 1 for what would be chosen, 0 for the input as it is, and 2 for smoother. `colour_strength`
-    is the same for colour alone. `region=(x, y, width, height)` restores and returns only that part.
-    `axes` says what the array's axes are, such as "YXC" or "ZYX". `restore denoise --help-all` describes the
-    rest, and `options` takes them in any other spelling that a config may have.
-
-    `progress(stage, fraction)` is called about ten times a second, on the caller's thread, with the fraction
-    of the whole run that is done. What it raises stops the run. `history=True` records each iteration.
+    `potential` may be a function that gives ρ for an array of sizes, and `denoiser` a function(image, sigma).
+    Options that are files on the command line may be arrays.
 
     Raises `InputError` for bad input or options.
     """
     return _restore("denoise", dict(locals()))
 
 
+@documented()
 def deblur(
     array: ArrayLike,
     *,
@@ -202,7 +218,8 @@ def deblur(
     frames: int | None = None,
     series: Numbers | None = None,
     series_noise: str | None = None,
-    potential: str | None = None,
+    potential: str | Callable[..., ArrayLike] | None = None,
+    denoiser: Callable[[np.ndarray, float], ArrayLike] | None = None,
     p: Number | None = None,
     theta: Number | None = None,
     scad_a: Number | None = None,

@@ -54,6 +54,12 @@ def denoised_pair(name):
 
 
 def readme():
+    with tempfile.TemporaryDirectory() as folder:
+        config, phantom = ROOT / "configs" / "experiment.yaml", ROOT / "sample_images" / "phantom.png"
+        assert run(["sweep", str(phantom), "-c", str(config), "--seed", "0", "-o", folder]) == 0
+        Image.open(Path(folder, "convergence.png")).convert("RGB").quantize(64).save(
+            ROOT / "docs" / "convergence.png"
+        )
     names = {
         "Hubble's deep field": "hubble.png",
         "stained nuclei": "raw/nuclei1.tif",

@@ -1,9 +1,12 @@
-"""Runs the commands of the three guides as they are written, on small parts of the practice files."""
+"""Runs the commands of the guides as they are written, on small parts of the practice files."""
 
 import os
 import re
 import shlex
+import shutil
 import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -58,6 +61,49 @@ def test_a_guide_works_as_written(page, tmp_path):
     assert len(outputs) > 3
     assert [path.name for path in outputs if not (path.is_file() or any(path.glob("*")))] == []
     assert done.stdout == ("4\n" if page == "cluster" else "")
+
+
+def test_the_researchers_guide_and_the_readmes_experiment_work_from_an_installed_wheel(tmp_path):
+    site, work = tmp_path / "site", tmp_path / "work"
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True
+    )
+    pip = [
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "-q",
+        "--no-deps",
+        "--no-index",
+        "--no-compile",
+        "--target",
+    ]
+    subprocess.run([*pip, site, *tmp_path.glob("*.whl")], check=True)
+    for name in ("configs", "examples"):
+        shutil.copytree(ROOT / name, work / name)
+    (work / "sample_images").mkdir()
+    for name in ("phantom.png", "camera.png"):
+        Image.open(SAMPLES / name).resize((48, 48), Image.NEAREST).save(work / "sample_images" / name)
+    blocks = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs" / "researcher.md").read_text("utf-8"), re.DOTALL
+    )
+    (work / "guide.py").write_text(
+        "".join(blocks) + f"assert restore_cli.__file__.startswith({str(site)!r})\n"
+    )
+    readme = (ROOT / "README.md").read_text("utf-8")
+    (work / "run.yaml").write_text(re.search(r"```yaml\n(.*?)```", readme, re.DOTALL)[1])
+    script = "".join(re.findall(r"^restore .*run\.yaml.*\n", readme, re.M)) + script_of("researcher")
+    path = os.pathsep.join([str(site / "bin"), str(Path(sys.executable).parent), os.environ["PATH"]])
+    environment = {**os.environ, "PATH": path, "PYTHONPATH": str(site)}
+    done = subprocess.run(
+        ["sh", "-ec", script + "python guide.py"], cwd=work, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert np.array_equal(*(np.asarray(Image.open(work / name)) for name in ("sharp.png", "again.png")))
+    assert {"summary.tex", "convergence.png"} <= {one.name for one in (work / "results").iterdir()}
+    assert float(re.search(r"lp: (\S+) dB from \S+ of the spectrum", done.stdout)[1]) > 60
+    assert float(done.stdout.split()[-1]) > 35
 
 
 def test_every_link_in_the_manual_leads_somewhere():

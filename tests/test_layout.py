@@ -74,5 +74,4 @@ def test_only_run_plans():
         "Piece",
         "Room",
         "plan_tiles",
-        "unblurred_choice",
     }

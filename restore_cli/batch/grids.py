@@ -4,14 +4,14 @@ import glob
 import itertools
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from restore_cli import values
 from restore_cli.errors import InputError
-from restore_cli.files.configs import anchored, read_mapping
+from restore_cli.files.configs import anchored, read_settings
 from restore_cli.options import JOB_KEYS, KEYS, RECIPROCALS, key_name, override, parse_keys
 
 MAX_RUNS = 100_000
@@ -50,6 +50,7 @@ def _axis(spec: Any) -> "_Range | list[Any]":
     if isinstance(spec, str) and (typed := re.fullmatch(r"(log|lin|linear):(.*)", spec.strip().lower())):
         spec = {typed[1]: typed[2].split(":")}
     if not isinstance(spec, Mapping):
+        spec = list(spec) if isinstance(spec, tuple | range) or getattr(spec, "shape", None) else spec
         if spec is None or spec == []:
             raise ValueError(_RANGE_FORMS)
         return spec if isinstance(spec, list) else [spec]
@@ -121,8 +122,8 @@ class Sweep:
     source: str = "--grid"
 
     @classmethod
-    def read(cls, path: str, inputs_given: bool) -> "Sweep":
-        mapping, folder = read_mapping(path), Path(path).parent
+    def read(cls, path: str, inputs_given: bool, warn: Callable[[str], None]) -> "Sweep":
+        mapping, folder = read_settings(path, warn), Path(path).parent
         inputs, stated, runs = (_take(mapping, name, path) for name in ("inputs", "grid", "runs"))
         sweep = cls(source=path)
         for name in ("save_images", "save_logs"):
@@ -138,25 +139,30 @@ class Sweep:
         sweep.base = anchored(parse_keys(mapping, path), folder)
         patterns = [] if inputs is None or inputs_given else inputs if isinstance(inputs, list) else [inputs]
         sweep.inputs = [name for pattern in patterns for name in _matches(pattern, folder, path)]
-        if runs is not None and not (
-            isinstance(runs, list) and runs and all(isinstance(run, dict) for run in runs)
-        ):
-            raise InputError(
-                f"{path}: runs must be a list of settings, such as '- {{name: a, potential: tv}}'"
-            )
-        shared, sweep.variants = _grid(stated or {}, path), []
-        for number, run in enumerate(map(dict, runs or [{}]), 1):
-            name, grid = _take(run, "name", path), _grid(_take(run, "grid", path) or {}, path)
-            own = {**_grid({key: [value] for key, value in run.items()}, path), **grid}
-            label = None if runs is None else f"run {number}" if name is None else str(name)
-            sweep.variants.append((label, {**own, **_laid_over(shared, own)}))
-        if len(dict(sweep.variants)) < len(sweep.variants):
-            raise InputError(f"{path}: two runs have the same name: rename one")
+        sweep.vary(stated, runs)
         for _, grid in sweep.variants:
             for key, axis in grid.items():
                 if KEYS[key].is_path and isinstance(axis, list):
                     grid[key] = [anchored(parse_keys({key: value}, path), folder).get(key) for value in axis]
         return sweep
+
+    def vary(self, stated: Any, runs: Any) -> None:
+        """Take the `grid` and the `runs`, as a file or a caller states them."""
+        source = self.source
+        if runs is not None and not (
+            isinstance(runs, list) and runs and all(isinstance(run, Mapping) for run in runs)
+        ):
+            raise InputError(
+                f"{source}: runs must be a list of settings, such as '- {{name: a, potential: tv}}'"
+            )
+        shared, self.variants = _grid(stated or {}, source), []
+        for number, run in enumerate(map(dict, runs or [{}]), 1):
+            name, grid = _take(run, "name", source), _grid(_take(run, "grid", source) or {}, source)
+            own = {**_grid({key: [value] for key, value in run.items()}, source), **grid}
+            label = None if runs is None else f"run {number}" if name is None else str(name)
+            self.variants.append((label, {**own, **_laid_over(shared, own)}))
+        if len(dict(self.variants)) < len(self.variants):
+            raise InputError(f"{source}: two runs have the same name: rename one")
 
     def apply_flags(self, flags: Mapping[str, Any], grid_flags: Sequence[str]) -> None:
         """A flag overrides the file, even a key that the file sweeps."""
@@ -191,6 +197,8 @@ class Sweep:
 
 def _shown(key: str, value: Any) -> Any:
     parsed = None if value is None else KEYS[key].parse(value)
+    if hasattr(parsed, "shape"):
+        return parsed
     if parsed == math.inf:
         return "none"
     return ",".join(map(str, parsed)) if isinstance(parsed, tuple) else parsed

@@ -45,6 +45,7 @@ def companions_of(tasks: Sequence[Task], config: str | None = None) -> dict[str,
     """The files that are read besides the inputs, each with its role."""
     stated = (item for task in tasks for item in vars(task.request).items() if isinstance(item[1], str))
     found = {value: _ROLES.get(key, key) for key, value in stated if is_file_name(key, value)}
+    found |= {one.plugin.path: "plugin" for task in tasks for one in task.request.functions if one.plugin}
     return found | ({config: "config"} if config else {})
 
 

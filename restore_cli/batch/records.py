@@ -54,8 +54,9 @@ class Keys:
         settings = {
             key: self._digest(value) if is_file_name(key, value) else value for key, value in stated.items()
         }
+        plugins = [one.digest for one in request.functions]
         return hashlib.sha256(
-            json.dumps([self._digest(input), settings], sort_keys=True).encode()
+            json.dumps([self._digest(input), settings, *plugins], sort_keys=True).encode()
         ).hexdigest()[:_KEY_DIGITS]
 
 

@@ -110,7 +110,9 @@ class _Run:
         """A whole Result, unless it took tiles or `is_crowded`, when the intensities wait on disk."""
         task, is_tiled = self.task, self.needs_tiles(subject, export)
         if not (is_tiled or is_crowded):
-            result = restore_whole(subject, bool(task.log or task.plot), task.in_sweep, task.is_reported)
+            result = restore_whole(
+                subject, bool(task.log or task.plot or task.is_traced), task.in_sweep, task.is_reported
+            )
             return result, result.intensities
         with explained_write(task.output or task.input):
             kept = None if export is None else self.keeper(export, export.is_piecewise)
@@ -190,6 +192,11 @@ def perform(task: Task, executor: Executor | None = None) -> Outcome:
         from restore_cli.batch.side_outputs import preview_of
 
         preview = preview_of(first)
+    convergence = None
+    if task.is_traced and isinstance(first, Result):
+        from restore_cli.batch.comparisons import thinned
+
+        convergence = thinned(first.history)
     parts = [
         labelled(*pair, len(subjects) > 1, task.is_reported) for pair in zip(subjects, summaries, strict=True)
     ]
@@ -197,7 +204,9 @@ def perform(task: Task, executor: Executor | None = None) -> Outcome:
     summary.evidence = list(evidence)
     summary.notes = passed_over(contents, task.request) + summary.notes
     names = [subject.picture.names[0] for subject in subjects]
-    return Outcome(summary, preview, dict(zip(names, parts, strict=True)) if len(parts) > 1 else {})
+    return Outcome(
+        summary, preview, convergence, dict(zip(names, parts, strict=True)) if len(parts) > 1 else {}
+    )
 
 
 def perform_all(

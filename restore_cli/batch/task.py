@@ -27,6 +27,7 @@ class Task:
     overwrite: bool = False
     overwrite_input: bool = False
     in_sweep: bool = False  # if there is no reference, also estimate the risk and keep a preview
+    is_traced: bool = False  # whether its convergence is wanted, though no log is written
     is_reported: bool = True  # whether its config is wanted, which may take a measurement of its own
 
     @property
@@ -49,6 +50,7 @@ class Task:
 class Outcome:
     summary: Summary
     preview: np.ndarray | None = field(default=None, repr=False)
+    convergence: dict[str, list[Any]] | None = field(default=None, repr=False)
     datasets: dict[str, Summary] = field(default_factory=dict, repr=False)  # if the file held several
 
 

@@ -6,6 +6,8 @@ from typing import Any
 
 import click
 
+from restore_cli import plugins
+from restore_cli.cli.terminal import warn
 from restore_cli.options import KEYS, override, parse_keys
 
 _ALL = "help_all"
@@ -32,26 +34,36 @@ def _show_all(context: click.Context, _: click.Parameter, is_asked: bool) -> Non
 class SchemaCommand(click.Command):
     """A command with a flag for each key of the schema but those `without`.
 
-    `--help` lists those that are `usual`, and `--help-all` lists all by section, but for those `hidden`.
-    `helps` has the keys that mean something else in this command.
+    `--help` lists those that are `usual` or for `research`, and `--help-all` lists all by section, but for
+    those `hidden`. `helps` has the keys that mean something else in this command.
     """
 
     def __init__(
         self,
         *arguments: Any,
         usual: Sequence[str],
+        research: Sequence[str],
         without: Iterable[str],
         hidden: Container[str],
         helps: Mapping[str, str],
         **settings: Any,
     ) -> None:
         super().__init__(*arguments, **settings)
-        self._usual = (*usual, "help", _ALL)
+        self._short = {"Options": (*usual, "help", _ALL), "Experiments": research}
         config = click.Option(
-            ["--config", "-c"], metavar="FILE", help="A YAML file of these keys. Flags override it."
+            ["--config", "-c"],
+            metavar="FILE",
+            help="A YAML file of these keys, or an earlier --json report. Flags override it.",
+        )
+        plugin = click.Option(
+            ["--plugin"],
+            metavar="FILE.py",
+            multiple=True,
+            help="Run this file, and let --potential and --denoiser name its functions.",
         )
         self.params += [
             config,
+            plugin,
             *(_flag(name, helps.get(name), name in hidden) for name in KEYS if name not in without),
         ]
         everything: dict[str, Any] = {
@@ -62,6 +74,10 @@ class SchemaCommand(click.Command):
         }
         self.params.append(click.Option(["--help-all"], help="List every option, and exit.", **everything))
 
+    def invoke(self, ctx: click.Context) -> Any:
+        with plugins.loaded(ctx.params.pop("plugin")):
+            return super().invoke(ctx)
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         records = {
             "help" if "--help" in one.opts else one.name: record  # click's own name for it varies
@@ -69,8 +85,9 @@ class SchemaCommand(click.Command):
             if (record := one.get_help_record(ctx))
         }
         if not ctx.meta.get(_ALL):
-            with formatter.section("Options"):
-                formatter.write_dl([records[name] for name in self._usual])
+            for title in filter(self._short.get, self._short):
+                with formatter.section(title):
+                    formatter.write_dl([records[name] for name in self._short[title]])
             return
         sections = defaultdict(list)
         for name, record in records.items():
@@ -81,10 +98,21 @@ class SchemaCommand(click.Command):
 
 
 def schema_command(
-    name: str, usual: str, without: Iterable[str] = (), hidden: Container[str] = (), **helps: str
+    name: str,
+    usual: str,
+    without: Iterable[str] = (),
+    hidden: Container[str] = (),
+    research: str = "",
+    **helps: str,
 ) -> Callable[[Callable[..., Any]], click.Command]:
     return click.command(
-        name, cls=SchemaCommand, usual=usual.split(), without=tuple(without), hidden=hidden, helps=helps
+        name,
+        cls=SchemaCommand,
+        usual=usual.split(),
+        research=research.split(),
+        without=tuple(without),
+        hidden=hidden,
+        helps=helps,
     )
 
 
@@ -94,4 +122,4 @@ def stated_keys(config: str | None, flags: Mapping[str, Any]) -> dict[str, Any]:
         return parse_keys(flags)
     from restore_cli.files.configs import read_config
 
-    return override(read_config(config), parse_keys(flags))
+    return override(read_config(config, warn), parse_keys(flags))

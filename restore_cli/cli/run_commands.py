@@ -18,11 +18,13 @@ if TYPE_CHECKING:
     from restore_cli.batch.task import Outcome, Task
 
 _INPUTS = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
+_RESEARCH = "config simulate potential model algorithm log"
 
 
 @schema_command(
     "denoise",
     "output strength colour_strength region effort axes steps jobs json verbose",
+    research=_RESEARCH,
     without=[*keys_of(BlurKeys), "save_psf"],
 )
 @_INPUTS
@@ -39,11 +41,14 @@ def denoise(inputs: Sequence[str], config: str | None, **flags: Any) -> int:
       restore denoise trace.csv -o clean.csv --steps steps.csv
       restore denoise stack.czi -o clean.ome.tif
       restore denoise phantom.png --simulate --noise 25/255 --plot look.png
+      restore denoise phantom.png -c experiment.yaml --algorithm admm --log log.csv
     """
     return _run(inputs, config, flags, is_blurred=False)
 
 
-@schema_command("deblur", "output psf blur na wavelength spacing strength region jobs json verbose")
+@schema_command(
+    "deblur", "output psf blur na wavelength spacing strength region jobs json verbose", research=_RESEARCH
+)
 @_INPUTS
 def deblur(inputs: Sequence[str], config: str | None, **flags: Any) -> int:
     """Undo a blur, and remove noise.
@@ -68,10 +73,12 @@ def _tell(task: "Task", outcome: "Outcome", job: Job, terminal: Terminal) -> Non
 
     summary = outcome.summary
     for line in summary.lines:
-        for words in line if job.verbose else [line.plain]:
+        for words in line[: 2 if job.verbose else 1]:
             terminal.say(f"{task.input}: {words}")
     for one in summary.evidence if job.verbose else ():
         terminal.say(f"{task.input}: {one.sentence(has_layers=len(summary.lines) > 1)}")
+    if job.verbose:
+        terminal.say(f"{task.input}: {summary.methods}")
     if "lower_bound" in summary.findings:
         terminal.say(
             "{}: lower bound {lower_bound:.8g}, gap {gap:.3g}".format(task.input, **summary.findings)

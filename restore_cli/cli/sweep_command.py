@@ -11,7 +11,7 @@ from restore_cli.errors import InputError
 from restore_cli.options import parse_keys, split
 
 if TYPE_CHECKING:
-    from restore_cli.batch.sweep import Standings
+    from restore_cli.batch.standings import Standings
 
 _SINGLE_RUN_KEYS = (
     "log",
@@ -40,9 +40,9 @@ def _print_ranking(standings: "Standings") -> None:
 
 @schema_command(
     "sweep",
-    "output config grid reference save_images jobs shard scheduler dry_run json",
+    "output config grid reference plugin save_images jobs shard scheduler dry_run json",
     without=_SINGLE_RUN_KEYS,
-    output="The folder for the runs' records, results.csv, best.yaml and the figures.",
+    output="The folder for the runs' records, the tables, best.yaml and the figures.",
     json="Print one JSON object a line for each run, and no ranking.",
     format="The kind of file that --save-images writes, such as tif or npy. [each input's]",
 )
@@ -52,7 +52,9 @@ def _print_ranking(standings: "Standings") -> None:
 )
 @click.option("--save-images", is_flag=True, help="Keep each run's image.")
 @click.option("--save-logs", is_flag=True, help="Keep each run's convergence log.")
-@click.option("--figures/--no-figures", default=True, help="Draw the scores and the contact sheet.")
+@click.option(
+    "--figures/--no-figures", default=True, help="Draw the scores, the convergence and the contact sheet."
+)
 def sweep(
     inputs: Sequence[str],
     config: str | None,
@@ -76,9 +78,11 @@ def sweep(
     from restore_cli.batch.grids import Sweep
     from restore_cli.batch.naming import expand_folders, left_out
     from restore_cli.batch.records import SweepFolder
+    from restore_cli.batch.standings import standings_of
     from restore_cli.files.atomic import is_stream
+    from restore_cli.files.configs import other_version
 
-    plan = Sweep.read(config, bool(inputs)) if config else Sweep()
+    plan = Sweep.read(config, bool(inputs), warn) if config else Sweep()
     plan.apply_flags(parse_keys(flags), grid)
     named = inputs or plan.inputs
     plan.inputs = list(dict.fromkeys(expand_folders(named)))
@@ -96,7 +100,7 @@ def sweep(
     if job.output in (None, "-"):
         raise InputError("a sweep needs a folder for its results: give -o FOLDER")
     runs, folder, terminal = sweeping.plan_runs(plan, job), SweepFolder(str(job.output)), Terminal(job.quiet)
-    sweeping.check_folder(runs, folder, config, job)
+    foreign = sweeping.check_folder(runs, folder, config, job)
     folder.open()
     for note in left_out(named, job.output):
         warn(note)
@@ -113,15 +117,23 @@ def sweep(
     if missing:
         with terminal.working(len(missing)):
             sweeping.carry_out(missing, folder, job, finished)
-    if (standings := sweeping.standings(runs, folder)) is None:
+    if (standings := standings_of(runs, folder)) is None:
         terminal.say("this shard is done; the last one to end writes results.csv")
     else:
-        standings.write(folder, figures)
+        standings.write(folder, figures, foreign)
+        for name in foreign:
+            warn(
+                f"{folder.path / name} is not the sweep's own, and was left as it is: --overwrite replaces it"
+            )
+        for version, count in standings.other_versions().items():
+            warn(f"{count} finished runs were made by {other_version(version)}: a new -o folder redoes them")
         for row in standings.rows() if job.json else ():
             print_json(row)
         if not job.json:
             _print_ranking(standings)
-        if unfinished := sum(record["converged"] is False for record in standings.records.values()):
+        if unfinished := sum(
+            one["converged"] is False and one["config"]["tol"] != 0 for one in standings.records.values()
+        ):
             warn(f"{unfinished} runs stopped at their iteration limit; see the converged column")
     if failures:
         warn(f"{len(failures)} of {len(missing)} runs failed; running again retries them")

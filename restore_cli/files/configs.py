@@ -2,10 +2,11 @@
 
 import io
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from restore_cli import __version__
 from restore_cli.errors import InputError
 from restore_cli.files import text
 from restore_cli.options import KEYS, STARTS, key_name, parse_keys
@@ -67,6 +68,7 @@ def read_mapping(path: str) -> dict[Any, Any]:
         raise InputError(f"cannot read {path}: {error.strerror}. Check the name") from None
     if len(data) > MAX_CONFIG_BYTES:
         raise InputError(f"{path} is over the 1 MiB limit for a config: check that it is the right file")
+    content = ""
     try:
         content = text.decode(data)[0].replace("\u00a0", " ")
         # Comments may be in any code page; in a value, the parser points at the first such byte.
@@ -82,6 +84,8 @@ def read_mapping(path: str) -> dict[Any, Any]:
         problem = getattr(error, "problem", None) or str(error).splitlines()[0]
         if "unacceptable character #xdc" in problem:
             raise InputError(f"{path} is in a legacy code page: save it as UTF-8") from None
+        if content.lstrip().startswith('{"input"') and "}\n{" in content:
+            raise InputError(f"{path} holds the reports of several runs: keep one line of it") from None
         if "'\\t'" in problem:
             problem = "YAML is indented with spaces, not tabs"
         raise InputError(
@@ -108,8 +112,24 @@ def anchored(parsed: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     return {k: str(folder / Path(v).expanduser()) if is_file_name(k, v) else v for k, v in parsed.items()}
 
 
-def read_config(path: str) -> dict[str, Any]:
-    return anchored(parse_keys(read_mapping(path), path), Path(path).parent)
+def read_settings(path: str, warn: Callable[[str], None]) -> dict[Any, Any]:
+    """Read a config, or the one that a run's --json report holds."""
+    mapping = read_mapping(path)
+    if not {"config", "status"} <= mapping.keys():
+        return mapping
+    if not isinstance(mapping["config"], dict):
+        raise InputError(f"{path} reports a run that did not finish, and has no config: give another")
+    if (version := mapping.get("version")) != __version__:
+        warn(f"{path} was made by {other_version(version)}, so what it left to be chosen may differ")
+    return mapping["config"]
+
+
+def other_version(version: Any) -> str:
+    return f"restore {version or 'before 0.2.0'}, and this is {__version__}"
+
+
+def read_config(path: str, warn: Callable[[str], None] = lambda words: None) -> dict[str, Any]:
+    return anchored(parse_keys(read_settings(path, warn), path), Path(path).parent)
 
 
 def config_text(config: Mapping[str, Any], comment: str) -> bytes:
@@ -117,5 +137,6 @@ def config_text(config: Mapping[str, Any], comment: str) -> bytes:
 
     yaml, stream = YAML(pure=True), io.StringIO()
     yaml.width = 1000
-    yaml.dump({key: value for key, value in config.items() if value is not None}, stream)
+    plain = {key: str(value) if isinstance(value, str) else value for key, value in config.items()}
+    yaml.dump({key: value for key, value in plain.items() if value is not None}, stream)
     return ("".join(f"# {line}\n" for line in comment.splitlines()) + stream.getvalue()).encode()

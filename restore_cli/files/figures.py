@@ -31,10 +31,16 @@ def plain(label: str) -> str:
     return fit_for_xml(label).replace("$", r"\$")
 
 
-def rendered(figure: Any, path: str | Path) -> bytes:
+def rendered(figure: Any, path: str | Path, **metadata: str) -> bytes:
     stream = io.BytesIO()
     with warnings.catch_warnings(action="ignore"):  # glyphs that the font lacks, and empty log axes
-        figure.savefig(stream, format=Path(path).suffix[1:].lower(), dpi=110, bbox_inches="tight")
+        figure.savefig(
+            stream,
+            format=Path(path).suffix[1:].lower(),
+            dpi=110,
+            bbox_inches="tight",
+            metadata=metadata or None,
+        )
     return stream.getvalue()
 
 

@@ -1,4 +1,4 @@
-"""The figures of a sweep: its scores as curves or a heat map, and a contact sheet."""
+"""The figures of a sweep: its scores as curves or a heat map, its convergence, and a contact sheet."""
 
 import math
 from collections import defaultdict
@@ -62,6 +62,31 @@ def draw_scores(scored: Scored, measure: str) -> Any:
             [score for _, score in shown], [figures.plain(label_of(setting)) for setting, _ in shown], "o"
         )
         panel.set_xlabel(measure)
+    return figure
+
+
+def draw_convergence(curves: Mapping[str, Mapping[str, Sequence[Any]]], title: str) -> Any:
+    """Each label's log, against iterations and time. A warm start is dotted, and a finish is a star."""
+    measures = ["energy", *["psnr"] * all("psnr" in one for one in curves.values())]
+    figure = figures.new_figure(10, 0.6 + 3.1 * len(measures))
+    panels = figure.subplots(len(measures), 2, squeeze=False, sharex="col", sharey="row")
+    least = min(min(one["energy"]) for one in curves.values())
+    for number, (label, log) in enumerate(curves.items()):
+        phases, colour = np.array(log["phase"]), f"C{number % 10}"
+        heights = {"energy": np.divide(log["energy"], least or 1) - 1, "psnr": np.array(log.get("psnr", ()))}
+        for (row, column), panel in np.ndenumerate(panels):
+            x, y = np.array(log[("iteration", "seconds")[column]]), heights[measures[row]]
+            panel.plot(x[phases != "finishing"], y[phases != "finishing"], ":", color=colour)
+            panel.plot(x[phases == "main"], y[phases == "main"], color=colour, label=figures.plain(label))
+            panel.plot(x[phases == "finishing"], y[phases == "finishing"], "*", color=colour)
+    panels[0, 0].set_yscale("symlog", linthresh=1e-3)
+    panels[0, 0].set(ylabel="energy over the least, less 1", ylim=(-1e-4, None))
+    panels[-1, 0].set(xlabel="iteration", **({"ylabel": "PSNR (dB)"} if measures[1:] else {}))
+    panels[-1, 1].set(xlabel="seconds")
+    for panel in panels[-1]:
+        panel.set_xscale("log", nonpositive="mask")
+    panels[0, 0].legend(fontsize=8)
+    figure.suptitle(figures.plain(title), fontsize=10)
     return figure
 
 

@@ -36,7 +36,8 @@ def dual_step(variant: Variant) -> Function:
     With no memory and a convex potential, it returns σ times the Moreau envelope whose gradient p is.
     """
     volume, iso, coupled, parts = variant.volume, variant.iso, variant.coupled, 6 if variant.volume else 3
-    differences, limit = stencils.make_differences(volume), stencils.make_limit(variant.curved, False)
+    differences = stencils.make_differences(volume)
+    limit = stencils.make_limit(variant.curved, variant.knotted, False)
 
     @inline
     def second(image: Pointer, at: int, count: int, is_first: bool, is_last: bool, grid: Any) -> Any:

@@ -254,6 +254,31 @@ def octave_polynomial(terms: int, entries: int, split_bits: int = 0) -> Any:
     return intrinsic(lambda context, table, x: (x(table, x), lambda _, b, sig, args: emit(b, x, *args)))
 
 
+def knotted_polynomial(terms: int, entries: int) -> Any:
+    """Evaluates a piecewise polynomial of x, with its piece found by bisection.
+
+    `table[piece]` is where a piece starts. Its coefficients follow as in `octave_polynomial`, in the
+    distance from there.
+    """
+
+    def emit(builder: Any, lanes: LanesType, table: Any, x: Any) -> Any:
+        words = ir.VectorType(ir.IntType(lanes.dtype.bitwidth), lanes.width)
+        piece, stride = ir.Constant(words, None), entries
+
+        def entry(row: int, index: Any) -> Any:
+            return _look_up(builder, lanes, builder.gep(table, [_I32(row * entries)]), index, entries)
+
+        while stride := stride // 2:
+            further = builder.or_(piece, ir.Constant(words, [stride] * lanes.width))
+            piece = builder.select(builder.fcmp_ordered("<", x, entry(0, further)), piece, further)
+        local, result = builder.fsub(x, entry(0, piece)), entry(1, piece)
+        for row in range(2, terms + 1):
+            result = builder.fadd(builder.fmul(result, local, flags=_FUSE), entry(row, piece), flags=_FUSE)
+        return result
+
+    return intrinsic(lambda context, table, x: (x(table, x), lambda _, b, sig, args: emit(b, x, *args)))
+
+
 def _swap_float_mode(builder: Any, change: Function) -> Any:
     if not _X86:  # other CPUs handle denormals at full speed
         return _I32(0)

@@ -11,6 +11,7 @@ from restore_cli.kernels.runtime.calling import Variant
 TINY = 1e-18  # its square is still a normal float32
 _LAST_OCTAVE_END = 2.0 ** (PROX_OCTAVES + 1) * (1 - 1e-6)
 _prox_table = lanes.octave_polynomial(PROX_TERMS, PROX_OCTAVES)
+_knotted_table = lanes.knotted_polynomial(PROX_TERMS - 1, PROX_OCTAVES)
 
 
 @inline
@@ -92,15 +93,17 @@ def make_data_prox(data_term: str, weighted: bool) -> Function:
 
 
 @cache
-def make_limit(curved: bool, reweighted: bool) -> Function:
+def make_limit(curved: bool, knotted: bool, reweighted: bool) -> Function:
     """The size that a dual vector of size r is cut to: r less the prox of the potential (see `Shrinkage`)."""
 
     @inline
     def limit(r: Lanes, prox: Any, at: int, count: int) -> Lanes:
         (rise, cap, top, fall, cut, start, zoom), table, caps = prox
         if reweighted:
-            return lanes.minimum(r * rise, load(caps, at, count))
-        if curved:
+            return lanes.minimum(_knotted_table(table, r) if knotted else r * rise, load(caps, at, count))
+        if knotted:
+            kept = _knotted_table(table, r)
+        elif curved:
             x = lanes.minimum((r - start) * zoom + 2, _LAST_OCTAVE_END)
             kept = lanes.where_less(r, start, r, _prox_table(table, x))
         else:
@@ -136,7 +139,8 @@ def _make_ascent(volume: bool, relaxed: bool) -> tuple[Function, Function]:
 def make_dual_line(variant: Variant, relaxed: bool) -> Function:
     """p ← limit(p + σ∇u) on one line. If `relaxed`, the old p is scaled going in and mixed in coming out."""
     volume, iso, coupled = variant.volume, variant.iso, variant.coupled
-    (ascend, put), limit = _make_ascent(volume, relaxed), make_limit(variant.curved, "caps" in variant.given)
+    ascend, put = _make_ascent(volume, relaxed)
+    limit = make_limit(variant.curved, variant.knotted, "caps" in variant.given)
 
     @inline
     def body(state: Any, x: int, count: int, is_last: bool) -> Lanes:

@@ -11,6 +11,7 @@ from functools import reduce
 
 import numpy as np
 
+from restore_cli import clock
 from restore_cli.kernels import fft_plan
 from restore_cli.kernels.runtime.calling import Variant, buffer
 
@@ -58,7 +59,8 @@ class Basis:
     def forward(self, image: np.ndarray, spectrum: np.ndarray) -> Transform:
         if self._is_compiled:
             return fft_plan.bind(image, spectrum, False, self.threads)
-        import scipy.fft
+        with clock.paused():
+            import scipy.fft
 
         transform = scipy.fft.dctn if self.cosine else scipy.fft.rfftn
         return lambda: self._pack(transform(image, axes=_AXES, workers=self._workers), spectrum)

@@ -54,6 +54,7 @@ class Observation:
     units: tuple[float, float] | None = None  # the mean and the spread of the frame that it is a part of
     corner: tuple[int, int] = (0, 0)  # and its place there, along Y and X
     between_stars: bool = False  # whether it is the sky that is left when they are taken out
+    axes: str = "CZYX"  # that it has in the input
 
     @property
     def known(self) -> np.ndarray:
@@ -104,6 +105,7 @@ class ScaledObservation:
         image, weights = observation.image, observation.weights
         self.blur, self.noise, self.real = observation.blur, observation.noise, observation.real
         self.corner, self.between_stars = observation.corner, observation.between_stars
+        self.axes = observation.axes
         self.data_term, self.origin, self.threads = (
             self.noise.data_term,
             observation.origin,

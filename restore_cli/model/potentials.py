@@ -6,12 +6,18 @@ A potential is one entry of `FORMULAS`, and its name in the schema. Its prox fol
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from restore_cli.errors import InputError
+from restore_cli.plugins import Own
+
 Curve = Callable[[np.ndarray, "Potential"], np.ndarray]
+_CHUNK = 1 << 13
+_SLIGHT = np.geomspace(1e-4, 1, 9)  # differences in the solver's units
 
 
 class Pieces(NamedTuple):
@@ -33,6 +39,7 @@ class Formula:
     pieces: Callable[["Potential"], Pieces] | None = None
     convex: bool = False
     steepest: float = 0.0  # of one that is not convex: the s up to which its slope rises
+    flat_from: float = math.inf  # of one that has no `pieces`
 
 
 def _of_power(outer: Formula) -> Formula:
@@ -114,6 +121,35 @@ FORMULAS: dict[str, Formula] = {
 }
 
 
+@lru_cache(maxsize=32)
+def _own_formula(fingerprint: bytes, name: Own, p: float, theta: float, straightened: bool) -> Formula:
+    from restore_cli.model.own_potential import OwnPotential
+
+    own = OwnPotential(name, {key: {"p": p, "theta": theta}[key] for key in name.parameters})
+    end = own.steepest
+
+    def straight_value(s: np.ndarray) -> np.ndarray:
+        return own.value(np.minimum(s, end)) + own.slope(np.array([end])) * np.maximum(s - end, 0)
+
+    def in_chunks(curve: Callable[[np.ndarray], np.ndarray]) -> Curve:
+        """Each is small enough for the function's temporary arrays to stay in the cache."""
+        return lambda s, k: np.concatenate(
+            [*map(curve, np.array_split(np.ravel(s), np.size(s) // _CHUNK + 1))]
+        ).reshape(np.shape(s))
+
+    pair = (
+        (straight_value, lambda s: own.slope(np.minimum(s, end))) if straightened else (own.value, own.slope)
+    )
+    curves = map(in_chunks, (*pair, own.curvature))
+    facts = (True,) if straightened else (own.is_convex, own.steepest, own.flat_from)
+    return Formula(*curves, tuple(name.parameters), None, *facts)  # type: ignore[call-arg, arg-type]
+
+
+def untruncated(name: str) -> str:
+    bare = name.removeprefix("tr-")
+    return name.renamed(bare) if isinstance(name, Own) else bare
+
+
 @dataclass(frozen=True)
 class Potential:
     """The function s ↦ weight · ρ(min(stretch · s, tau)).
@@ -128,12 +164,23 @@ class Potential:
     tau: float = math.inf
     weight: float = 1.0
     stretch: float = 1.0
+    fingerprint: bytes = b""  # of a user's own function, which tells it from any other of its name
+    is_straightened: bool = False  # such a one goes on straight from where it is steepest
 
     @classmethod
     def of(cls, keys: Mapping[str, Any]) -> "Potential":
         """The potential that `keys` name, with the defaults above for the parameters left out."""
         stated = {key: keys[key] for key in ("p", "theta", "scad_a", "tau") if keys.get(key) is not None}
-        return cls(keys["potential"].removeprefix("tr-"), **stated)
+        if not isinstance(name := untruncated(keys["potential"]), Own):
+            return cls(name, **stated)
+        for key in (shape := {**name.parameters, **stated}):
+            if shape[key] is None:
+                raise InputError(f"potential {name} takes {key}, and has no default for it: give --{key}")
+        from restore_cli.model.own_potential import fingerprint_of
+
+        return cls(
+            name, **shape, fingerprint=fingerprint_of(name, {key: shape[key] for key in name.parameters})
+        )
 
     def keys(self) -> dict[str, Any]:
         shape = {key: getattr(self, key) for key in self.formula.parameters}
@@ -141,7 +188,20 @@ class Potential:
 
     @property
     def formula(self) -> Formula:
+        if isinstance(self.name, Own):
+            return _own_formula(self.fingerprint, self.name, self.p, self.theta, self.is_straightened)
         return FORMULAS[self.name]
+
+    @property
+    def is_own(self) -> bool:
+        return bool(self.fingerprint)
+
+    @property
+    def rise(self) -> float:
+        """The curvature at zero, which is infinite at a corner."""
+        if self.is_own and not self.slope(0.0):
+            return float((self.slope(_SLIGHT) / _SLIGHT).max()) or math.inf
+        return self.pieces.rise if self.pieces else math.inf
 
     @property
     def convex(self) -> bool:
@@ -150,7 +210,7 @@ class Potential:
     @property
     def flat_from(self) -> float:
         """The s beyond which the potential is constant; infinite if there is none."""
-        end = self.formula.pieces(self).end if self.formula.pieces else math.inf
+        end = self.formula.pieces(self).end if self.formula.pieces else self.formula.flat_from
         return min(self.tau, end) / self.stretch
 
     @property
@@ -170,7 +230,7 @@ class Potential:
     @property
     def convex_part(self) -> "Potential":
         """Untruncated, and continued straight from where it is steepest."""
-        return replace(self, tau=math.inf)
+        return replace(self, tau=math.inf, is_straightened=not self.formula.convex)
 
     def rescaled(self, weight: float, stretch: float = 1.0) -> "Potential":
         return replace(self, weight=self.weight * weight, stretch=self.stretch * stretch)

@@ -36,7 +36,8 @@ class Shrinkage(NamedTuple):
     """The map r ↦ r − σ·prox(r/σ) with step 1/σ, which is what a dual step applies to a vector's size.
 
     It is 0 from `cut` on. Below, it is min(rise·r, cap, top − fall·r) for a piecewise linear slope.
-    Otherwise it is r up to `start`, and then `table` at (r − start)·zoom + 2.
+    Otherwise it is r up to `start`, and then `table` at (r − start)·zoom + 2. A user's own potential has
+    only a `table`, which `knots.py` describes.
     """
 
     rise: float = 1.0
@@ -117,6 +118,10 @@ def step_for_threshold(potential: Potential, threshold: float) -> float:
 @lru_cache(maxsize=512)
 def shrinkage(potential: Potential, sigma: float) -> Shrinkage:
     cut = min(sigma * identity_threshold(potential, 1 / sigma), HUGE)
+    if potential.is_own:
+        from restore_cli.model.knots import table_of
+
+        return Shrinkage(cut=cut, table=table_of(replace(potential, tau=math.inf), sigma))
     pieces = potential.pieces
     if pieces is not None:
         shape = Shrinkage(rise=1 / (1 + sigma / pieces.rise), cap=min(pieces.cap, HUGE), cut=cut)

@@ -20,6 +20,7 @@ from restore_cli.options.solver_keys import ALGORITHMS as ALGORITHMS
 from restore_cli.options.solver_keys import STARTS as STARTS
 from restore_cli.options.solver_keys import SolverKeys
 from restore_cli.options.steering_keys import SteeringKeys
+from restore_cli.plugins import Own
 from restore_cli.values import key_name as key_name
 
 
@@ -32,13 +33,19 @@ class Request(SolverKeys, InputKeys, NoiseKeys, BlurKeys, ModelKeys, SteeringKey
 
     @property
     def chooses_weight(self) -> bool:
-        """A stated weight asks for the plain energy, so nothing is then repaired, doubted or checked."""
-        return self.alpha is None
+        """A stated weight or denoiser asks for just that, so nothing is repaired, doubted or checked."""
+        return self.alpha is None and self.denoiser is None
 
     @property
     def is_automatic(self) -> bool:
         """Whether the input's faults are to be found. A simulation has only those that it was given."""
         return self.chooses_weight and not self.simulate
+
+    @property
+    def functions(self) -> list[Own]:
+        """The user's own, wherever they are named."""
+        named = (self.potential, self.denoiser, *(one["potential"] for one in self.blend or ()))
+        return [one for one in named if isinstance(one, Own)]
 
     def stated(self, *names: str) -> dict[str, Any]:
         """Those of `names`, or of all keys, that have a value."""
@@ -65,6 +72,9 @@ def parse_keys(stated: Mapping[Any, Any], source: str = "") -> dict[str, Any]:
         name = key_name(spelling)
         if name not in KEYS:
             hint = values.suggestion(name, KEYS) or " See `restore deblur --help-all` for the keys."
+            hint = (
+                " A config never runs code: give the flag --plugin." if name == "plugin" and source else hint
+            )
             raise InputError(f"{prefix}unknown key '{spelling}'.{hint}")
         if value is None:
             continue

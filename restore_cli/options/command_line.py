@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from restore_cli.options import KEYS
+from restore_cli.plugins import Own
 
 
 def _words(name: str, value: Any) -> list[str]:
@@ -23,8 +24,9 @@ def _words(name: str, value: Any) -> list[str]:
 
 
 def command_line(command: str, input: str, output: str, parsed: Mapping[str, Any]) -> str:
-    """Quoted for this system's shell. An array stands as a file named for its key."""
+    """Quoted for this system's shell. An array stands as a file named for its key; so does a function."""
     input = os.path.join(os.curdir, input) if input.startswith("-") and input != "-" else input  # noqa: PTH118
     words = ["restore", command, input, "-o", output]
     words += [word for name, value in parsed.items() for word in _words(name, value)]
+    words += ["--plugin", "PLUGIN.py"] * any(isinstance(value, Own) for value in parsed.values())
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

@@ -7,6 +7,7 @@ from typing import Any
 from restore_cli import values
 from restore_cli.model.priors import PRIORS
 from restore_cli.options.keys import fraction, key, keys_of, section
+from restore_cli.plugins import own_or
 
 POTENTIALS = ("tv", "lp", "ln", "frac", "l0", "ln-lp", "frac-lp", "scad", "l2", "huber")
 BLEND_KEYS = (
@@ -115,7 +116,7 @@ def _members(blend: tuple[dict[str, Any], ...]) -> list[str]:
     return [" ".join(f"{name}={_word(value)}" for name, value in member.items()) for member in blend]
 
 
-_potential = values.choice(*POTENTIALS, *(f"tr-{name}" for name in POTENTIALS), potts="l0")
+_potential = own_or(values.choice(*POTENTIALS, *(f"tr-{name}" for name in POTENTIALS), potts="l0"), "tr-")
 _model = values.choice("ani", "iso", anisotropic="ani", isotropic="iso")
 _boundary = values.choice("periodic", "reflect", "unknown")
 
@@ -142,7 +143,10 @@ class ModelKeys:
         "The noise across the frames or bands, as 'level=0.05' or from a config. [measured]",
         takes_commas=True)
     potential: str | None = key("Model", "NAME", _potential,
-        "tv, lp, ln, frac, l0 (or potts), ln-lp, frac-lp, scad, l2 or huber; tr-NAME is the truncated form.")
+        "tv, lp, ln, frac, l0 (or potts), ln-lp, frac-lp, scad, l2, huber or a function of your own; "
+        "tr-NAME is the truncated form.")
+    denoiser: str | None = key("Model", "NAME", own_or(None),
+        "Use a function(image, sigma) of your own as a plug-and-play prior, in place of a potential.")
     p: float | None = key("Model", "P", values.number(0, 1, closed="high"),
         "Exponent of lp, ln-lp and frac-lp. [0.5]")
     theta: float | None = key("Model", "THETA", values.positive,

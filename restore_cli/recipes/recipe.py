@@ -165,6 +165,8 @@ class BaselineRecipe(Recipe):
 def describe_model(keys: Mapping[str, Any]) -> str:
     numbers = [(key, keys.get(key)) for key in ("p", "theta", "tau", "alpha")]
     shown = [f"{key} {value:.4g}" for key, value in numbers if value not in (None, math.inf)]
+    if "denoiser" in keys:
+        return ", ".join([f"denoiser {keys['denoiser']}", *shown])
     return ", ".join(
         [keys["potential"], *shown, "nonlocal" if keys.get("prior") == "nonlocal" else keys["model"]]
     )

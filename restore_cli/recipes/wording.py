@@ -8,6 +8,7 @@ import numpy as np
 from restore_cli.effects.noise.kinds.kind import NoiseKind
 from restore_cli.model.units import is_scaled, type_range
 from restore_cli.options import Request
+from restore_cli.recipes.methods import methods_of
 from restore_cli.recipes.recipe import BaselineRecipe, Recipe
 
 _KINDS = {"gain": "photon noise", "looks": "speckle"}
@@ -18,12 +19,13 @@ class Line(NamedTuple):
 
     plain: str
     technical: str
+    methods: str  # for a paper
 
     def after(self, words: str) -> "Line":
-        return Line(words + self.plain, words + self.technical)
+        return Line(*(words + one for one in self))
 
     def before(self, words: str) -> "Line":
-        return Line(self.plain + words, self.technical + words)
+        return Line(*(one + words for one in self))
 
 
 def _has(keys: Mapping[str, Any], name: str) -> bool:
@@ -87,4 +89,8 @@ def line_of(recipe: Recipe, dtype: np.dtype, dimensions: int, with_noise: bool, 
     if stars := recipe.explanation.stars:
         done = f"narrowed the stars to {stars.width:.1f} pixels, and {verb} the rest {method}"
     done += f", with {recipe.input_share:.0%} of the input mixed in" if recipe.input_share else ""
-    return Line("; ".join([*found, *recipe.explanation.words, done]), recipe.describe(with_noise))
+    return Line(
+        "; ".join([*found, *recipe.explanation.words, done]),
+        recipe.describe(with_noise),
+        methods_of(recipe, with_noise),
+    )

@@ -7,8 +7,10 @@ from typing import Any, cast
 
 import numpy as np
 
+from restore_cli import __version__
 from restore_cli.deferring import Deferring, on_first_use
 from restore_cli.effects.noise.kinds.kind import NoiseKind
+from restore_cli.errors import InputError
 from restore_cli.evidence import Evidence, recording
 from restore_cli.model.units import count_beyond, to_samples
 from restore_cli.notes import Note
@@ -55,6 +57,16 @@ class Summary:
     def choices(self) -> list[str]:
         """The same with the values that were chosen."""
         return [line.technical for line in self.lines]
+
+    @property
+    def methods(self) -> str:
+        """A sentence for a paper, which names each prior, blend and finishing pass, with its source."""
+        each = ". ".join(dict.fromkeys(one.methods for one in self.lines))
+        return f"Restored with restore {__version__}: {each}."
+
+    @property
+    def version(self) -> str:
+        return __version__
 
     def set_configs(self, layers: list[dict[str, Any]], shared: Request) -> None:
         self.layers = layers
@@ -126,6 +138,8 @@ class Result(Summary, Deferring):
         from restore_cli.options.command_line import command_line
 
         command, stated = self.call
+        if command == "reconstruct":
+            raise InputError("an operator has no command line: call reconstruct from a script")
         dropped = {RECIPROCALS.get(name, (name,))[0] for name in map(key_name, changes)}
         kept = {name: value for name, value in stated.items() if name not in dropped}
         return command_line(command, fspath(input), fspath(output), override(kept, parse_keys(changes)))

@@ -3,12 +3,10 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
 
 import numpy as np
 
 from restore_cli import progress
-from restore_cli.errors import InputError
 from restore_cli.model.layout import Layout
 from restore_cli.model.observation import ScaledObservation
 from restore_cli.run import scores
@@ -16,12 +14,6 @@ from restore_cli.solvers.loop import Monitor
 
 Callback = Callable[[int, np.ndarray], object]  # takes the iteration, and the iterate in intensities
 _callback: ContextVar[Callback | None] = ContextVar("callback", default=None)
-
-
-def checked_callback(callback: Any) -> Callback | None:
-    if not (callback is None or callable(callback)):
-        raise InputError("callback is not a function: give one that takes the iteration and the image")
-    return callback
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from restore_cli.options import Request
+from restore_cli.recipes.methods import OURS
 from restore_cli.recipes.wording import Line, amount, on_noise
 from restore_cli.series.estimators.blocks import Noisy
 from restore_cli.series.estimators.changes import moving_estimate, restore_changes
@@ -40,6 +41,10 @@ class SeriesRecipe:
         return Line(
             f"{noise}; denoised {planes} together",
             f"{planes} together, with {self.noise.describe()}: {parts}{own}",
+            f"{planes} together, by their principal components and what moves ({OURS}): {parts}"
+            + "".join(
+                f", which is {words}" for words in dict.fromkeys(one.methods for one in alone if self.alone)
+            ),
         )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from restore_cli.model.observation import UNBOUNDED, ScaledObservation
 from restore_cli.model.priors import PRIORS
+from restore_cli.model.priors.denoiser import DenoiserPrior
 from restore_cli.model.priors.prior import Prior
 from restore_cli.model.problem import Problem
 from restore_cli.solvers.finishing.calming import Calming
@@ -31,7 +32,8 @@ class Estimator:
     def of(cls, keys: Mapping[str, Any], scaled: ScaledObservation) -> "Estimator":
         """From the schema's keys, without the passes that `scaled` cannot have."""
         passes = (kind.of(keys) for kind in PASSES if keys.get(kind.key) and not kind.objection(scaled))
-        prior = PRIORS[keys.get("prior", "gradient")].kind_for(keys).of(keys)
+        kind = DenoiserPrior if keys.get("denoiser") else PRIORS[keys.get("prior", "gradient")]
+        prior = kind.kind_for(keys).of(keys)
         return cls(prior, keys["alpha"], keys.get("tones") or UNBOUNDED, tuple(passes))
 
     def problem(self, scaled: ScaledObservation, threads: int = 1, seed: int = 0) -> Problem:

@@ -31,6 +31,7 @@ SOLVERS: LazyTable[type[Solver]] = LazyTable(
         "hqs": "patches.hqs.GroupSplitting",
         "bfgs": "gradient.bfgs.QuasiNewton",
         "proximal": "proximal.ProximalGradient",
+        "pnp": "plug_and_play.PlugAndPlay",
     },
 )
 # Differences that count as flat, tried in turn: the first levels more, but may merge faint regions.
@@ -67,7 +68,7 @@ def solver_for(problem: Problem, stated: Mapping[str, Any]) -> Solver:
     return SOLVERS[name].of(problem, stated)
 
 
-def _start(problem: Problem, init: Any) -> np.ndarray:
+def start_of(problem: Problem, init: Any) -> np.ndarray:
     scaled = problem.scaled
     if not isinstance(init, str):
         return scaled.place(scaled.noise.as_solved(init))
@@ -98,11 +99,10 @@ def _flattened(problem: Problem, u: np.ndarray) -> np.ndarray:
 
 def solve(problem: Problem, solver: Solver, monitor: Monitor | None = None, finish: bool = True) -> Solution:
     monitor = monitor or Monitor()
-    plan = solver.plan(problem, _start(problem, solver.init))
+    plan = solver.plan(problem, start_of(problem, solver.init))
     solution = loop.run(problem, plan, solver.max_iter, monitor)
     del plan  # frees the solver's arrays
-    has_flats = not problem.potential.convex and problem.potential.slope(0.0) > 0
-    if finish and has_flats and problem.prior.has_flats and not solver.is_literal:
+    if finish and solver.flattens(problem.prior):
         started = clock.now()
         solution.u = _flattened(problem, solution.u)
         solution.add_finish(problem, monitor, clock.now() - started)

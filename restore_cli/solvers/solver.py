@@ -64,6 +64,11 @@ class Solver:
         """Whether its last iterate is wanted as it is, with nearly flat regions left unlevelled."""
         return self.plain
 
+    def flattens(self, prior: Prior) -> bool:
+        """Whether a result that gets no other finish has its nearly flat regions levelled."""
+        has_flats = not prior.potential.convex and prior.potential.slope(0.0) > 0
+        return bool(has_flats and prior.has_flats and not self.is_literal)
+
     @property
     def starts_from_tv(self) -> bool:
         return isinstance(self.init, str) and self.init == "tv"
@@ -88,4 +93,5 @@ class PenaltySolver(Solver):
 
 
 def needs_derivative(problem: Problem) -> str | None:
-    return "it needs a derivative, and l0 has none" if problem.potential.name == "l0" else None
+    potential = problem.potential
+    return None if potential.flat_from else f"it needs a derivative, and {potential.name} has none"

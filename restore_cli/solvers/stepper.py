@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -74,9 +75,9 @@ class DualStepper(Stepper):
         """Sets the iterations to come. Steppers that cannot over-relax ignore `relaxation`."""
         self.sigma, self.relaxation = min(max(sigma, _LEAST_STEP), _GREATEST_STEP), relaxation
         *self._shape[:], self._table[...] = shrinkage(potential, self.sigma)
-        self.variant = self.variant._replace(curved=potential.pieces is None)
+        self.variant = self.variant._replace(curved=potential.pieces is None, knotted=potential.is_own)
 
-    def dual_arguments(self) -> dict[str, object]:
+    def dual_arguments(self) -> dict[str, Any]:
         periodic = self.problem.scaled.gradient.periodic
         shared = {"ahead": self.ahead, "p": self.p, "scales": self._scales, "periodic": periodic}
         return {**shared, "shape": self._shape, "table": self._table, "caps": self.caps}

@@ -28,7 +28,7 @@ def _theorem_2_depth(setting: Premises) -> float:
     """2‖AᵀA‖m, once Assumption I is known to hold."""
     setting.require_anisotropic()
     potential = setting.potential
-    if potential.pieces is not None or potential.convex or potential.tau < math.inf:
+    if potential.pieces is not None or potential.is_own or potential.convex or potential.tau < math.inf:
         raise NotCovered("it needs a strictly concave potential: lp, ln, frac, ln-lp or frac-lp, untruncated")
     return 2 * setting.gram_range[1] * setting.unknowns
 
@@ -93,8 +93,8 @@ def _beta(setting: Premises) -> float:
 
 def prox_bound(setting: Premises) -> Bound:
     potential = replace(setting.potential, tau=math.inf)
-    if potential.pieces is not None and not potential.convex:
-        raise NotCovered("it needs a potential whose second derivative increases")
+    if potential.is_own or (potential.pieces is not None and not potential.convex):
+        raise NotCovered("it needs a potential whose second derivative is known to increase")
     value = _where_curvature_reaches(potential, _beta(setting))
     return Bound(value, "Below the truncation, ADMM's prox returns zero or a difference of at least this.")
 

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from restore_cli.model.observation import UNBOUNDED
-from restore_cli.model.potentials import FORMULAS, Potential
+from restore_cli.model.potentials import Potential
 from restore_cli.model.priors import PRIORS
 from restore_cli.model.priors.hessian import HessianPrior
 from restore_cli.model.priors.prior import SHARP, NoiseUnits
 from restore_cli.options import Request
+from restore_cli.plugins import Own
 
 SAFE_WEIGHT = 0.3  # of the usual weight: under blur, anything lighter is checked for running away
 _BORDER_COST = {1: 3.0, 2: 2.3, 3: 1.05}  # of refining: more straightens borders, and rounds corners
@@ -47,9 +48,10 @@ def asks_for_curvature(request: Request) -> bool:
 
 def usual(name: str, request: Request, truncated: bool = False) -> Candidate:
     """The potential `name` as it is best on the whole."""
-    smooth_scenes = FORMULAS[name].convex and not truncated and request.tau in (None, math.inf)
+    is_convex = Potential.of({**request.stated("p", "theta"), "potential": name}).formula.convex
+    smooth_scenes = is_convex and not truncated and request.tau in (None, math.inf)
     model = request.model or ("iso" if smooth_scenes and request.algorithm != "lift" else "ani")
-    cutoff = (_CONVEX_CUTOFF if FORMULAS[name].convex else _NONCONVEX_CUTOFF) if truncated else math.inf
+    cutoff = (_CONVEX_CUTOFF if is_convex else _NONCONVEX_CUTOFF) if truncated else math.inf
     start = Candidate(
         name,
         model,
@@ -82,5 +84,6 @@ def keys_of_candidate(candidate: Candidate, units: NoiseUnits, stated: Mapping[s
     size = prior.unit_size(units, faint_edge, candidate.weight)
     name, p, knee = candidate.potential, stated.get("p", Potential.p), candidate.knee * size * prior.knee
     theta = knee if name in ("scad", "huber") else knee ** (-p if name.endswith("-lp") else -1)
-    keys = {"theta": theta, **own, "tau": candidate.cutoff * size, **stated}
+    shape = {} if isinstance(name, Own) else {"theta": theta}  # only its author knows what θ means in one
+    keys = {**shape, **own, "tau": candidate.cutoff * size, **stated}
     return {"alpha": prior.alpha(Potential.of(keys), units, size, candidate.weight), **keys}

@@ -6,6 +6,7 @@ from typing import Any
 
 from restore_cli.evidence import weigh
 from restore_cli.model.observation import Observation
+from restore_cli.model.priors.denoiser import DenoiserPrior
 from restore_cli.model.priors.prior import NoiseUnits
 from restore_cli.options import BLEND_KEYS, Request
 from restore_cli.recipes.recipe import Recipe
@@ -58,6 +59,9 @@ def _weigh_priors(search: Search, shares: Shares) -> None:
 
 def _chosen(observation: Observation, request: Request) -> list[tuple[float, dict[str, Any]]]:
     start, keys = stated.allowed_starts(request)[0], request.stated(*BLEND_KEYS)
+    if request.denoiser:
+        usual = DenoiserPrior.usual_alpha(NoiseUnits.of(observation))
+        return [(1.0, {"alpha": usual, "model": "iso", **keys, "denoiser": request.denoiser})]
     if stated.is_complete(request):
         implied = {key: getattr(start, key) for key in ("prior", "root", "potential", "model")}
         return [(1.0, {**implied, **keys})]

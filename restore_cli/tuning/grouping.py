@@ -6,6 +6,7 @@ import numpy as np
 
 from restore_cli.model.observation import Observation
 from restore_cli.model.patches import compile_in_advance
+from restore_cli.model.potentials import untruncated
 from restore_cli.model.priors.patch_groups import NonlocalPrior
 from restore_cli.model.psf import radius_of
 from restore_cli.options import BLEND_KEYS, Request
@@ -39,7 +40,7 @@ def insists_on_groups(request: Request) -> bool:
 
 def grouped(request: Request) -> Candidate:
     name = request.potential or "ln"
-    start = usual(name.removeprefix("tr-"), request, name.startswith("tr-"))
+    start = usual(untruncated(name), request, name.startswith("tr-"))
     return start._replace(prior=NonlocalPrior.name, model="iso", knee=1.0)
 
 

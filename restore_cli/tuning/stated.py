@@ -2,7 +2,7 @@
 
 import math
 
-from restore_cli.model.potentials import FORMULAS
+from restore_cli.model.potentials import FORMULAS, untruncated
 from restore_cli.options import Request
 from restore_cli.tuning.candidates import Candidate, both_models, usual
 from restore_cli.tuning.families import Family
@@ -17,7 +17,7 @@ _SLIGHT = 0.5  # standard errors of lead that a step needs: a stated potential h
 def allowed_starts(request: Request) -> list[Candidate]:
     """A start for each potential that agrees with what is stated."""
     if request.potential is not None:
-        return [usual(request.potential.removeprefix("tr-"), request, request.potential.startswith("tr-"))]
+        return [usual(untruncated(request.potential), request, request.potential.startswith("tr-"))]
     shapes = {key for key in ("p", "theta", "scad_a") if getattr(request, key) is not None}
     if shapes:
         names = [name for name in ("lp", "ln", "ln-lp", "scad") if shapes <= set(FORMULAS[name].parameters)]
@@ -29,9 +29,10 @@ def allowed_starts(request: Request) -> list[Candidate]:
 
 
 def _free_fields(candidate: Candidate, request: Request) -> list[str]:
+    is_built_in = candidate.potential in FORMULAS
     is_free = {
         "weight": request.chooses_weight,
-        "knee": request.theta is None and "theta" in FORMULAS[candidate.potential].parameters,
+        "knee": request.theta is None and is_built_in and "theta" in FORMULAS[candidate.potential].parameters,
         "cutoff": request.tau is None and candidate.cutoff < math.inf,
     }
     return [field for field, free in is_free.items() if free]
@@ -44,7 +45,7 @@ def leaves_choices(request: Request) -> bool:
 
 def is_complete(request: Request) -> bool:
     """Whether the gradient prior's energy is stated in full, so that nothing is in units of the noise."""
-    return not (request.chooses_weight or insists_on_groups(request) or leaves_choices(request))
+    return not (request.alpha is None or insists_on_groups(request) or leaves_choices(request))
 
 
 def leaves_all(request: Request) -> bool:

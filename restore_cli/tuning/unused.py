@@ -27,6 +27,9 @@ def unused_options(request: Request, recipe: Recipe, scaled: ScaledObservation) 
         **dict.fromkeys(keys_of(NoiseKeys), f"{noise.name} noise does not read it"),
         **dict.fromkeys(keys_of(SolverKeys), f"{main.solver.name} does not read it here"),
         **(dict.fromkeys(("gamma", "in_light"), "no blur was undone") if recipe.explanation.marks else {}),
+        **dict.fromkeys(
+            ("p", "theta", "scad_a", "tau", "model") * bool(request.denoiser), "a denoiser has none"
+        ),
         "frames": "only the nonlocal prior draws on other frames",
         **{kind.key: kind.objection(scaled) or "" for kind in PASSES},
     }

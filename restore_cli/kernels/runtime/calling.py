@@ -28,6 +28,7 @@ class Variant(NamedTuple):
     curved: bool = False  # the prox comes from a table
     data: str = "squares"  # the data term
     is_complex: bool = False
+    knotted: bool = False  # the prox's table has knots of its own
     given: frozenset[str] = frozenset()  # the optional arrays that are present
 
     @property

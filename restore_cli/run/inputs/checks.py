@@ -10,6 +10,7 @@ from restore_cli.effects.noise.kinds.table import kind_for
 from restore_cli.errors import InputError
 from restore_cli.model.layout import Layout
 from restore_cli.model.mosaic import side_of
+from restore_cli.model.potentials import Potential
 from restore_cli.model.units import is_scaled
 from restore_cli.options import BLEND_KEYS, Request, filled
 from restore_cli.resources import available_cpus
@@ -28,6 +29,12 @@ def checked_request(request: Request, deblur: bool) -> Request:
     kind_for(request).check(request, is_degraded=deblur or request.mask is not None)
     if (request.potential or "").startswith("tr-") and request.tau == math.inf:
         raise InputError(f"potential {request.potential} is truncated, and tau is none: drop one of the two")
+    for key in (
+        request.stated("potential", "prior", "algorithm", "root", "frames") if request.denoiser else ()
+    ):
+        raise InputError(f"a denoiser is the prior, and has its own algorithm: leave out {key} or denoiser")
+    if request.potential in request.functions:
+        Potential.of(request.stated()).formula  # noqa: B018 (one that cannot be used is refused here)
     for key in ("refine", "texture", "calm", "blend", "input_share") if request.plain else ():
         if getattr(request, key):
             raise InputError(
@@ -61,7 +68,9 @@ def is_open_to_series(request: Request) -> bool:
     """A key of the model or its solver asks for that model, which takes one image at a time."""
     if request.series is not None:
         return any(request.series) and not has_blur(request)
-    is_modelled = request.stated(*BLEND_KEYS, "blend", "frames", "algorithm", "plain", "init", "input_share")
+    is_modelled = request.stated(
+        *BLEND_KEYS, "denoiser", "blend", "frames", "algorithm", "plain", "init", "input_share"
+    )
     has_squares = request.noise_model not in ("poisson", "impulse")
     return has_squares and not (is_modelled or has_blur(request))
 
@@ -112,7 +121,7 @@ def check_samples(image: np.ndarray, request: Request, scaled: bool) -> None:
 
 def working_bytes(request: Request, has_grid: bool = False) -> int:
     """An upper estimate of the memory that one sample of one image needs while it is solved."""
-    is_split = has_blur(request) or request.algorithm not in (None, "pd", "pdhg")
+    is_split = has_blur(request) or request.algorithm not in (None, "pd", "pdhg") or request.denoiser
     is_plain = (
         not request.chooses_weight
         and kind_for(request).stated(request, 0.0).data_term.is_quadratic

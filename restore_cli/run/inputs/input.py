@@ -190,4 +190,5 @@ class Input:
             real,
             whole_pixels=self.whole_pixels,
             threads=request.threads or 1,
+            axes=self.layout.plane_axes,
         )

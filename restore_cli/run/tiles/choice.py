@@ -87,7 +87,7 @@ def _with(flaws: Flaws, chosen: Chosen) -> Chosen:
     [config], [line] = summary.layers, summary.lines
     config = config | {flaw.key: list(flaw.size) for flaw in flaws}
     found = [flaw for flaw in flaws[::-1] if flaw]
-    told = [flaw.noun for flaw in found], [words for flaw in found for words in flaw.describe()]
+    told = [flaw.noun for flaw in found], *[[words for flaw in found for words in flaw.describe()]] * 2
     line = Line(*(f"took out {listed(words)}; {rest}" for words, rest in zip(told, line, strict=True)))
     return Chosen(
         plan, replace(summary, config=config, layers=[config], noises=[plan.recipe.noise], lines=[line])

@@ -38,7 +38,7 @@ _MOST_TILE_SAMPLES = 1 << 24  # larger tiles save nothing
 _CHOOSING_SECONDS = 2.0  # as is usual for a layer
 _ESTIMATING_SECONDS = 10.0  # for a layer's blur
 _ESTIMATING_SHARE = 0.1  # of the run's time
-_BLANK = Line("all blank", "all blank")
+_BLANK = Line(*["all blank"] * 3)
 # These keys are the input's own. The sample that a layer is planned on has others.
 _OF_THE_INPUT = ("axes", "mask", "reference", "simulate", "barcode", "series", "series_noise", "region")
 

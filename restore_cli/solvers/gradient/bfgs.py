@@ -39,7 +39,7 @@ class _Stepper(DualStepper):
         scaled, prior, threads = problem.scaled, problem.prior, problem.threads
         assert isinstance(prior, RootPrior)
         self._floor, self._blur = prior.floor, scaled.operator(threads)
-        rise = problem.potential.pieces.rise if problem.potential.pieces else math.inf
+        rise = problem.potential.rise
         self.configure(
             problem.potential, _EXACT * rise if rise < math.inf else strength(problem.potential) / _ROUNDED
         )

@@ -31,8 +31,7 @@ _FEWEST = 2 * BLOCK  # iterations: the energy still falls when the image no long
 class _HybridStepper(FusedStepper):
     def __init__(self, problem: Problem, start: np.ndarray) -> None:
         super().__init__(problem, start)
-        pieces = problem.potential.pieces
-        self._best_step = 2 * math.sqrt(pieces.rise / 8) if pieces else math.inf  # finite if it is smooth
+        self._best_step = 2 * math.sqrt(problem.potential.rise / 8)  # finite if it is smooth
         self._steepest = float(problem.potential.slope(1.0))
         self.done = 0  # iterations
 
@@ -44,7 +43,8 @@ class _HybridStepper(FusedStepper):
         iterations = np.arange(self.done, self.done + count)
         self.done += count
         # A smooth potential's prox depends on σ, and is set once for a block.
-        sigma = np.full(count, self.sigma) if self._best_step < math.inf else self.dual_step(iterations)
+        is_set = self._best_step < math.inf or self.problem.potential.is_own
+        sigma = np.full(count, self.sigma) if is_set else self.dual_step(iterations)
         theta = np.minimum(_FIRST_THETA + _THETA_GROWTH * iterations, 1)
         # The highest frequency is stable while (1 + 2θ)·τσ‖∇‖² < 4 + 2τ. Half of the last term is relied on.
         tau = 4 * _MARGIN / ((1 + 2 * theta) * sigma * self.norm_squared - 1)

@@ -57,7 +57,7 @@ def _is_curved_signal(stepper: DualStepper) -> bool:
 
 def convex_steps(stepper: DualStepper, potential: Potential, done: int = 0) -> Iterator[float]:
     """The dual step for each block from block `done` on."""
-    rise = potential.pieces.rise if potential.pieces else math.inf  # finite if the potential is smooth
+    rise = potential.rise  # finite if the potential is smooth
     for block in itertools.count(done):
         if _accelerates(stepper):
             # Chambolle and Pock's accelerated steps, held for a block; a smooth potential has a best step.
@@ -91,7 +91,10 @@ def warm_up(stepper: DualStepper, solver: Solver) -> Plan:
     if solver.starts_from_tv:
         limit = min(_WARM_ITERATIONS, solver.max_iter // 4)
         tv = matching_tv(stepper.problem)
-        if stepper.problem.potential.pieces is None:  # TV again, but on the kernel that the run needs anyway
+        potential = stepper.problem.potential
+        if not (
+            potential.pieces or potential.is_own
+        ):  # TV again, but on the kernel that the run needs anyway
             tv = replace(tv, name="lp", p=1.0)
         stepper.phase = WARM_START
         yield from solve_convex(stepper, tv, solver, limit)
