@@ -42,7 +42,7 @@ def _print_ranking(standings: "Standings") -> None:
     "sweep",
     "output config grid reference plugin save_images jobs shard scheduler dry_run json",
     without=_SINGLE_RUN_KEYS,
-    output="The folder for the runs' records, the tables, best.yaml and the figures.",
+    output="The folder for the runs' records, results.csv, the summary, best.yaml and the figures.",
     json="Print one JSON object a line for each run, and no ranking.",
     format="The kind of file that --save-images writes, such as tif or npy. [each input's]",
 )

@@ -46,8 +46,8 @@ def test_a_simulation_writes_all_its_outputs(restore):
     assert report["psnr"] == pytest.approx(psnr(np.load("out.npy"), clean))
     assert report["psnr_observed"] == pytest.approx(psnr(np.load("f.npy"), clean))
     rows = list(csv.DictReader(Path("log.csv").read_text().splitlines()))
-    last = {name: float(value) for name, value in rows[-1].items()}
-    assert len(rows) == report["iterations"]
+    last = {name: float(value) for name, value in rows[-1].items() if name != "phase"}
+    assert (rows[0]["iteration"], last["iteration"]) == ("0", report["iterations"])
     assert last["regulariser"] + last["data"] == pytest.approx(report["energy"])
     assert last["psnr"] == pytest.approx(report["psnr"])
     assert Image.open("plot.png").width > 1000

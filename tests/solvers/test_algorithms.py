@@ -103,7 +103,7 @@ def test_a_stated_beta_runs_the_papers_admm(rng):
     options = {"potential": "tv", "tau": tau, "alpha": alpha, "model": "ani", "boundary": "periodic"}
     result = deblur(f, psf=psf, beta=beta, tol=0, max_iter=12, precision="float64", **options)
     assert result.image.ravel() == pytest.approx(u, abs=1e-9)
-    assert [row["multiplier_change"] for row in result.history] == pytest.approx(changes)
+    assert [row["multiplier_change"] for row in result.history[1:]] == pytest.approx(changes)
 
 
 def test_wus_rule_stops_at_its_threshold():
@@ -151,7 +151,7 @@ def test_the_limit_is_kept_and_logging_changes_nothing(algorithm):
     f, options = noisy(blocks()), {"potential": "lp", "alpha": 40, "model": "ani", "algorithm": algorithm}
     logged, plain = (denoise(f, tol=0, max_iter=23, history=history, **options) for history in (True, False))
     assert (plain.iterations, plain.converged) == (23, False)
-    assert [row["iteration"] for row in logged.history] == list(range(1, 24))
+    assert [row["iteration"] for row in logged.history if row["phase"] != "finishing"] == list(range(24))
     assert logged.history[-1]["energy"] == pytest.approx(plain.energy)
     assert np.array_equal(logged.image, plain.image)
 
