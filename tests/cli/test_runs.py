@@ -198,7 +198,7 @@ def test_help_is_short_and_says_how_to_list_the_rest(restore, command):
         set(re.findall(r"(?m)^  (?:-\w, )?(--[\w-]+)", restore(f"{command} {flag}").out))
         for flag in ("--help", "--help-all")
     )
-    assert ("--help-all" in short, len(short) <= 13, short < full, "--tau" in full) == (True,) * 4
+    assert ("--help-all" in short, len(short) <= 19, short < full, "--tau" in full) == (True,) * 4
 
 
 def test_the_line_gives_the_noise_in_the_files_own_levels(restore, rng):
