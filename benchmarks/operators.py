@@ -13,7 +13,7 @@ from restore_cli import denoise, reconstruct
 
 TRUTH = phantom(256)
 _NEAR = 1e-3  # above the least energy, where the clock stops
-_RATIOS = 10 ** np.arange(-3.5, -0.4, 0.5)  # of the peer's primal step to its dual step, by their roots
+_RATIOS = 10 ** np.arange(-2.5, -0.4, 0.5)  # of the peer's primal step to its dual step, by their roots
 
 
 def recovery():
@@ -84,7 +84,7 @@ def _race(title, operator, noise):
     (solve, energy), count, best = (
         _peer_solver(operator, data, alpha),
         int(np.argmax(energies <= goal)),
-        (4000, None),
+        (2000, None),
     )
     for ratio in _RATIOS[
         np.argsort(np.abs(np.log(_RATIOS / 0.03)))

@@ -26,14 +26,17 @@ from restore_cli.solvers.solver import PenaltySolver
 from restore_cli.solvers.stepper import MAIN, WARM_START, DualStepper, Plan
 
 # Penalties are over the potential's strength. Data weights are over the penalty.
-_CONVEX_PENALTY, _CONVEX_GROWTH, _CONVEX_SPAN = 10, 1.002, 20  # a larger one settles sooner, and moves slower
+_CONVEX_PENALTY, _CONVEX_GROWTH, _CONVEX_SPAN = 6, 1.002, 30  # a larger one settles sooner, and moves slower
 _WARM_ITERATIONS = 200
 # Few measurements leave many minima. While the penalty is in this span, the iterate wanders among them, and
 # the longer it has, the fewer measurements it needs to find the true one.
 _FIRST_PENALTY, _WANDERING_SPAN, _LATE_GROWTH = 2.5, 6, 1.005
 _WANDERING, _WANDERING_IN_NOISE = 3000, 500  # iterations
-_QUICK, _THOROUGH = (2, 0.5), (3, 2.0)  # conjugate gradients a step, and the data's weight that they can bear
+# Conjugate gradients a step, and the data's weight that they can bear: by how many of "the data is exact" and
+# "the potential is not convex" hold, since each calls for a truer step.
+_THOROUGHNESS = ((1, 0.15), (2, 0.5), (3, 2.0))
 _CIRCULANT_WEIGHT = 1e3
+_RELAXATION = 1.8
 _BOX_PENALTY = 0.3
 
 
@@ -46,11 +49,11 @@ class NormalEquations:
         self._slope = self._measurement.normal(start) - problem.back_projection  # Nu − b
         self._pull = np.zeros_like(start)  # z
 
-    def move(self, force: np.ndarray, stiffness: np.ndarray, m: float) -> np.ndarray:
-        """Return what u is to lose, under the other terms' `force`. `stiffness` is the spectrum of D."""
+    def move(self, force: np.ndarray, stiffness: np.ndarray, m: float, relaxation: float = 1.0) -> np.ndarray:
+        """Return what u is to lose before any `relaxation`, under the other terms' `force`. `stiffness` is D's."""
         measurement = self._measurement
-        self._pull *= 1 if self._is_exact else 1 - m
-        force += self._pull
+        kept = 1 if self._is_exact else 1 - m
+        force += kept * self._pull
         force += m * self._slope
         gains = 1 / (m * measurement.spectrum + stiffness + 1e-9 * m)
         if measurement.is_circulant:
@@ -58,8 +61,9 @@ class NormalEquations:
             seen = measurement.normal(move)
         else:
             move, seen = self._descent(force, stiffness, m, gains)
-        self._slope -= seen
-        self._pull += m * self._slope
+        self._pull *= 1 + relaxation * (kept - 1)
+        self._pull += relaxation * m * (self._slope - seen)
+        self._slope -= relaxation * seen
         return move
 
     def _descent(
@@ -86,7 +90,7 @@ class NormalEquations:
 class _Stepper(DualStepper):
     def __init__(self, problem: MeasuredProblem, start: np.ndarray) -> None:
         super().__init__(problem, start)
-        steps, self._weight = _THOROUGH if problem.is_exact and not problem.potential.convex else _QUICK
+        steps, self._weight = _THOROUGHNESS[problem.is_exact + (not problem.potential.convex)]
         self._weight = _CIRCULANT_WEIGHT if problem.measurement.is_circulant else self._weight
         self._most_weight = math.inf if problem.is_exact else 1.0
         self._data, self._bound = NormalEquations(problem, self.u, steps), np.zeros_like(self.u)
@@ -100,18 +104,18 @@ class _Stepper(DualStepper):
 
     def advance(self, count: int) -> None:
         scaled, sigma = self.problem.scaled, self.sigma
-        self._step[0], nu = sigma, _BOX_PENALTY * sigma * scaled.boxed
+        relaxation = self.relaxation
+        self._step[:], nu = (sigma, 1, relaxation), _BOX_PENALTY * sigma * scaled.boxed
         dual = catalog.DUAL_STEP.spread(self.variant, *self._lines, step=self._step, **self.dual_arguments())
         stiffness, m = sigma * self._laplacian + nu, min(self._weight * sigma, self._most_weight)
         for _ in range(count):
             dual()
             if nu:
-                self._bound += nu * self.ahead
-                self._bound -= nu * np.clip(self._bound / nu, *scaled.box)
+                self._bound += relaxation * nu * (self.ahead - np.clip(self.ahead + self._bound / nu, *scaled.box))
             self._adjoint()
-            move = self._data.move(self._force, stiffness, m)
-            self.u -= move
-            np.subtract(self.u, move, out=self.ahead)
+            move = self._data.move(self._force, stiffness, m, relaxation)
+            np.subtract(self.u, 2 * move, out=self.ahead)
+            self.u -= relaxation * move
         self.change = math.sqrt(dot(move, move) / move.size)
 
     def multiplier(self) -> np.ndarray:
@@ -136,7 +140,7 @@ class MeasuredADMM(PenaltySolver):
         self, stepper: DualStepper, potential: Potential, sigma: float, growth: float, limit: float = math.inf
     ) -> Plan:
         while limit > 0 and not self.has_settled(stepper):
-            stepper.configure(potential, sigma)
+            stepper.configure(potential, sigma, _RELAXATION if potential.convex else 1.0)
             yield stepper, schedules.BLOCK
             sigma, limit = stepper.sigma * growth**schedules.BLOCK, limit - schedules.BLOCK
 
