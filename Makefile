@@ -4,8 +4,9 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 LOWEST ?= .venv-lowest
 NAPARI ?= .venv-napari
+WALLPAPERS = lomiri-wallpapers-16.04 lomiri-wallpapers-20.04 mate-backgrounds plasma-workspace-wallpapers ukui-wallpapers
 
-.PHONY: demo test test-napari test-lowest test-elsewhere wheels lint bench quality fit claims reproduce peers samples
+.PHONY: demo test test-napari test-lowest test-elsewhere wheels lint bench quality fit train claims reproduce peers samples
 
 demo: $(VENV)/installed
 	mkdir -p out
@@ -54,6 +55,7 @@ quality: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.quality
 	$(BIN)/python -m benchmarks.groups
 	$(BIN)/python -m benchmarks.real_noise
+	$(BIN)/python -m benchmarks.jpeg
 	$(BIN)/python -m benchmarks.deblurring
 	$(BIN)/python -m benchmarks.blind
 	$(BIN)/python -m benchmarks.shakes
@@ -62,6 +64,16 @@ quality: $(VENV)/installed-dev
 
 fit: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.fit
+
+# The network that sees noise. Its pictures are described in docs/seeing.md.
+train: $(VENV)/installed-dev build/wallpapers
+	$(BIN)/pip install -q -e '.[training]'
+	$(BIN)/python -m training
+
+build/wallpapers:
+	mkdir -p build/debs
+	cd build/debs && apt-get download $(WALLPAPERS)
+	for deb in build/debs/*.deb; do dpkg-deb -x "$$deb" $@; done
 
 # Every figure in the README.
 claims: peers

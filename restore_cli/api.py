@@ -18,6 +18,7 @@ from restore_cli.options.input_keys import FILE_KEYS
 from restore_cli.progress import Progress, followed
 from restore_cli.run.inputs.checks import checked_request
 from restore_cli.run.inputs.companions import as_array
+from restore_cli.run.inputs.dyes import with_dyes_apart
 from restore_cli.run.inputs.input import Input
 from restore_cli.run.inputs.patterns import with_pattern
 from restore_cli.run.result import Result
@@ -60,7 +61,7 @@ def called(work: Callable[[], Result], progress: Progress | None, callback: Call
 
 def restore_array(array: Any, request: Request, history: bool = False, with_risk: bool = False) -> Result:
     given = Picture(as_array(array, "the input"), None, "npy")
-    picture, own = with_pattern(given, request)
+    picture, own = with_pattern(given, with_dyes_apart(given, request))
     return restore(Input(array if picture is given else picture.samples, own), history, with_risk)
 
 
@@ -114,6 +115,7 @@ def denoise(
     refine: Number | None = None,
     texture: bool | None = None,
     calm: Number | None = None,
+    passband: Number | None = None,
     tones: Numbers | None = None,
     blend: Sequence[str | Mapping[str, Any]] | str | None = None,
     input_share: Number | None = None,
@@ -130,6 +132,7 @@ def denoise(
     floor: Number | None = None,
     stabilise: Numbers | None = None,
     stripes: Numbers | None = None,
+    gain_stripes: Numbers | None = None,
     ripple: Numbers | None = None,
     impulses: Number | None = None,
     reject: Number | None = None,
@@ -232,6 +235,7 @@ def deblur(
     refine: Number | None = None,
     texture: bool | None = None,
     calm: Number | None = None,
+    passband: Number | None = None,
     tones: Numbers | None = None,
     blend: Sequence[str | Mapping[str, Any]] | str | None = None,
     input_share: Number | None = None,
@@ -248,6 +252,7 @@ def deblur(
     floor: Number | None = None,
     stabilise: Numbers | None = None,
     stripes: Numbers | None = None,
+    gain_stripes: Numbers | None = None,
     ripple: Numbers | None = None,
     impulses: Number | None = None,
     reject: Number | None = None,

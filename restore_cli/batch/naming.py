@@ -150,6 +150,7 @@ def plan_tasks(paths: Sequence[str], request: Request, job: Job) -> tuple[list[T
         return replace(
             task,
             is_reported=bool(job.json or plot or psf),
+            quality=job.quality,
             overwrite=bool(job.overwrite),
             overwrite_input=bool(job.overwrite_input),
         )

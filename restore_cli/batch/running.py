@@ -22,6 +22,7 @@ from restore_cli.files.configs import is_file_name
 from restore_cli.files.export import Export, is_developed, output_format, write_images
 from restore_cli.files.formats import Format
 from restore_cli.files.raster import Raster
+from restore_cli.files.source import Source
 from restore_cli.files.stored import Array
 from restore_cli.model.layout import Place
 from restore_cli.model.units import intensity_type
@@ -55,6 +56,7 @@ class _Run:
     memory: int
     staging: Staging
     executor: Executor | None
+    source: Source
 
     @property
     def room(self) -> int:
@@ -132,8 +134,11 @@ class _Run:
             with about(dataset=subject.picture.names[0] if subjects[1:] else None):
                 outcomes.append(self.restored(subject, export, is_crowded))
         summaries = [summary for summary, _ in outcomes]
-        if self.task.output:
-            results = [kept for _, kept in outcomes if kept is not None]
+        results = [kept for _, kept in outcomes if kept is not None]
+        if (first := exports[0]) and not exports[1:] and first.would_only_lose(results[0]):
+            self.source.file.seek(0)
+            self.staging.write(first.path, self.source.file.read())
+        elif first:
             summaries[-1].notes += write_images(self.staging, list(filter(None, exports)), results)
         return summaries
 
@@ -145,7 +150,9 @@ class _Run:
             pairs = (with_region(one, bool(format and is_developed(one.picture, format))) for one in subjects)
             subjects, written = map(list, zip(*pairs, strict=True))
         exports = [
-            Export.plan(task.output, replace(one.picture, history=history), one.request.dtype)
+            Export.plan(
+                task.output, replace(one.picture, history=history, quality=task.quality), one.request.dtype
+            )
             if task.output
             else None
             for one in written
@@ -184,7 +191,7 @@ def perform(task: Task, executor: Executor | None = None) -> Outcome:
         format = output_format(task.output, contents.pictures[0]) if task.output else None
         subjects = subjects_in(contents, task.request, format)
         with guard.watching(task, contents, subjects, staging) as sealed:
-            summaries = _Run(task, allowed, staging, executor).carry_out(subjects, format)
+            summaries = _Run(task, allowed, staging, executor, contents.source).carry_out(subjects, format)
     guard.issue_receipts(sealed, task.input)
     first = summaries[0]
     preview = None

@@ -23,6 +23,7 @@ class Task:
     degraded: str | None = None
     steps: str | None = None
     psf: str | None = None
+    quality: int | None = None
     memory: int | None = None
     overwrite: bool = False
     overwrite_input: bool = False

@@ -43,6 +43,7 @@ class _Work(NamedTuple):
     decisions: Decisions
     blur: FoundBlur | None  # at its place
     faded: np.ndarray | None  # of the flaws that were taken out, what a low strength leaves in the result
+    corner: tuple[int, int]  # in the image, whose grids of blocks and patches it keeps to
 
 
 def _restore_tile(work: _Work) -> tuple[np.ndarray, Summary]:
@@ -52,7 +53,9 @@ def _restore_tile(work: _Work) -> tuple[np.ndarray, Summary]:
     if hasattr(samples, "mask"):
         samples = with_no_blank_plane(samples, samples.mask, Layout.of(samples.shape, request.axes))
     with recording():  # a tile has nothing to add to the evidence
-        result = restore(Input(samples, request, blur=work.blur), given=work.decisions)
+        source = Input(samples, request, blur=work.blur)
+        source.corner = work.corner
+        result = restore(source, given=work.decisions)
     image = result.intensities if work.faded is None else result.intensities + work.faded
     return image, result.summary(with_config=False)
 
@@ -69,7 +72,11 @@ def _work(sources: Sources, piece: Piece) -> _Work:
     decisions = replace(piece.decisions, plans={index: one.without(gone) for index, one in plans.items()})
     if gone and kept < 1:
         faded = (1 - kept) * np.nan_to_num(to_intensity(np.asarray(samples)) - to_intensity(np.asarray(less)))
-    return _Work(less, request, decisions, blur_in(sources.layout, window, piece.blur), faded)
+    starts = {
+        letter: getattr(one, "start", 0) or 0 for letter, one in zip(sources.layout.axes, window, strict=True)
+    }
+    corner = starts.get("Y", 0), starts.get("X", 0)
+    return _Work(less, request, decisions, blur_in(sources.layout, window, piece.blur), faded, corner)
 
 
 def _from_corner(window: Place, region: Region, axes: str) -> Place:

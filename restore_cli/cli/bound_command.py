@@ -16,7 +16,18 @@ from restore_cli.options.steering_keys import SteeringKeys
 
 # How a minimiser is found, finished and stored is no part of a theorem. Scripts may pass these all the same.
 _IGNORED = (keys_of(SolverKeys).keys() - {"beta", "threads"}) | {
-    *("refine", "texture", "calm", "blend", "input_share", "frames", "series", "series_noise", "dtype"),
+    *(
+        "refine",
+        "texture",
+        "calm",
+        "passband",
+        "blend",
+        "input_share",
+        "frames",
+        "series",
+        "series_noise",
+        "dtype",
+    ),
     *("blind", "psf_size", "barcode", "star_width", "psf_scale", "centre_psf", "psf_error", "in_light"),
     *("margin", "saturation", "blank", "prior", "root", "axial", "tones"),
 }

@@ -70,6 +70,7 @@ def deblur(inputs: Sequence[str], config: str | None, **flags: Any) -> int:
 
 def _tell(task: "Task", outcome: "Outcome", job: Job, terminal: Terminal) -> None:
     from restore_cli.batch.reports import report
+    from restore_cli.files.losses import IS_LOSSY
 
     summary = outcome.summary
     for line in summary.lines:
@@ -84,6 +85,8 @@ def _tell(task: "Task", outcome: "Outcome", job: Job, terminal: Terminal) -> Non
             "{}: lower bound {lower_bound:.8g}, gap {gap:.3g}".format(task.input, **summary.findings)
         )
     for note in summary.notes:
+        if note.endswith(IS_LOSSY) and not terminal.is_news(note.removeprefix(f"{note.path}: ")):
+            continue
         warn(note if note.path else f"{task.input}: {note}")
     if job.json:
         print_json(report(task, outcome))

@@ -26,15 +26,20 @@ class Terminal:
     def __init__(self, quiet: bool | None) -> None:
         self._quiet = quiet
         self._bar: Any = None
-        self._announced = False
+        self._told: set[str] = set()
+
+    def is_news(self, message: str) -> bool:
+        """True the first time that it is asked in a run."""
+        is_new = message not in self._told
+        self._told.add(message)
+        return is_new
 
     def say(self, message: str) -> None:
         if not self._quiet:
             warn(message)
 
     def announce_compiling(self) -> None:
-        if not self._announced:
-            self._announced = True
+        if self.is_news("compiling"):
             self.say("compiling kernels for this CPU; later runs load them from a cache")
 
     @contextlib.contextmanager

@@ -15,7 +15,7 @@ from restore_cli.files.atomic import Staging, is_stream
 from restore_cli.files.axes import renamed
 from restore_cli.files.conversion import Conversion, nearest_type
 from restore_cli.files.formats import BY_SUFFIX, FORMATS, SUFFIXES, Format, Holds, named_format, split_name
-from restore_cli.files.losses import ONLY_COLOUR, has_grey_profile_for_colour, losses, widening
+from restore_cli.files.losses import LOSSY, ONLY_COLOUR, has_grey_profile_for_colour, losses, widening
 from restore_cli.files.picture import Picture, Scale
 from restore_cli.files.raster import Raster
 from restore_cli.files.source import cause_of
@@ -216,6 +216,14 @@ class Export:
         )
         picture = self._flattened(picture, intensities) if self.format.is_flat else picture
         return picture, self.notes(conversion, clipped)
+
+    def would_only_lose(self, intensities: Array) -> bool:
+        """Whether the result is the input's own picture, which its lossy format should not encode again."""
+        source = self.source
+        is_same = self.format.name == source.format in LOSSY and self.dtype == source.samples.dtype
+        if not is_same or source.quality or source.corner or split_name(self.path)[1].endswith(".gz"):
+            return False
+        return np.array_equal(to_samples(np.asarray(intensities), self.dtype), source.samples)
 
     @property
     def is_piecewise(self) -> bool:

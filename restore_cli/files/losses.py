@@ -6,6 +6,8 @@ from restore_cli.files.conversion import Conversion
 from restore_cli.files.formats import Format, Holds
 from restore_cli.files.picture import Picture
 
+LOSSY = ("jpeg", "avif", "heic")
+IS_LOSSY = "is lossy; .png would keep the result exactly"
 ONLY_COLOUR = ("webp", "avif")  # formats that store grey as three channels
 
 
@@ -82,8 +84,10 @@ def losses(
         notes.append(f"{format} holds no CMYK; converted to RGB with no profile")
     if has_grey_profile_for_colour(source, format):
         notes.append(f"{format} holds only colour, so the grey ICC profile was dropped")
-    if format.name in ("jpeg", "avif", "heic"):
-        notes.append(f"{format} is lossy; .png would keep the result exactly")
+    if format.name in LOSSY:
+        notes.append(f"{format} {IS_LOSSY}")
+    elif source.quality:
+        notes.append(f"ignored --quality: {format} is written without loss")
     return notes
 
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:  # a run on a plain picture should not pay for loading it
     from restore_cli.files.optics import Optics
     from restore_cli.files.tags.colours import Colours
 
+QUALITY = 95  # of a lossy output, unless one is stated
 _MOST_UNEVEN_STEPS = 1e4  # the ratio that --spacing allows
 _LEAST_SIDE = 8  # narrower arrays are tables and matrices far more often than images
 
@@ -91,6 +92,9 @@ class Picture:
     frame_seconds: float | None = None
     channel_names: tuple[str, ...] = ()
     optics: "Optics | None" = None
+    modality: str | None = None  # as DICOM has it, such as MR or US
+    jpeg_steps: tuple[int, ...] = ()  # of the brightness and then the colour, row by row
+    quality: int | None = None  # that a lossy format is to be written with
     sensor: Sensor | None = None
     scale: Scale | None = None  # None for intensities, which span their type's range
     blanks: Blanks | None = None

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from restore_cli.model.compression import Compression
 from restore_cli.model.data_terms import SQUARES, DataTerm
 from restore_cli.model.spectrum import WHITE, Spectrum
 
@@ -20,6 +21,7 @@ class Noise:
     dark: float = 0.0  # the intensity that stands for no light
     spectrum: Spectrum = WHITE
     copies: int = 1  # how many of the input's channels the observation's one stands for
+    compression: Compression | None = None  # whose error is a part of `level`
 
     @property
     def data_term(self) -> DataTerm:

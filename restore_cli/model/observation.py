@@ -6,7 +6,7 @@ the same for any intensity scale, and float32 holds any input's range.
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -36,6 +36,13 @@ class Linearised(NamedTuple):
     excess: np.ndarray | None  # what the scene has above the clipping level, if the box has room for it
 
 
+class Provenance(NamedTuple):
+    """What a file says of its making."""
+
+    odds: Mapping[str, float] = {}  # in nats, for each kind of noise
+    steps: tuple[int, ...] = ()  # a JPEG's tables
+
+
 @dataclass(frozen=True, eq=False)
 class Observation:
     """An image (channel, Z, Y, X) in the user's intensities, and how it came about."""
@@ -54,6 +61,7 @@ class Observation:
     units: tuple[float, float] | None = None  # the mean and the spread of the frame that it is a part of
     corner: tuple[int, int] = (0, 0)  # and its place there, along Y and X
     between_stars: bool = False  # whether it is the sky that is left when they are taken out
+    provenance: Provenance = field(default_factory=Provenance)
     axes: str = "CZYX"  # that it has in the input
 
     @property

@@ -23,6 +23,14 @@ def local_means(image: np.ndarray, side: int) -> np.ndarray:
     return image
 
 
+def along_guide(image: np.ndarray, guide: np.ndarray, side: int, damping: float) -> np.ndarray:
+    """Average the lines through `guide` that fit each square: He, Sun and Tang's guided filter."""
+    centre, mean = local_means(guide, side), local_means(image, side)
+    slopes = local_means(guide * image, side) - centre * mean
+    slopes /= local_means(guide**2, side) - centre**2 + damping
+    return local_means(slopes, side) * guide + local_means(mean - slopes * centre, side)
+
+
 def halved(image: np.ndarray) -> np.ndarray:
     if any(odd := [length % 2 for length in image.shape[-2:]]):
         image = np.pad(image, [(0, 0)] * (image.ndim - 2) + [(0, one) for one in odd], "edge")

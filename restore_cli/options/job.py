@@ -29,6 +29,8 @@ class Job:
         "A file for one input, a folder for several; - is stdout.", is_path=True)
     format: str | None = key("Output", "EXT", _suffix,
         "The kind of file written to a folder, such as tif, ome.tif or npy. [each input's]")
+    quality: int | None = key("Output", "N", values.whole(1, 100),
+        "Of a lossy output: JPEG, AVIF or HEIC, from 1 to 100. [95]")
     json: bool | None = key("Output", None, values.switch, "Print one JSON object a line for each input.")
     log: str | None = key("Output", "FILE.csv", values.path, "Convergence by iteration.", is_path=True)
     plot: str | None = key("Output", "FILE.png", values.path,

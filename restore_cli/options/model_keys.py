@@ -24,6 +24,7 @@ BLEND_KEYS = (
     "refine",
     "texture",
     "calm",
+    "passband",
     "tones",
 )
 
@@ -168,6 +169,8 @@ class ModelKeys:
         is_negatable=True)
     calm: float | None = key("Model", "STRENGTH", values.number(0, 100, closed="low high"),
         "Take out the faint mottle that noise leaves at coarse scales; 1 is usual, and 0 leaves it.")
+    passband: float | None = key("Model", "CYCLES", values.number(0, 1, closed="low high"),
+        "The scene is soft, and has next to nothing above this many cycles a pixel; 0 sets no limit.")
     tones: tuple[float, float] | None = key("Model", "DARK,LIGHT", _tones,
         "The scene has just two levels, near these, as print and codes do; or none.",
         takes_commas=True, write=_interval)

@@ -7,7 +7,7 @@ from typing import Any
 from restore_cli import values
 from restore_cli.options.keys import key, section
 
-_noise_model = values.choice("gaussian", "camera", "poisson", "impulse")
+_noise_model = values.choice("gaussian", "camera", "poisson", "impulse", "jpeg")
 _finite = values.number(-values.LARGEST_PARAMETER)
 _WIDEST_CORRELATION, _MOST_UNEVEN, _FEWEST_LOOKS = 100, 5, 0.01
 
@@ -31,6 +31,18 @@ def _correlation(value: Any) -> str:
     parsers = (values.number(0, _WIDEST_CORRELATION, closed="low"), values.number(0, 1, closed="low"))
     numbers = [parse(part) for parse, part in zip(parsers, parts, strict=False)]
     return ",".join(map(repr, numbers)) if any(numbers) else "none"
+
+
+def _compression(value: Any) -> str:
+    """'none', a quality, or what was found: 'POOLING@ORIGIN:STEPS'."""
+    if values.says_none(value):
+        return "none"
+    if ":" not in str(value):
+        return str(values.whole(1, 100)(value))
+    table = re.fullmatch(r"[12]x[12]@\d\d?,\d\d?:([1-9]\d{0,4}(,[1-9]\d{0,4})*)", str(value).strip())
+    if not table or table[1].count(",") + 1 not in (64, 128):
+        raise ValueError("the table is cut short: copy all of it from a config, or give a quality such as 30")
+    return table[0]
 
 
 def _curve(value: Any) -> tuple[float, ...]:
@@ -86,8 +98,8 @@ class NoiseKeys:
     noise: float | None = key("Degradation", "SIGMA", values.non_negative,
         "Standard deviation of the noise, as 0.05 or 25/255. [estimated]")
     noise_model: str | None = key("Degradation", "KIND", _noise_model,
-        "gaussian (white), camera (any of the keys below), poisson (photon counts) or impulse (salt and "
-        "pepper). [measured; gaussian if the weight is stated]")
+        "gaussian (white), camera (any of the keys below), poisson (photon counts), impulse (salt and "
+        "pepper) or jpeg. [measured; gaussian if the weight is stated]")
     gain: float | None = key("Degradation", "GAIN", values.positive,
         "Intensity of one photon: the growth of the noise variance with intensity. [estimated]")
     looks: float | None = key("Degradation", "N", _looks,
@@ -115,9 +127,14 @@ class NoiseKeys:
     ripple: tuple[float, ...] | None = key("Degradation", "X,Y,AMPLITUDE,...", _ripple,
         "Sinusoids to subtract, in cycles a sample along X and Y; or none. [measured]",
         takes_commas=True, write=list, flaw="ripple.Ripple")
+    gain_stripes: tuple[float, float] | None = key("Degradation", "ROWS[,COLUMNS]", _stripes,
+        "Relative standard deviations of the rows' and the columns' gains; or none. [measured]",
+        takes_commas=True, write=list, flaw="gains.GainStripes")
     stripes: tuple[float, float] | None = key("Degradation", "ROWS[,COLUMNS]", _stripes,
         "Standard deviations of the rows' and the columns' offsets; or none. [measured]",
         takes_commas=True, write=list, flaw="stripes.Stripes")
+    compression: str | None = key("Degradation", "QUALITY", _compression,
+        "The input was a JPEG of this quality, from 1 to 100; or none. [measured]", takes_commas=True)
     impulses: float | None = key("Degradation", "SHARE", values.number(0, 1, closed="low"),
         "Share of pixels that --simulate turns to hot pixels, or under impulse to salt and pepper [0.1].")
     reject: float | None = key("Degradation", "SIZE", values.non_negative,

@@ -7,7 +7,7 @@ from restore_cli.options.keys import fraction, key, section
 
 ALGORITHMS = ("admm", "pd", "pdhg", "spg", "qs", "irl1", "gnc", "lift")
 BASELINES = ("rl",)  # these have no prior, and minimise no energy of ours
-FOR_GROUPS = ("hqs", "cascade")  # the nonlocal prior's
+FOR_GROUPS = ("hqs", "cascade", "deblock")  # the nonlocal prior's
 STARTS = ("observed", "zeros", "flat", "random", "tv")
 _algorithm = values.choice(*ALGORITHMS, *BASELINES, *FOR_GROUPS, "potts", "bfgs")
 _precision = values.choice("float32", "float64")
@@ -22,8 +22,8 @@ def _start(value: Any) -> Any:
 @section
 class SolverKeys:
     algorithm: str | None = key("Solver", "NAME", _algorithm,
-        "admm, pd, pdhg, spg, qs, irl1, gnc or lift; or rl, for plain Richardson-Lucy; hqs and cascade "
-        "are the nonlocal prior's, bfgs is for --root, and potts is for l0 on a signal. "
+        "admm, pd, pdhg, spg, qs, irl1, gnc or lift; or rl, for plain Richardson-Lucy; hqs, cascade and "
+        "deblock are the nonlocal prior's, bfgs is for --root, and potts is for l0 on a signal. "
         "[the best for the problem]")
     plain: bool | None = key("Solver", None, values.switch,
         "Run the algorithm as its paper prints it: no warm start, flattening, finishing or mixing.",
@@ -53,6 +53,6 @@ class SolverKeys:
     stages: int | None = key("Solver", "N", values.whole(2, 1000), "gnc: stages from convex to target. [10]")
     levels: int | None = key("Solver", "N", values.whole(2, 4096), "lift: number of grey levels.")
     schedule: str | None = key("Solver", "NAME", values.choice("light", "quick", "sharp", "full"),
-        "cascade: its passes, from the fewest to the most: light, quick, sharp or full. [full]")
+        "cascade, deblock: its passes, from the fewest to the most: light, quick, sharp or full. [full]")
     precision: str | None = key("Solver", "TYPE", _precision, "float32 or float64. [float32]")
     threads: int | None = key("Solver", "N", values.whole(1, 1024), "[the CPUs that the job was given]")

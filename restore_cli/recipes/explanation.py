@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from restore_cli.effects.jpeg.tables import in_words, spelled
 from restore_cli.effects.noise.kinds.kind import NoiseKind
 from restore_cli.effects.psf.found import FoundBlur
 from restore_cli.effects.stars import Stars
 from restore_cli.effects.tone_curve import ToneCurve
 from restore_cli.model.blur import Blur
+from restore_cli.model.compression import Compression
 from restore_cli.model.observation import Observation, ScaledObservation, with_saturated_as_data
 
 if TYPE_CHECKING:
@@ -27,6 +29,7 @@ class Explanation:
     fitting: "Fitting | None" = None  # that makes `blur` of that one; None for a denoising
     curve: ToneCurve = field(default_factory=ToneCurve)
     marks: "Marks | None" = None  # of the samples that are no measurement
+    compression: Compression | None = None  # that came after the noise, and is undone first
     keeps_bias: bool = False  # as one of the estimates of a series, whose blend has it taken out
 
     @cached_property
@@ -55,6 +58,7 @@ class Explanation:
         if self.fitting:
             keys |= {"centre_psf": self.fitting.is_centred, "psf_scale": self.fitting.scale}
             keys |= {"psf_error": self.blur.error, "margin": self.found.blur.margin}
+        keys |= {"compression": spelled(self.compression)} if self.compression else {}
         keys |= self.marks.keys() if self.marks else {}
         return keys if self.blur.is_pointwise else keys | self.curve._asdict()
 
@@ -62,7 +66,8 @@ class Explanation:
     def words(self) -> list[str]:
         """What was measured of the blur, or changed in it."""
         if self.fitting is None or self.found.blur.is_pointwise:
-            return [*self.found.words]
+            undone = [f"removed the blocks of a {in_words(self.compression)}"] if self.compression else []
+            return [*undone, *self.found.words]
         return [*self.found.words, *self.fitting.words]
 
     def describe(self) -> list[str]:
@@ -90,6 +95,10 @@ class Explanation:
 
     def applied(self, observation: Observation, threads: int, seed: int) -> Observation:
         """A frame as it is to be solved."""
+        if self.compression:
+            from restore_cli.solvers.patches.deblocking import deblocked
+
+            observation = deblocked(observation, self.compression, threads)
         if self.marks:
             observation = self.marks.levels_in(observation).applied(observation)
         observation = with_saturated_as_data(observation) if self.blur.is_pointwise else observation

@@ -26,6 +26,7 @@ _SOLVERS = {
     "potts": f"dynamic programming over the steps ({OURS})",
     "hqs": "half-quadratic splitting (after Gu, Zhang, Zuo and Feng)",
     "cascade": f"a cascade from brightness to colour ({OURS})",
+    "deblock": f"passes that keep to JPEG's intervals, with colour guided by brightness ({OURS})",
     "bfgs": "a limited-memory BFGS descent on the root of the light",
     "pnp": "plug-and-play ADMM (Venkatakrishnan, Bouman and Wohlberg)",
     "rl": "Richardson and Lucy's iteration, with Bertero and Boccacci's border",
@@ -33,6 +34,7 @@ _SOLVERS = {
 _PASSES = {
     "refine": f"averaging the regions' borders under a Potts prior ({OURS})",
     "texture": f"Wiener filtering of the input in DCT blocks, guided by that result ({OURS})",
+    "passband": f"a limit to the optics' passband, with a linear filter's share below it ({OURS})",
     "calm": f"shrinking mottle at coarse scales ({OURS})",
 }
 

@@ -101,6 +101,14 @@ class Recipe:
     def main(self) -> Member:
         return self.members[0]
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether its result is the input, wherever that is known."""
+        noise = self.noise
+        is_repaired = any(noise.flaws) or noise.is_biased or noise.is_stabilised or noise.unclip
+        is_repaired = is_repaired or bool(self.explanation.compression)
+        return self.input_share == 1 and self.blur.is_pointwise and not is_repaired
+
     def problem(self, scaled: ScaledObservation) -> Problem:
         return self.main.estimator.problem(scaled, self.threads, self.seed)
 

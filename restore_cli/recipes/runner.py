@@ -96,6 +96,8 @@ def delivered(
     if recipe.input_share:
         solution.u += recipe.input_share * (aligned_input(scaled, solution.u, as_recorded=True) - solution.u)
     image = explanation.finished(observation, scaled, scaled.intensities(solution.u, observation.image.dtype))
+    if recipe.is_idle and scaled.weights is None:  # to the last bit, and within its own range
+        image[...] = observation.image
     noise = explanation.noise
     is_retouched = not explanation.stars and (
         explanation.barcode

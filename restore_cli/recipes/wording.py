@@ -53,6 +53,8 @@ def _noise(noise: NoiseKind, dtype: np.dtype, dimensions: int, is_stated: bool) 
     keys = noise.keys()
     if noise.name == "impulse":
         return "found salt-and-pepper noise"
+    if noise.compression:
+        return on_noise(f"a {noise.describe()}", is_stated)
     kind = next((words for name, words in _KINDS.items() if _has(keys, name)), "noise")
     traits = {
         "uneven": _has(keys, "uneven"),
@@ -61,7 +63,7 @@ def _noise(noise: NoiseKind, dtype: np.dtype, dimensions: int, is_stated: bool) 
     words = " ".join([", ".join(name for name, is_so in traits.items() if is_so), kind]).strip()
     level = amount(noise.in_intensities(dimensions).level, dtype)
     words = f"{words} of {level}" if noise.level else "no noise"
-    words = on_noise(words + " including JPEG's error" * getattr(noise, "is_compressed", False), is_stated)
+    words = on_noise(words, is_stated)
     return f"{words}, {'with' if noise.level else 'but'} {flaws}" if (flaws := flaws_in(noise)) else words
 
 
@@ -73,22 +75,34 @@ def _method(recipe: Recipe, dimensions: int) -> str:
     return recipe.main.estimator.prior.method(dimensions)
 
 
+def _on_light(noise: NoiseKind, dtype: np.dtype) -> str:
+    """Say what moves the mean."""
+    keys = noise.keys()
+    changes = {
+        f"darkened by taking out a floor of {amount(keys.get('floor') or 0.0, dtype)}": keys.get("floor"),
+        "brightened by what the tone curve took from the noise": (keys.get("gamma") or 1) > 1,
+        "took out what clipping the noise had added": noise.unclip,
+    }
+    return "".join(f"; {words}" for words, is_so in changes.items() if is_so)
+
+
 def on_noise(words: str, is_stated: bool) -> str:
     return f"assumed {words}, as stated" if is_stated else f"found {words}"
 
 
 def line_of(recipe: Recipe, dtype: np.dtype, dimensions: int, with_noise: bool, request: Request) -> Line:
     """Put `recipe` into words, for an input of that sample type."""
-    is_stated = request.noise is not None or bool(request.gain or request.looks)
+    is_stated = request.noise is not None or bool(
+        request.gain or request.looks or (recipe.noise.compression and request.compression)
+    )
     found = [_noise(recipe.noise, dtype, dimensions, is_stated)] if with_noise else []
     verb, method = "denoised" if recipe.blur.is_pointwise else "deblurred", _method(recipe, dimensions)
-    done, noise = f"{verb} {method}", recipe.noise
-    is_clean = with_noise and not (noise.level or is_stated or flaws_in(noise) or noise.name == "impulse")
-    if request.chooses_weight and is_clean and recipe.blur.is_pointwise:
-        done = "smoothed next to nothing"
+    verb = "removed its blocks and ringing" if recipe.main.solver.name == "deblock" else verb
+    done = f"{verb} {method}"
     if stars := recipe.explanation.stars:
         done = f"narrowed the stars to {stars.width:.1f} pixels, and {verb} the rest {method}"
     done += f", with {recipe.input_share:.0%} of the input mixed in" if recipe.input_share else ""
+    done = ("left as it is" if recipe.is_idle else done) + _on_light(recipe.noise, dtype)
     return Line(
         "; ".join([*found, *recipe.explanation.words, done]),
         recipe.describe(with_noise),

@@ -95,7 +95,7 @@ class Layer:
         _, region, units = self.part
         if self.recipe.noise.is_fitted_to_frames:
             return cut(fit(self.recipe, self.whole.observation(place)), region, units)
-        return replace(fit(self.own_recipe, observation), units=units, corner=region.corner)
+        return replace(fit(self.own_recipe, replace(observation, corner=region.corner)), units=units)
 
     def solved(
         self, observation: Observation, scaled: ScaledObservation, place: Place, watch: Watch

@@ -13,10 +13,16 @@ from restore_cli.model.priors.prior import Prior
 from restore_cli.model.problem import Problem
 from restore_cli.solvers.finishing.calming import Calming
 from restore_cli.solvers.finishing.finishing_pass import FinishingPass
+from restore_cli.solvers.finishing.passband import Passband
 from restore_cli.solvers.finishing.refine import Refinement
 from restore_cli.solvers.finishing.texture import Texture
 
-PASSES: tuple[type[FinishingPass], ...] = (Refinement, Texture, Calming)  # in the order that they run
+PASSES: tuple[type[FinishingPass], ...] = (
+    Refinement,
+    Texture,
+    Calming,
+    Passband,
+)  # in the order that they run
 
 
 @dataclass(frozen=True)
@@ -46,5 +52,7 @@ class Estimator:
         return u
 
     def keys(self) -> dict[str, Any]:
-        passes = {"refine": 0.0, "texture": False, "calm": 0.0} | {one.key: one.value for one in self.passes}
+        passes = {"refine": 0.0, "texture": False, "calm": 0.0, "passband": 0.0} | {
+            one.key: one.value for one in self.passes
+        }
         return {**self.prior.keys(), "alpha": self.alpha, "tones": self.tones, **passes}

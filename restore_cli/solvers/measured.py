@@ -50,7 +50,7 @@ class NormalEquations:
         self._pull = np.zeros_like(start)  # z
 
     def move(self, force: np.ndarray, stiffness: np.ndarray, m: float, relaxation: float = 1.0) -> np.ndarray:
-        """Return what u is to lose before any `relaxation`, under the other terms' `force`. `stiffness` is D's."""
+        """Return what u is to lose before `relaxation`, under the other terms' `force`. D is `stiffness`."""
         measurement = self._measurement
         kept = 1 if self._is_exact else 1 - m
         force += kept * self._pull
@@ -111,7 +111,9 @@ class _Stepper(DualStepper):
         for _ in range(count):
             dual()
             if nu:
-                self._bound += relaxation * nu * (self.ahead - np.clip(self.ahead + self._bound / nu, *scaled.box))
+                self._bound += (
+                    relaxation * nu * (self.ahead - np.clip(self.ahead + self._bound / nu, *scaled.box))
+                )
             self._adjoint()
             move = self._data.move(self._force, stiffness, m, relaxation)
             np.subtract(self.u, 2 * move, out=self.ahead)

@@ -28,6 +28,7 @@ SOLVERS: LazyTable[type[Solver]] = LazyTable(
         "pdhg": "gradient.pdhg.HybridGradient",
         "rl": "rl.RichardsonLucy",
         "cascade": "patches.cascade.Cascade",
+        "deblock": "patches.deblocking.Deblocking",
         "hqs": "patches.hqs.GroupSplitting",
         "bfgs": "gradient.bfgs.QuasiNewton",
         "proximal": "proximal.ProximalGradient",

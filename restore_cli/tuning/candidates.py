@@ -19,7 +19,18 @@ _FAINTEST_EDGE = 0.03  # of the spread, where the noise is no guide
 _CONVEX_CUTOFF = 2.0  # τ, in faint edges: lower keeps contrast, and noise as edges
 _NONCONVEX_CUTOFF = 5.0  # the same for a potential that keeps contrast by itself
 _HUBER_KNEE = 0.3  # in faint edges: higher is softer
-_AS_THEY_ARE = ("prior", "root", "axial", "potential", "model", "refine", "texture", "calm", "tones")
+_AS_THEY_ARE = (
+    "prior",
+    "root",
+    "axial",
+    "potential",
+    "model",
+    "refine",
+    "texture",
+    "calm",
+    "passband",
+    "tones",
+)
 
 
 class Candidate(NamedTuple):
@@ -36,6 +47,7 @@ class Candidate(NamedTuple):
     solver: tuple[tuple[str, str], ...] = ()  # its keys, if it is not the prior's usual one
     root: bool = False
     axial: float = 1.0
+    passband: float = 0.0
 
 
 Shares = dict[Candidate, float]  # of a blend, the leader first

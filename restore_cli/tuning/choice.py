@@ -12,7 +12,7 @@ from restore_cli.options import BLEND_KEYS, Request
 from restore_cli.recipes.recipe import Recipe
 from restore_cli.recipes.runner import solved
 from restore_cli.solvers.loop import Monitor
-from restore_cli.tuning import curvature, grouping, stated, time_budget
+from restore_cli.tuning import curvature, grouping, specimens, stated, time_budget
 from restore_cli.tuning.candidates import Shares, asks_for_curvature, keys_of_candidate
 from restore_cli.tuning.denoising import DENOISING
 from restore_cli.tuning.families import Strategy, search_families
@@ -69,7 +69,13 @@ def _chosen(observation: Observation, request: Request) -> list[tuple[float, dic
     units = NoiseUnits.of(floored)
     shares: Shares = {start: 1.0}
     is_large = time_budget.is_large(observation, request)
-    if grouping.insists_on_groups(request):
+    if (
+        observation.noise.compression
+        and observation.blur.is_pointwise
+        and grouping.allows_groups(request, True)
+    ):
+        shares = {time_budget.for_compression(grouping.grouped(request), observation, request): 1.0}
+    elif grouping.insists_on_groups(request):
         shares = {grouping.grouped(request): 1.0}
     elif grouping.is_foregone(observation, request, is_large):
         shares = {
@@ -82,6 +88,7 @@ def _chosen(observation: Observation, request: Request) -> list[tuple[float, dic
         shares = grouping.with_groups(search, shares, is_large)
         shares = time_budget.pruned(search, shares) if is_large and observation.blur.is_pointwise else shares
         _weigh_priors(search, shares)
+        shares = specimens.with_passband(search, shares, observation)
     return [
         (share, {**keys_of_candidate(one, units, keys), "solver": dict(one.solver)})
         for one, share in shares.items()

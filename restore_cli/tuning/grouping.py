@@ -44,7 +44,7 @@ def grouped(request: Request) -> Candidate:
     return start._replace(prior=NonlocalPrior.name, model="iso", knee=1.0)
 
 
-def _allows_groups(request: Request, are_quick: bool = False) -> bool:
+def allows_groups(request: Request, are_quick: bool = False) -> bool:
     """A key of the gradient prior or its solvers asks for that one."""
     asking = request.stated(*BLEND_KEYS, "blend", *keys_of(SolverKeys).keys() - _ANY_PRIOR)
     return (request.effort != "fast" or are_quick) and not asking
@@ -52,7 +52,7 @@ def _allows_groups(request: Request, are_quick: bool = False) -> bool:
 
 def foresee_groups(observation: Observation, request: Request) -> None:
     """In a first run, lets a spare core compile their kernels while the input is measured."""
-    is_tried = _allows_groups(request, time_budget.is_large(observation, request))
+    is_tried = allows_groups(request, time_budget.is_large(observation, request))
     is_tried = is_tried and min(observation.image.shape[2:]) >= SHORTEST_SIDE
     if (is_tried or insists_on_groups(request)) and (request.threads or 1) > 1:
         compile_in_advance(observation.real)
@@ -61,14 +61,14 @@ def foresee_groups(observation: Observation, request: Request) -> None:
 def is_foregone(observation: Observation, request: Request, is_large: bool) -> bool:
     """Under a long, estimated shake the groups win, and the kernel's error would mislead a search."""
     is_shaken = request.blind and not observation.between_stars
-    return bool(is_shaken) and radius_of(observation.blur.psf) > _LONG and _allows_groups(request, is_large)
+    return bool(is_shaken) and radius_of(observation.blur.psf) > _LONG and allows_groups(request, is_large)
 
 
 def _is_open(search: Search, leader: Candidate, is_large: bool) -> bool:
     """Whether the groups may be tried."""
     scaled = search.trial.scaled
     # On a large picture, the cascade's shortest schedule takes no longer than the gradient prior.
-    is_allowed = _allows_groups(search.request, is_large and not Cascade.unsuited(scaled))
+    is_allowed = allows_groups(search.request, is_large and not Cascade.unsuited(scaled))
     if not is_allowed or scaled.between_stars:  # they draw ripples on an empty sky
         return False
     is_sound = scaled.blur.sharpness == 1 or (scaled.shape[1] == 1 and leader.weight >= _SUSPECT_WEIGHT)

@@ -20,6 +20,11 @@ _HASTE = 5  # on the price of a solve, under --effort fast
 _REACH = 3  # pixels, for unclipping: 2 takes half the time, and can cost print 0.5 dB
 _TAIL = 0.04  # the lead that hqs can have only because the risk rewards keeping the tail of a camera's noise
 _GRAINY, _HEAVY = 1.05, 0.07  # in samples; of the spread
+_EDGE = 0.1  # between neighbours
+_GROUND, _EDGY = (
+    0.15,
+    0.6,
+)  # the share of a drawing that is of one tone, and that of its contrast which lies in edges
 
 
 def is_large(observation: Observation, request: Request) -> bool:
@@ -53,6 +58,16 @@ def under_blur(groups: Candidate, noise: Noise, request: Request, is_large: bool
     if not (is_large and Cascade.takes(noise)):
         return groups
     return _in_cascade(groups, "light" if request.effort == "fast" else "quick")
+
+
+def for_compression(groups: Candidate, observation: Observation, request: Request) -> Candidate:
+    """A drawing has a ground of one tone, beside strong edges. It gains from many strong passes."""
+    lines = observation.image[:, 0, :: 1 + observation.image.shape[2] // 128].mean(0)
+    ground = np.bincount(np.rint(255 * lines).clip(0, 255).astype(int).ravel()).max() / lines.size
+    squares = np.square(np.diff(lines))
+    is_drawn = ground > _GROUND and squares[squares > _EDGE**2].sum() > _EDGY * squares.sum()
+    schedule = "sharp" if is_drawn else "quick" if is_large(observation, request) else "full"
+    return groups._replace(solver=(("schedule", "light" if request.effort == "fast" else schedule),))
 
 
 def with_solver(search: Search, groups: Candidate, is_sharp: bool, is_large: bool) -> Candidate:

@@ -10,11 +10,11 @@ from scipy import ndimage, signal
 
 from benchmarks import scenes
 from restore_cli import InputError, deblur, denoise
-from restore_cli.effects.noise.detection.describing import grain_of
-from restore_cli.effects.noise.level import white_bands
+from restore_cli.effects.noise.detection.reading import read_noise
 from restore_cli.effects.noise.outliers import without_outliers
 from restore_cli.effects.noise.spelling import read_spectrum
 from restore_cli.model.observation import Observation
+from restore_cli.options import Request
 from tests.support import blocks, noisy, psnr
 
 CELLS = ndimage.gaussian_filter(scenes.discs(21, 192), 1)
@@ -114,8 +114,8 @@ def test_the_spectrum_matches_the_filter_that_made_it(shape, width, rng):
     noise = smoothed(rng, shape, width, 0.03)
     grid = (1,) * (4 - len(shape)) + shape
     observation = Observation((blocks(shape) + noise).reshape(grid))
-    found = grain_of(observation)
-    drawn = found.beside(white_bands(observation), 0)[0].coloured(rng.standard_normal(grid)).reshape(shape)
+    found = read_noise(observation, Request())
+    drawn = found.spectrum.coloured(rng.standard_normal(grid)).reshape(shape)
 
     def likeness(samples):
         return np.mean(samples[..., 1:] * samples[..., :-1]) / samples.var()

@@ -15,7 +15,7 @@ from restore_cli.effects.noise import normal, ranks
 from restore_cli.model.observation import Observation
 from restore_cli.options import Request
 
-_SHORTEST = 32  # lines and samples: with fewer, stripes cannot be told from the scene
+SHORTEST = 32  # lines and samples: with fewer, stripes cannot be told from the scene
 _PARTS = 4  # of a line, which must agree on its offset
 _MOST_SAMPLES = 256  # read from a line while looking for stripes, or at least kept of it to fit them
 # The share of the stripes' variance left to the scene in a step. Less removes slower stripes, and shading.
@@ -25,7 +25,7 @@ _STRIP = 256  # rows at a time, which keeps the copies small
 _BYTES = 32  # for each sample that is held
 _LEAST_SAVING = 3.0  # nats by which stripes must beat "the offsets are the scene's": chance seldom gives more
 _LONGEST_STEP = 5  # in stripes' deviations: a longer one is an edge of the scene under either explanation
-_PERSISTENCE = 0.85  # of a line's offset in the next step; the rest allows for the scene's drift
+_PERSISTENCES = (0.85, 0.5)  # of a line's offset in the next step; the rest allows for the scene's drift
 _FAINTEST = 0.2  # of the noise's deviation: fainter stripes are left to the prior
 _MOST_OF_SCENE = 0.6  # of the picture's deviation: stronger stripes are the picture, if they are also loud
 _LOUD = 2.0  # in noise deviations
@@ -70,7 +70,7 @@ def _shared_by_rows(plane: np.ndarray) -> SharedSteps:
     shared, residuals = bends.mean(1), (steps - parts.mean(1, keepdims=True)).ravel()[::3]
     return SharedSteps(
         _deviation(shared),
-        parts.mean(1) - ranks.median(parts.ravel()),
+        ranks.median(parts) - ranks.median(parts.ravel()),
         max(_deviation(one - shared) for one in bends.T),
         _deviation(np.append(residuals[np.isfinite(residuals)], 0)) / math.sqrt(2),
         float(np.nanstd(plane)) if np.isfinite(plane).any() else 0.0,
@@ -98,8 +98,8 @@ def lead_of_destriping(offsets: SharedSteps) -> float:
     if is_picture or not offsets.size > max(offsets.error, _FAINTEST * offsets.noise):
         return -math.inf
     steps = np.clip(offsets.steps / offsets.size, -_LONGEST_STEP, _LONGEST_STEP)
-    own = np.convolve(steps, _PERSISTENCE ** np.arange(len(steps)))[: len(steps)]
-    as_stripes = math.log(2 * math.pi * math.e * own.var()) / 2
+    own = (np.convolve(steps, one ** np.arange(len(steps)))[: len(steps)] for one in _PERSISTENCES)
+    as_stripes = math.log(2 * math.pi * math.e * min(one.var() for one in own)) / 2
     smoothness = max(float(steps[1:] @ steps[:-1] / (steps @ steps)), 0)
     as_scene = min(_cost_of_steps(steps[1:] - share * steps[:-1]) for share in (0, smoothness))
     return len(steps) * (as_scene - as_stripes) - _LEAST_SAVING
@@ -172,8 +172,8 @@ class Stripes(Flaw):
 
     @classmethod
     def detect(cls, frame: Windows) -> tuple[Self, str]:
-        if min(frame.shape[2:]) < _SHORTEST:
-            return cls(), f"fewer than {_SHORTEST} lines cannot show them"
+        if min(frame.shape[2:]) < SHORTEST:
+            return cls(), f"fewer than {SHORTEST} lines cannot show them"
         sizes, reasons = [], []
         for name, shared in zip(("rows", "columns"), propose_stripes(frame.centre()), strict=True):
             lead = lead_of_destriping(shared)

@@ -61,6 +61,12 @@ def _variance_left(share: float) -> float:
     return z * z * share + 1 - share + z * normal.density(z) - mean * mean
 
 
+def unclipped_variance(variance: float, blocks: np.ndarray, samples: np.ndarray) -> float:
+    """What white noise had, before `blocks` were cut off at the ends where `samples` pile up."""
+    shares = (min(float(np.mean(blocks == end)), 0.6) for end in clipped_ends(samples))
+    return variance / math.prod(map(_variance_left, shares))
+
+
 def _repeats_too_often(blocks: np.ndarray, variance: float, ends: tuple[float, float]) -> bool:
     """Whether neighbours are equal far more often than noise would leave them, as in small print."""
     samples = blocks.reshape(len(blocks), -1)

@@ -11,7 +11,7 @@ from PIL import features
 from restore_cli.errors import InputError
 from restore_cli.files.everyday import heif, pillow
 from restore_cli.files.everyday.depths import over_full_range
-from restore_cli.files.picture import Picture, from_channels
+from restore_cli.files.picture import QUALITY, Picture, from_channels
 from restore_cli.files.source import Source
 from restore_cli.files.tags.orientation import without_orientation
 
@@ -42,7 +42,9 @@ def read(source: Source) -> list[Picture]:
 
 def write(file: BinaryIO, picture: Picture) -> None:
     exif = picture.tags.exif and without_orientation(picture.tags.exif)  # or Pillow would write it all anew
-    pillow.save(saved := io.BytesIO(), picture, quality=95, subsampling="4:4:4", exif=exif)
+    pillow.save(
+        saved := io.BytesIO(), picture, quality=picture.quality or QUALITY, subsampling="4:4:4", exif=exif
+    )
     data = bytearray(saved.getvalue())
     if (colours := picture.colours) and colours.has_codes:  # for which Pillow has no setting
         struct.pack_into(">HH", data, data.index(_CODES) + len(_CODES), colours.primaries, colours.curve)

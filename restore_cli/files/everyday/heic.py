@@ -7,11 +7,10 @@ import pillow_heif
 
 from restore_cli.files.everyday import heif
 from restore_cli.files.everyday.depths import over_full_range
-from restore_cli.files.picture import Picture, Tags, from_channels
+from restore_cli.files.picture import QUALITY, Picture, Tags, from_channels
 from restore_cli.files.source import Source
 from restore_cli.files.tags.orientation import EXIF_PREFIX, orientation_in, upright_tags
 
-_QUALITY = 95
 _BT601 = 6  # the matrix from RGB to luma and chroma
 
 
@@ -48,5 +47,11 @@ def write(file: BinaryIO, picture: Picture) -> None:
         settings |= {"matrix_coefficients": _BT601, "full_range_flag": 1}
     settings = {name: value for name, value in settings.items() if value}
     pillow_heif.encode(
-        mode, pixels.shape[1::-1], pixels.tobytes(), file, quality=_QUALITY, chroma=444, **settings
+        mode,
+        pixels.shape[1::-1],
+        pixels.tobytes(),
+        file,
+        quality=picture.quality or QUALITY,
+        chroma=444,
+        **settings,
     )

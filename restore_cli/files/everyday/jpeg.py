@@ -10,7 +10,7 @@ import numpy as np
 from restore_cli.files import seals
 from restore_cli.files.claims import check_claim
 from restore_cli.files.everyday import jpeg_trailer, pillow
-from restore_cli.files.picture import Picture, Tags
+from restore_cli.files.picture import QUALITY, Picture, Tags
 from restore_cli.files.source import Source
 from restore_cli.files.tags import photoshop
 from restore_cli.files.tags.orientation import EXIF_PREFIX, ORIENTATION, as_stored, swaps_sides
@@ -45,6 +45,8 @@ def read(source: Source) -> list[Picture]:
     check_claim(image.height * image.width, "pixels", _LEAST_PIXEL_BYTES, source.size)
     picture = pillow.described(pillow.decoded(image, "jpeg"), image)
     picture.extras = tuple(jpeg_trailer.extras(data))
+    tables = (image.quantization.get(number, ()) for *_, number in image.layer[:2])
+    picture.jpeg_steps = tuple(min(max(step, 1), 255) for table in tables for step in table)
     stale = _NOT_CARRIED if picture.extras else (*_NOT_CARRIED, jpeg_trailer.INDEX)
     own = [
         (0xE0 + int(name[3:]), content)
@@ -85,7 +87,9 @@ def _save(file: BinaryIO, picture: Picture, further: list[tuple[int, bytes]]) ->
         for marker, content in (*_segments(picture).values(), *further)
         if len(content) <= _LONGEST_SEGMENT
     )
-    pillow.save(file, picture, quality=95, subsampling=0, extra=extra, exif=None, xmp=None)
+    pillow.save(
+        file, picture, quality=picture.quality or QUALITY, subsampling=0, extra=extra, exif=None, xmp=None
+    )
 
 
 def _turned_back(picture: Picture, native: _Native) -> Picture:

@@ -22,7 +22,7 @@ _NEGLIGIBLE = 0.05  # of the prox's threshold: a component this small is what av
 class NonlocalPrior(Prior):
     """A component's size is its singular value over the root of the number of patches, about their mean."""
 
-    name, solvers, slowness = "nonlocal", ("cascade", "hqs"), 6.0
+    name, solvers, slowness = "nonlocal", ("deblock", "cascade", "hqs"), 6.0
     knee = 0.3  # lower keeps weak components at nearer their full size
 
     @classmethod

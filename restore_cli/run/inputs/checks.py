@@ -35,7 +35,7 @@ def checked_request(request: Request, deblur: bool) -> Request:
         raise InputError(f"a denoiser is the prior, and has its own algorithm: leave out {key} or denoiser")
     if request.potential in request.functions:
         Potential.of(request.stated()).formula  # noqa: B018 (one that cannot be used is refused here)
-    for key in ("refine", "texture", "calm", "blend", "input_share") if request.plain else ():
+    for key in ("refine", "texture", "calm", "passband", "blend", "input_share") if request.plain else ():
         if getattr(request, key):
             raise InputError(
                 f"plain has no finishing or mixing, and {key} asks for some: drop one of the two"

@@ -17,7 +17,7 @@ from restore_cli.model.blur import Blur
 from restore_cli.model.gaps import fill_gaps
 from restore_cli.model.layout import Layout, Place, with_no_blank_plane
 from restore_cli.model.noise import Noise
-from restore_cli.model.observation import Observation
+from restore_cli.model.observation import Observation, Provenance
 from restore_cli.model.units import is_scaled, to_intensity, zero_level
 from restore_cli.options import STARTS, Request
 from restore_cli.run.inputs import checks, companions
@@ -27,15 +27,21 @@ from restore_cli.run.regions import Region
 
 class Input:
     def __init__(
-        self, array: Any, request: Request, black: float | None = None, blur: FoundBlur | None = None
+        self,
+        array: Any,
+        request: Request,
+        black: float | None = None,
+        blur: FoundBlur | None = None,
+        provenance: Provenance | None = None,
     ) -> None:
         """`black` is a sensor's reading in the dark, as --offset would state it.
 
         `blur` stands for the request's, where `array` is a part of the image that the request is about.
         """
-        self.black = black
+        self.black, self.provenance = black, provenance or Provenance()
         self.stated = request  # as it came, whatever a mosaic's measurements add to `request`
         self.whole_pixels = 0  # of each image that it is a sample of, if it is one
+        self.corner = (0, 0)  # in the image, if it is a tile
         samples = companions.as_array(array, "the input")
         request = for_input(request, samples)
         self.layout = layout = Layout.of(samples.shape, request.axes, request.mosaic)
@@ -190,5 +196,7 @@ class Input:
             real,
             whole_pixels=self.whole_pixels,
             threads=request.threads or 1,
+            corner=self.corner,
+            provenance=self.provenance,
             axes=self.layout.plane_axes,
         )

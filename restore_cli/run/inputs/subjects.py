@@ -17,8 +17,10 @@ from restore_cli.notes import Note
 from restore_cli.options import Request
 from restore_cli.options.blur_keys import OPTICS_KEYS
 from restore_cli.run.inputs.blurs import for_picture
+from restore_cli.run.inputs.dyes import with_dyes_apart
 from restore_cli.run.inputs.input import Input
 from restore_cli.run.inputs.patterns import with_pattern
+from restore_cli.run.inputs.provenance import provenance_of
 
 _MOST_NAMED = 6  # in a note on what was left alone
 
@@ -35,7 +37,7 @@ class Subject(NamedTuple):
         """Make an input of `samples`, which are all or part of the picture's."""
         sensor, (zero, one) = self.picture.sensor, type_range(self.picture.samples.dtype)
         black = None if sensor is None or sensor.black is None else sensor.black / (one - zero)
-        return Input(samples, request or self.request, black, blur)
+        return Input(samples, request or self.request, black, blur, provenance_of(self.picture))
 
 
 def _with_stated_spacing(picture: Picture, spacing: tuple[float, ...], axes: str) -> Picture:
@@ -101,7 +103,7 @@ def subjects_in(contents: Contents, request: Request, output: Format | None) -> 
     subjects = []
     for picture in pictures:
         with about(dataset=picture.names[0] if pictures[1:] else None):
-            subjects.append(subject_of(*_with_pattern(picture, request)))
+            subjects.append(subject_of(*_with_pattern(picture, with_dyes_apart(picture, request))))
     return subjects
 
 

@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore_cli.effects.noise.correlation import Blocks
-from restore_cli.effects.noise.level import estimate_noise, looks_printed
+from restore_cli.effects.noise.bias import without_floor
+from restore_cli.effects.noise.detection.reading import SURE
+from restore_cli.effects.noise.level import estimate_noise
 from restore_cli.effects.noise.sampling import known_blocks
+from restore_cli.effects.noise.seeing.sight import look
 from restore_cli.effects.tone_curve.after_noise import with_tone_curve
 from restore_cli.evidence import weigh
 from restore_cli.model.observation import Observation, ScaledObservation
@@ -27,10 +29,10 @@ _VISIBLE = 0.1  # of the picture's deviation
 _CALM = 0.2  # the share of the blocks that show the noise alone
 _BANDS = 3  # of brightness, since the noise may follow it
 _BUSIER = 1.6  # over those, what an unharmed picture loses: noise is seldom quite even
-_NOISE_LIKE = 3.0  # the most power at low frequencies, over high ones, in a block of white noise
+_ROUGH = 0.5  # the fine detail of a block over its variance; white noise has 1
+_UNSURE = 0.9  # the doubt in the noise, in nepers, from which doing less is worth a warning
 _KEPT = 0.2  # of the high frequencies' power, from which a block still holds its noise
 _SOME = 0.03  # of the blocks, from which that is worth a warning
-_EVEN = 0.5  # the calmest quarter of a block of noise, over their mean
 _EXPLAINED = (1.25, 1.75)  # over the noise: what a right PSF leaves, and what most that ring do
 _LEAST_SHARE = 0.1  # of the input: less changes nothing
 _MOST_SHARE = 0.6  # of the input: more leaves nothing
@@ -82,21 +84,22 @@ class _Seen(NamedTuple):
         is_visible = squares.mean() > (_VISIBLE / 2) ** 2 * self.before.var()
         return max(1 - _BUSIER * noise / float(removed.sum()), 0.0) if is_visible else 0.0
 
-    def noise_left(self) -> float:
-        """The deviation of the white noise that blocks still hold, if enough of them do."""
-        blocks = Blocks(self.before)
+    def may_hold_noise(self) -> bool:
+        """Whether some blocks are as rough as noise, and still are. Only then is the result worth a look."""
         before, after = (
-            np.square(one).mean(1) for one in (blocks.coefficients, blocks.transformed(self.after))
+            np.square(np.diff(one, 2)).mean((1, 2, 3, 4)) / 6 for one in (self.before, self.after)
         )
-        is_low, is_high = (blocks.rings >= 0) & (blocks.rings < 2), blocks.rings >= len(blocks.radii) - 2
-        white, kept = before[:, is_high].mean(1), after[:, is_high].mean(1)
-        is_left = (before[:, is_low].mean(1) < _NOISE_LIKE * white) & (kept > _KEPT * white)
-        # Small print is white too, but has two tones, and paper between its strokes.
-        quarters = self.before.reshape(len(white), -1, 4, 16).var(3).mean(1)
-        is_left &= quarters.min(1) > _EVEN * quarters.mean(1)
-        is_notable = is_left.any() and not looks_printed(self.before[is_left].reshape(-1, 8, 8))
-        is_notable = is_notable and is_left.mean() > _SOME and np.mean(kept * is_left) > _VISIBLE**2
-        return float(np.sqrt(white[is_left].mean())) * blocks.unit if is_notable else 0.0
+        is_left = (before > _ROUGH * self.before.var((2, 3, 4)).mean(1)) & (after > _KEPT * before)
+        return bool(is_left.mean() > _SOME and np.mean(after * is_left) > _VISIBLE**2 * self.before.var())
+
+
+def _noise_left(seen: _Seen, scaled: ScaledObservation, u: np.ndarray) -> float:
+    """The level of the noise that the network is sure of in the result, where that is loudest."""
+    sight = look(Observation(u, scaled.weights)) if seen.may_hold_noise() else None
+    if sight is None or sight.doubt > SURE or sight.odds["clean"] > 0:
+        return 0.0
+    level = float(np.sqrt(np.sort(sight.variances)[int((1 - _SOME) * len(sight.variances))]))
+    return level * scaled.scale if level > _VISIBLE * float(u.std()) else 0.0
 
 
 def _mixed(choice: Choice, share: float, is_open: bool, fault: Note, cure: str) -> Choice:
@@ -113,13 +116,19 @@ def _mixed(choice: Choice, share: float, is_open: bool, fault: Note, cure: str) 
 
 def _denoising(request: Request, choice: Choice, u: np.ndarray) -> Choice:
     scaled = choice.scaled
+    noise = choice.recipe.noise
+    if choice.recipe.is_idle or noise.compression:  # the steps bound what can be removed
+        return choice
+    if noise.doubt > _UNSURE and noise.level > _VISIBLE / 2 * scaled.scale / 4 and request.noise is None:
+        words = (
+            "its noise is hard to tell from its texture, so it was smoothed less: --strength 2 smooths more"
+        )
+        choice = choice.warning(Note("noise-left", words))
     if not scaled.noise.has_variance or (seen := _Seen.of(scaled, u)) is None:
         return choice
-    left = seen.noise_left() * scaled.scale if request.noise is None else 0.0
+    left = _noise_left(seen, scaled, u) if request.noise is None else 0.0
     if request.noise is None:
-        reason = (
-            f"blocks still hold white noise of {left:.2g}" if left else "few blocks still hold white noise"
-        )
+        reason = f"blocks still hold noise of {left:.2g}" if left else "the network sees none in the result"
         weigh("noise left", left, reason, "--noise")
     if left:
         fault = "noise is left in places, where it is stronger than measured"
@@ -200,6 +209,15 @@ def reviewed(observation: Observation, request: Request, choice: Choice, u: np.n
         choice = choice.warning(
             Note("light-lost", f"the result has {lost:.0%} less light than the input: {cause}")
         )
+    if request.floor is None and (floor := choice.recipe.noise.keys().get("floor")):
+        light = np.maximum(
+            observation.known.ravel()[:: observation.known.size // _MOST_SAMPLES + 1]
+            - choice.recipe.noise.dark,
+            0,
+        )
+        lost = 1 - without_floor(light, floor).sum() / light.sum()
+        words = f"taking out a magnitude image's floor removes about {lost:.0%} of the light"
+        choice = choice.warning(Note("light-lost", f"{words}: --floor 0 keeps it"))
     found = (flaw for flaw in choice.recipe.noise.flaws if flaw and getattr(request, flaw.key) is None)
     choice = choice.warning(*filter(None, (flaw.caution(choice.repaired.dimensions) for flaw in found)))
     recipe, scaled = choice.recipe, choice.scaled

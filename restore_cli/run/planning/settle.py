@@ -6,19 +6,22 @@ from typing import NamedTuple
 
 from restore_cli import progress
 from restore_cli.effects.noise.kinds.kind import NoiseKind
-from restore_cli.effects.noise.kinds.table import kind_for
+from restore_cli.effects.noise.kinds.table import CAMERA_KEYS, kind_for
 from restore_cli.effects.psf.found import FoundBlur
 from restore_cli.evidence import weigh
+from restore_cli.model.compression import Compression
 from restore_cli.model.observation import Observation, ScaledObservation
 from restore_cli.model.potentials import Potential
 from restore_cli.model.priors.gradient import GradientPrior
 from restore_cli.notes import Note
-from restore_cli.options import Request
-from restore_cli.options.solver_keys import BASELINES
+from restore_cli.options import BLEND_KEYS, Request
+from restore_cli.options.keys import keys_of
+from restore_cli.options.solver_keys import BASELINES, SolverKeys
 from restore_cli.recipes.explanation import Explanation, unclipped_if_asked
 from restore_cli.recipes.recipe import BaselineRecipe, Recipe
 from restore_cli.solvers.estimators import Estimator
 from restore_cli.tuning.choice import choose_model
+from restore_cli.tuning.grouping import allows_groups
 from restore_cli.tuning.stated import is_complete
 from restore_cli.tuning.time_budget import unclipping_reach
 from restore_cli.tuning.unused import unused_options
@@ -37,7 +40,8 @@ class Choice(NamedTuple):
 def can_skip_noise(request: Request) -> bool:
     """Whether `request` leaves out its noise, and no result could depend on that."""
     reads_noise = (
-        request.refine or request.texture or request.calm or request.blend or request.algorithm in BASELINES
+        any(request.stated("refine", "texture", "calm", "passband", "blend").values())
+        or request.algorithm in BASELINES
     )
     if reads_noise or request.blind or request.gamma or not is_complete(request):
         return False
@@ -73,9 +77,22 @@ def with_noise(observation: Observation, request: Request, skip_noise: bool = Fa
         observation = kind.measured(observation, request)
     noise = observation.noise
     assert isinstance(noise, NoiseKind)
-    unclip = noise.can_unclip and _wants_unclipping(observation, request)
+    unclip = (
+        noise.can_unclip and bool(noise.level or request.unclip) and _wants_unclipping(observation, request)
+    )
     noise = replace(noise, unclip=unclip, unclip_reach=unclipping_reach(observation, request))
     return unclipped_if_asked(replace(observation, noise=noise), request.threads or 1, request.seed or 0)
+
+
+def _is_clean(observation: Observation, request: Request) -> bool:
+    """Whether nothing was found wrong with it, and nothing was asked for."""
+    noise, asked = (
+        observation.noise,
+        request.stated(*BLEND_KEYS, *keys_of(SolverKeys), "blend", "input_share"),
+    )
+    is_whole = observation.blur.is_pointwise and not observation.has_gaps and noise.has_variance
+    is_untouched = isinstance(noise, NoiseKind) and not (noise.level or noise.is_biased or any(noise.flaws))
+    return is_whole and is_untouched and request.chooses_weight and asked.keys() <= {"threads", "precision"}
 
 
 def settle(repaired: Observation, explanation: Explanation, request: Request) -> Choice:
@@ -92,11 +109,37 @@ def settle(repaired: Observation, explanation: Explanation, request: Request) ->
         members, scaled = choose_model(typical, request), ScaledObservation(typical)
         shares = [(share, Estimator.of(keys, scaled)) for share, keys in members]
         solver = {**members[0][1].get("solver", {}), **request.stated()}
+        solver |= {"input_share": 1.0} if _is_clean(typical, request) else {}
         recipe = Recipe.of(explanation, scaled, shares, solver)
     return Choice(recipe, repaired, typical, scaled).warning(*unused_options(request, recipe, scaled))
 
 
+def _compression(observation: Observation, request: Request, noise: float) -> Compression | None:
+    """As stated, or as found in a picture whose damage and model are both left open."""
+    is_told = request.stated("noise", "gain", "noise_model", *CAMERA_KEYS)
+    is_open = request.is_automatic and allows_groups(request, are_quick=True) and not is_told
+    is_open = is_open and observation.dimensions == 2 and observation.weights is None
+    if request.compression == "none" or not (request.compression or is_open):
+        return None
+    from restore_cli.effects.jpeg.weighing import compression_of
+
+    return compression_of(observation, request, noise)
+
+
 def choose_denoising(observation: Observation, request: Request, skip_noise: bool = False) -> Choice:
-    repaired = with_noise(observation, request, skip_noise)
-    assert isinstance(repaired.noise, NoiseKind)
-    return settle(repaired, Explanation(repaired.noise, FoundBlur(observation.blur)), request)
+    repaired, blur = with_noise(observation, request, skip_noise), FoundBlur(observation.blur)
+    noise, threads = repaired.noise, request.threads or 1
+    assert isinstance(noise, NoiseKind)
+    compression = None if noise.compression else _compression(observation, request, noise.level)
+    # Outliers alone are no noise here: they are the ringing of a highlight.
+    if compression and not (noise.level or any(noise.flaws) or request.stated("noise_model", "reject")):
+        from restore_cli.effects.noise.kinds.jpeg import JpegNoise
+
+        noise = JpegNoise.of(compression, noise.dark)
+        return settle(noise.applied(observation, threads), Explanation(noise, blur), request)
+    # The noise was measured through the compression, so the model is chosen through it too.
+    choice = settle(repaired, explanation := Explanation(noise, blur, compression=compression), request)
+    if compression:
+        fitted = explanation.applied(observation, threads, request.seed or 0)
+        return Choice(choice.recipe, fitted, fitted, ScaledObservation(fitted))
+    return choice

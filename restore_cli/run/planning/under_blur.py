@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from restore_cli import progress
-from restore_cli.effects.jpeg import deviation_under_blur
+from restore_cli.effects.jpeg.under_blur import deviation_under_blur
 from restore_cli.effects.noise.kinds.kind import NoiseKind
 from restore_cli.effects.psf import calibration
 from restore_cli.effects.psf.found import FoundBlur

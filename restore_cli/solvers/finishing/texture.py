@@ -68,13 +68,15 @@ def _filtered(data: np.ndarray, pilot: np.ndarray, variance: np.ndarray, colouri
     return sums[:, SIDE:-SIDE, SIDE:-SIDE]
 
 
-def wiener_filtered(data: np.ndarray, pilot: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """For (channel, Y, X) arrays whose noise is white."""
+def wiener_filtered(
+    data: np.ndarray, pilot: np.ndarray, variance: np.ndarray, colouring: np.ndarray | float = 1.0
+) -> np.ndarray:
+    """For (channel, Y, X) arrays. `colouring` is the factor on the `variance` at each block frequency."""
     data, pilot, variance = (
         np.pad(one, [(0, 0)] * (one.ndim - 2) + [(SIDE, SIDE)] * 2, "symmetric")
         for one in (data, pilot, variance)
     )
-    return _filtered(data, pilot, variance, np.ones((len(data), SIDE, SIDE))) * _BLOCK_SHARE
+    return _filtered(data, pilot, variance, np.ones((len(data), SIDE, SIDE)) * colouring) * _BLOCK_SHARE
 
 
 def filtered_plane(

@@ -5,12 +5,13 @@ that lies where the brightness has its own. So it is restored at half size, in t
 brightness, and takes its finest detail from there. The picture goes tile by tile, a tile to a thread.
 """
 
+import itertools
 import math
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -111,6 +112,23 @@ def _spans(length: int) -> list[tuple[slice, slice]]:
     return [(slice(start, start + size), slice(*cuts[at : at + 2])) for at, start in enumerate(starts)]
 
 
+class Tile(NamedTuple):
+    read: Any
+    kept: Any  # in the picture
+    inner: Any  # the same, in what is read
+
+    def corner_in(self, scaled: ScaledObservation) -> tuple[int, int]:
+        return scaled.corner[0] + self.read[1].start, scaled.corner[1] + self.read[2].start
+
+
+def tiles_of(shape: tuple[int, ...]) -> list[Tile]:
+    tiles = []
+    for spans in itertools.product(*map(_spans, shape[2:])):
+        inner = (slice(own.start - read.start, own.stop - read.start) for read, own in spans)
+        tiles.append(Tile(*((..., *parts) for parts in (*zip(*spans, strict=True), inner))))
+    return tiles
+
+
 class _CascadeStepper(Stepper):
     def __init__(self, problem: Problem, name: str) -> None:
         scaled = problem.scaled
@@ -127,14 +145,10 @@ class _CascadeStepper(Stepper):
         self._variances = None if is_even else np.empty(scaled.shape[2:], scaled.real)
         self._own = threading.local()
 
-    def _tile(self, rows: tuple[slice, slice], columns: tuple[slice, slice]) -> np.ndarray:
+    def _tile(self, tile: Tile) -> np.ndarray:
         """Restores it, and returns the sum of what each channel lost, then that of the squares."""
         scaled = self.problem.scaled
-        read, kept = np.s_[..., rows[0], columns[0]], np.s_[..., rows[1], columns[1]]
-        inner: Any = (
-            ...,
-            *(slice(own.start - all_.start, own.stop - all_.start) for all_, own in (rows, columns)),
-        )
+        read, kept, inner = tile
         data = scaled.data[read]
         if not hasattr(self._own, "whitening"):
             self._own.whitening = Whitening(scaled.noise.spectrum, data.shape, scaled.real)
@@ -144,8 +158,7 @@ class _CascadeStepper(Stepper):
             variances = typical_variances((1 / np.where(weights > 0, weights, 1)).mean(0))
             self._variances[kept] = variances[inner]
         # Only what is taken out goes through the filters, whose errors thus never touch the scene.
-        corner = scaled.corner[0] + rows[0].start, scaled.corner[1] + columns[0].start
-        removed = replace(self._passes, corner=corner).removed(
+        removed = replace(self._passes, corner=tile.corner_in(scaled)).removed(
             self._own.whitening.forward(data)[:, 0], variances
         )
         lost = self._own.whitening.inverse(removed[:, None])[inner]
@@ -153,11 +166,10 @@ class _CascadeStepper(Stepper):
         return np.append(lost.sum((1, 2, 3), np.float64), np.square(lost).sum())
 
     def advance(self, count: int) -> None:
-        height, width = self.u.shape[2:]
-        tiles, done = [(rows, columns) for rows in _spans(height) for columns in _spans(width)], []
+        tiles, done = tiles_of(self.u.shape), []
 
         def work(index: int) -> np.ndarray:
-            sums = self._tile(*tiles[index])
+            sums = self._tile(tiles[index])
             done.append(index)
             self.report(len(done) / len(tiles))
             return sums

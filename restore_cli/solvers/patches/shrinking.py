@@ -7,6 +7,7 @@ import numpy as np
 
 from restore_cli.model.patches import PatchGroups
 from restore_cli.model.planes import local_means
+from restore_cli.model.potentials import Potential
 from restore_cli.model.problem import Problem
 from restore_cli.model.prox import shrunk, zero_threshold
 
@@ -17,6 +18,11 @@ _LOWEST_FLOOR = 0.2  # in noise deviations, for a potential whose prox drops not
 # Where the residual holds more than this share of the noise's variance, it holds texture, and the next pass
 # is gentler there, by this rate.
 _USUAL_RESIDUAL, _ADAPTATION = 0.85, 1.0
+
+
+def gains_of(potential: Potential, floor: float) -> np.ndarray:
+    sizes = 1.001 * (floor / np.maximum(np.linspace(0, 1, 257), 1e-4))
+    return np.asarray(shrunk(potential, sizes) / sizes)
 
 
 class Shrinkage(NamedTuple):
@@ -32,8 +38,7 @@ class Shrinkage(NamedTuple):
         # Noise reaches twice its deviation in a square group.
         noise = max(threshold / 2 or scaled.noise.level / scaled.scale, _LEAST_NOISE)
         floor = max(threshold, _LOWEST_FLOOR * noise)
-        sizes = floor / np.maximum(np.linspace(0, 1, 257), 1e-4)
-        return cls(noise, floor, shrunk(problem.potential, sizes * 1.001) / (sizes * 1.001))
+        return cls(noise, floor, gains_of(problem.potential, floor))
 
     def floor_in(self, groups: PatchGroups, strength: float) -> float:
         """The noise's components reach further in a group with fewer members."""

@@ -16,7 +16,6 @@ from restore_cli.effects.blind.crops import Regions, reduced
 from restore_cli.effects.blind.marginal_likelihood import Evidence
 from restore_cli.effects.blind.signatures import Signatures
 from restore_cli.effects.fitted import RINGING
-from restore_cli.effects.noise.detection.belief import weighed
 from restore_cli.model.bases import wrapped
 from restore_cli.model.excerpts import typical_windows
 from restore_cli.model.observation import ScaledObservation
@@ -171,6 +170,6 @@ def safest_share(scaled: ScaledObservation, u: np.ndarray, is_estimated: bool) -
     if scaled.shape[1] > 1 or min(u[scaled.frame].shape[2:]) < _LEAST_SIDE:
         return 0.0
     picture = Sharpened.of(scaled, u, is_estimated)
-    share = float(np.clip(weighed(signs_of(picture), RINGING), 0, 1))
+    share = float(np.clip(sum(RINGING[name] * sign for name, sign in signs_of(picture).items()), 0, 1))
     moved = float(np.std(picture.after - picture.before) / (np.ptp(picture.before) + _TINY))
     return max(share and share * _linear_part(scaled, u), float(np.interp(moved, _WILD, (0, 1))))

@@ -34,6 +34,7 @@ _ERRORS = 3.5  # standard errors that it may differ by beyond that
 _SEEN = 7.0  # standard errors of the whole amplitude: with fewer, its parts cannot be compared
 _FAINTEST = 0.02  # of the plane's deviation
 _OUT_OF_TUNE = 0.03  # of a signal's frequency
+_STRICTER = 0.7  # of those two allowances, which a tone that is all of a signal has to do without
 _LEAST_KNOWN = 0.4  # of the samples
 
 
@@ -84,12 +85,14 @@ def _could_be_even(first: Cells) -> bool:
 
 def _is_steady(cells: Cells) -> bool:
     """A ripple's phase may drift, but a beat or a resonance swells, and a chirp changes its pitch."""
-    envelope = cells.envelope.ravel()
+    envelope, slack = cells.envelope.ravel(), 1.0
     if cells.envelope.shape[1] > 1 and len(cells.weights) == 1:
+        # The more of a signal's variance it would take, the steadier it must be to count as hum.
+        slack -= _STRICTER * min(float(np.square(np.abs(envelope)).mean()) / 2, 1)
         detuning = np.angle(envelope[1:] * envelope[:-1].conj()).std() / (2 * np.pi * cells.hops[1])
-        if detuning > _OUT_OF_TUNE * abs(cells.tone.x):
+        if detuning > slack * _OUT_OF_TUNE * abs(cells.tone.x):
             return False
-    return bool(np.abs(envelope).std() < _UNEVEN * np.abs(envelope).mean())
+    return bool(np.abs(envelope).std() < slack * _UNEVEN * np.abs(envelope).mean())
 
 
 def _is_in_calm_and_busy(cells: Cells, rest: np.ndarray, is_known: np.ndarray) -> bool:

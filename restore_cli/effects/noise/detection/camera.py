@@ -18,6 +18,7 @@ from restore_cli.effects.noise.kinds.table import CAMERA_KEYS
 from restore_cli.effects.noise.laws import Law
 from restore_cli.effects.noise.level import least_step
 from restore_cli.effects.noise.outliers import FEWEST_STEPS
+from restore_cli.effects.noise.seeing.sight import look
 from restore_cli.evidence import weigh
 from restore_cli.model.observation import Observation
 from restore_cli.options import Request, filled
@@ -62,7 +63,7 @@ def _under(law: Law | None, repaired: Observation, noise: CameraNoise, request: 
     noise = described(repaired, noise, request)
     if law and law.floor:
         return replace(noise, floor=law.floor, brightness=law.brightness, level=math.sqrt(law.variances[-1]))
-    is_white = noise.level and noise.correlation == "none" and not noise.is_compressed
+    is_white = noise.level and noise.correlation == "none"
     if law and is_white:
         return replace(noise, level=0.0, brightness=law.brightness)
     if law and not noise.brightness.gain:
@@ -106,6 +107,9 @@ def with_camera_noise(observation: Observation, request: Request) -> Observation
         if stated.brightness.looks
         else _of_a_sensor(single, stated, request, law)
     )
+    if single.blur.is_pointwise and noise.grows and request.chooses_weight and (sight := look(single)):
+        odds = {"soft": sight.odds["soft"]}  # which the tuning asks for
+        repaired = replace(repaired, provenance=repaired.provenance._replace(odds=odds))
     if isinstance(noise, GaussianNoise):
         return replace(observation, noise=noise)
     if noise.brightness.is_law and noise.level == noise.brightness.read:  # that was the noise in the dark
@@ -116,4 +120,4 @@ def with_camera_noise(observation: Observation, request: Request) -> Observation
     assert isinstance(weighed.noise, CameraNoise)
     if request.noise_model or weighed.noise.findings():
         return weighed
-    return replace(observation, noise=GaussianNoise(noise.level, dark=noise.dark))
+    return replace(observation, noise=GaussianNoise(noise.level, dark=noise.dark, doubt=noise.doubt))

@@ -1,10 +1,14 @@
 """Which law the noise follows with brightness: none, that of photons, of speckle, or of a magnitude."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from restore_cli.effects.noise import laws
+from restore_cli.effects.noise.bias import without_floor
 from restore_cli.effects.noise.laws import Bands, Law
-from restore_cli.effects.noise.roughness import roughness
+from restore_cli.effects.noise.roughness import Roughness, roughness
+from restore_cli.effects.noise.seeing.sight import look
 from restore_cli.evidence import weigh
 from restore_cli.model.observation import Observation
 from restore_cli.options import Request
@@ -16,7 +20,9 @@ _SKEW_OF_A_BLOCK = 0.45  # the error of one block's skew
 _SKEW_OF_A_SCENE = 0.04  # the skew that a scene leaves in any number of blocks
 _SKEW_SHARE = 0.25  # of a predicted skew, by which the law may err
 _NO_LAW = 1.0  # what a band costs whose variance is not predicted at all
-_SURE = 4.0
+_SURE = 4.0  # for each number that a law fits
+_PER_LIGHT = 40.0  # for all of the light
+_SAY, _ODDS = 2.0, (-9.0, 2.0)  # on the network's odds, which may veto a law but not force one
 _FAINTEST = 0.1  # the contrast of speckle: weights serve as well for less
 
 
@@ -40,16 +46,21 @@ def _cost(bands: Bands, law: Law) -> float:
     return float(bands.trust @ own + _costs(np.minimum(excess, 0) / _BELOW).sum())
 
 
-def _doubts(law: Law) -> float:
-    """One for each fitted number. A floor has a third, since taking a false one away loses light."""
-    return 1 if law.brightness.looks else 3 if law.floor else 2
-
-
-def _named(law: Law) -> tuple[str, str]:
-    """Its name, and the flag that states it."""
+def _named(law: Law) -> tuple[str, str, str]:
+    """Its kind as the network knows it, its name, and the flag that states it."""
     if law.brightness.looks:
-        return "speckle", "--looks"
-    return ("magnitude floor", "--floor") if law.floor else ("skew of photons", "--gain")
+        return "speckle", "speckle", "--looks"
+    return (
+        ("magnitude", "magnitude floor", "--floor") if law.floor else ("photons", "skew of photons", "--gain")
+    )
+
+
+def _price(law: Law, odds: Mapping[str, float], blocks: Roughness, zero: float) -> float:
+    """What it must save to be accepted: more the rarer it looks, and the more of the light it would take."""
+    light = np.maximum(blocks.means - zero, 0)
+    lost = 1 - without_floor(light, law.floor).sum() / light.sum() if law.floor else 0.0
+    fitted = 1 if law.brightness.looks else 2
+    return float(_SURE * fitted + _PER_LIGHT * lost - 2 * _SAY * np.clip(odds.get(_named(law)[0], 0), *_ODDS))
 
 
 def likeliest_law(observation: Observation, request: Request) -> Law | None:
@@ -65,11 +76,15 @@ def likeliest_law(observation: Observation, request: Request) -> Law | None:
         proposals += [one for one in laws.speckle(bands, zero) if one.brightness.looks < _FAINTEST**-2]
     if request.floor is None and not request.looks and len(observation.image) == 1:
         proposals += laws.magnitude(bands, zero)
-    costs = [_cost(bands, one) + _SURE * _doubts(one) for one in proposals]
+    odds = sight.odds if (sight := look(observation)) else observation.provenance.odds
+    costs = [_cost(bands, one) + _price(one, odds, blocks, zero) for one in proposals]
     best = proposals[int(np.argmin(costs))] if min(costs, default=plain) < plain else None
     for cost, law in sorted(zip(costs, proposals, strict=True), key=lambda pair: (-pair[0], pair[1] is best)):
-        effect, flag = _named(law)
-        reason = f"its variance and skew by brightness cost {cost:.1f}, and added noise's {plain:.1f}"
+        kind, effect, flag = _named(law)
+        reason = (
+            f"its variance and skew by brightness cost {cost:.1f}, at odds of {odds.get(kind, 0):+.1f} nats, "
+        )
+        reason += f"and added noise's {plain:.1f}"
         weigh(
             effect,
             law is best,

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from restore_cli.effects.noise.brightness import Brightness
-from restore_cli.effects.noise.detection.describing import surveyed
+from restore_cli.effects.noise.detection.reading import read_noise
 from restore_cli.effects.noise.kinds.camera import CameraNoise
 from restore_cli.effects.noise.level import level_of
 from restore_cli.effects.noise.spelling import read_spectrum, spell_spectrum
@@ -79,8 +79,7 @@ def stabilised(repaired: Observation, noise: CameraNoise, request: Request) -> C
     if pooling := noise.stabilise[1]:
         return replace(noise, level=_pooled_level(repaired, pooling))
     evened = noise.stabilised(repaired)
-    grain, white = surveyed(evened, request)
-    spectrum, bands = grain.beside(white, 0.0) if grain else (None, white)
+    bands, spectrum, _ = read_noise(evened, request)
     correlation = request.correlation or (spell_spectrum(spectrum) if spectrum else "none")
     # A grain is seldom believed in full, and speckle's law says how much there is at least.
     least = (

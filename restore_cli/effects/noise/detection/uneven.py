@@ -6,10 +6,11 @@ import numpy as np
 
 from restore_cli.effects.noise import uneven
 from restore_cli.effects.noise.brightness import Brightness, surroundings
-from restore_cli.effects.noise.detection.describing import described, grain_of
+from restore_cli.effects.noise.detection.describing import described
 from restore_cli.effects.noise.kinds.camera import CameraNoise
 from restore_cli.effects.noise.level import least_step
 from restore_cli.effects.noise.roughness import roughness
+from restore_cli.effects.noise.seeing.sight import look
 from restore_cli.effects.noise.spelling import read_spectrum
 from restore_cli.evidence import weigh
 from restore_cli.model.observation import Observation
@@ -22,8 +23,7 @@ _EVERYWHERE = 1e9  # a width
 # nothing that could be seen.
 _WORTH = 0.1
 _GAUSSIAN = 3.3  # a kurtosis. Where the level is high, noise shows 2.8, and weaves and bars 4 or more
-_PURE = 0.4  # the sign of purity that a grain must reach once it is evened
-_MOST_UNEVEN = 8.0  # the whole frame's noise over the calmest part's: more is texture
+_UNLIKELY = -2.0  # nats: below these odds, what varies from place to place is texture
 _UNSEEN = 0.03  # of the picture's deviation
 
 
@@ -66,7 +66,12 @@ def _lead_of_place(
 
 def with_places(observation: Observation, noise: CameraNoise, request: Request) -> CameraNoise:
     """If position predicts the noise level, divide that map out and measure the noise again."""
-    if request.stated("uneven", "noise") or noise.is_compressed or not (noise.level or noise.brightness.gain):
+    if request.stated("uneven", "noise") or not (noise.level or noise.brightness.gain):
+        return noise
+    sight = look(observation)
+    odds = sight.odds["uneven"] if sight else 0.0
+    if odds < _UNLIKELY and not noise.floor:  # a floor is that of coils, whose noise is seldom even
+        weigh("uneven noise", False, f"the network gives it odds of {odds:+.1f} nats", "--uneven")
         return noise
     spectrum = read_spectrum(noise.correlation, observation.image.shape)
     # A floor that was found brings its law. One that was stated brings none.
@@ -79,10 +84,4 @@ def with_places(observation: Observation, noise: CameraNoise, request: Request) 
     again = described(evened, replace(noise, uneven=uneven), request)
     if known:
         return replace(again, brightness=noise.brightness, level=again.level or noise.level)
-    # Any texture is correlated and uneven, so a grain has to come out pure. Print is white, on a bare ground.
-    grain = grain_of(evened) if noise.correlation != "none" or again.correlation != "none" else None
-    is_pure = grain is None or grain.floor.signs["all pure"].item() > _PURE
-    if is_pure and (again.level < _MOST_UNEVEN * noise.level or not noise.level):
-        return again
-    weigh("uneven noise", False, f"{reason}, but what varies looks like texture", "--uneven")
-    return noise
+    return again

@@ -51,7 +51,6 @@ class CameraNoise(NoiseKind):
     stabilise: tuple[float, ...] = ()  # the pivot and the pooling of a `Stabiliser`, if there is one
     reject: float = 0.0
     share: float = 0.0  # of the samples that are outliers
-    is_compressed: bool = False
 
     name, is_open = "camera", True
 
@@ -59,9 +58,7 @@ class CameraNoise(NoiseKind):
     def can_unclip(self) -> bool:
         """Lost tails can be drawn again only for noise that is white, and the same at both ends."""
         is_white = self.spectrum.grain < _NEARLY_WHITE and not self.spectrum.ties_channels
-        return is_white and not (
-            self.brightness.varies or self.is_compressed or self.floor or any(self.uneven)
-        )
+        return is_white and not (self.brightness.varies or self.floor or any(self.uneven))
 
     @classmethod
     def check(cls, request: Request, is_degraded: bool) -> None:
@@ -237,7 +234,6 @@ class CameraNoise(NoiseKind):
             "varying over the frame": any(self.uneven),
             "from before the tone curve": self.gamma > 1,
             f"with a floor of {self.floor:.3g}": self.floor,
-            "with JPEG's error": self.is_compressed,
             "varying with brightness": brightness.curve,
             **{words: True for flaw in self.flaws[::-1] if flaw for words in flaw.describe()},
             f"{100 * self.share:.2g}% outliers": self.reject,

@@ -12,6 +12,7 @@ NOISE_KINDS: LazyTable[type[NoiseKind]] = LazyTable(
         "camera": "camera.CameraNoise",
         "poisson": "poisson.PoissonNoise",
         "impulse": "impulse.ImpulseNoise",
+        "jpeg": "jpeg.JpegNoise",
     },
 )
 CAMERA_KEYS = (
@@ -35,6 +36,8 @@ def kind_for(request: Request) -> type[NoiseKind]:
     """
     if request.noise_model:
         return NOISE_KINDS[request.noise_model]
+    if request.simulate and request.compression not in (None, "none"):
+        return NOISE_KINDS["jpeg"]
     if request.simulate:
         is_plain = not request.impulses and not (request.gain and request.noise is None)
     else:

@@ -142,7 +142,9 @@ def picture_of(source: Source, frames: list[Frame], load: Callable[[Frame], Any]
     samples = source.in_pieces(
         (*grid.shape, *side), dtype, piece, lambda box: gathered(box, grid.ndim, dtype, plane)
     )
-    picture = Picture(samples, leading + "YXC"[: len(side)], format, native=native)
+    picture = Picture(
+        samples, leading + "YXC"[: len(side)], format, native=native, modality=header.get("Modality")
+    )
     picture.native_parts = ("DICOM attributes",)
     if len(side) == 2:
         scale = scales.pop()

@@ -1,0 +1,1 @@
+"""Trains the network that sees the noise, on simulated recordings: make train."""
