@@ -17,8 +17,8 @@ _QPS = (1, 2, 3, 4, 6, 8, 11, 15, 20, 26)  # spp's strengths, of which each row 
 
 
 def _photographs():
-    """Two of every three. The others were tuned on."""
-    paths = sorted((DATA / "training").iterdir())
+    """Two of every three of Kodak's. The others were tuned on."""
+    paths = sorted(one for one in (DATA / "training").iterdir() if one.suffix == ".png")
     return [np.asarray(Image.open(one).convert("RGB"))[:496, :496] for at, one in enumerate(paths) if at % 3]
 
 

@@ -1,11 +1,14 @@
 """Real recordings with no settings, beside BM3D at the level that suits each one best."""
 
 import csv
+from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from benchmarks.common import DATA, as_bytes, in_turns, load, peer, psnr, run_sections, table
 from restore_cli import denoise
+from restore_cli.effects.noise.seeing.sight import look
 from restore_cli.model.observation import Observation
 from restore_cli.options import Request
 from restore_cli.run.planning.settle import with_noise
@@ -28,7 +31,7 @@ def recordings():
     def scores(f, mean):
         return psnr(f, mean), psnr(denoise(as_bytes(f)).intensities, mean), best_of_bm3d(f, mean)
 
-    groups = {"phones": _pairs("phones"), "cameras": _pairs("camera_noise")}
+    groups = {"phones": _pairs("phones"), "cameras": _pairs("camera_noise"), "JPEGs": _pairs("dslr")}
     groups |= {name: _pairs("fluorescence", f"{name}*") for name in ("widefield", "confocal", "twophoton")}
     rows = (
         (name, *np.mean(found, 0))
@@ -36,6 +39,27 @@ def recordings():
         if (found := [scores(*pair) for pair in pairs])
     )
     table("Real noise", ["recordings", "input", "restore", "BM3D"], rows)
+
+
+def clean():
+    """Photographs by daylight, each against itself."""
+    pictures = map(load, sorted((DATA / "daylight").iterdir()))
+    scores = np.array([psnr(denoise(as_bytes(one)).intensities, one) for one in pictures])
+    row = len(scores), int(np.sum(scores == 60)), np.median(scores), scores.min()
+    table("Clean photographs", ["pictures", "untouched", "median", "worst"], [row])
+
+
+def dim_cells():
+    def scores(f, mean):
+        mean = np.polyval(np.polyfit(mean.ravel(), f.ravel(), 1), mean)  # it is on another scale
+        plain = max(psnr(ndimage.gaussian_filter(f, width), mean) for width in (0.7, 1, 1.4, 2, 2.8, 4))
+        return psnr(f, mean), psnr(denoise(as_bytes(f)).intensities, mean), plain
+
+    found = np.array([scores(*pair) for pair in _pairs("dim_cells")]).reshape(-1, 3)
+    row = (*found.mean(0), int(np.sum(found[:, 1] < found[:, 2])))
+    table(
+        "Dim cells", ["input", "restore", "the best Gaussian filter", "behind it"], [row] * bool(len(found))
+    )
 
 
 def _step_signals():
@@ -81,13 +105,14 @@ def measuring():
             )
             observation = Observation(f[None, None])
             actions = [
-                lambda model=model, one=observation: with_noise(one, Request(noise_model=model))
+                lambda model=model, one=observation: with_noise(replace(one), Request(noise_model=model))
                 for model in (None, "gaussian")
             ]
+            actions.append(lambda one=observation: look(replace(one)))
             yield f"{side}²", *(1000 * in_turns(actions, 5))
 
-    table("Measuring the noise, in ms", ["image", "every kind", "white only"], rows())
+    table("Measuring the noise, in ms", ["image", "every kind", "white only", "the network"], rows())
 
 
 if __name__ == "__main__":
-    run_sections([recordings, steps, measuring])
+    run_sections([recordings, clean, dim_cells, steps, measuring])

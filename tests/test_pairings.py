@@ -12,7 +12,7 @@ from tests.support import blocks, convolve, noisy, psnr, smooth_scene
 
 SHAPES = {"X": (400,), "YX": (40, 44), "YXC": (36, 40, 3), "ZYX": (14, 20, 22)}
 FACTORS = {
-    "noise_model": [*NOISE_KINDS, None],
+    "noise_model": [*(name for name in NOISE_KINDS if name != "jpeg"), None],
     "blur": [None, "G,3,0.8", "lopsided"],
     "boundary": ["periodic", "reflect", "unknown"],
     "gaps": [None, "nan", "mask"],

@@ -1,7 +1,6 @@
 """The network of `restore_cli.effects.network`, on PyTorch."""
 
 import numpy as np
-import torch
 from torch import nn
 from torch.nn import functional
 
@@ -46,6 +45,3 @@ class Network(nn.Module):
         np.savez_compressed(
             path, **{name: one.numpy().astype(np.float16) for name, one in self.state_dict().items()}
         )
-
-    def load(self, path):
-        self.load_state_dict({name: torch.tensor(one).float() for name, one in np.load(path).items()})

@@ -86,6 +86,13 @@ def drawn(rng, side):
     return cut_from(rng, pick(rng, ("drawn", "drawn", "drawn", "calm")), side, (0.8, 1.2))
 
 
+def page(rng, side):
+    """Print from edge to edge, which leaves no block of bare paper."""
+    sheet = np.float32(pick(rng, (subjects.type_page, subjects.small_print))(rng, side))
+    sheet = blurred(sheet, rng.uniform(0.4, 1)) if rng.random() < 0.4 else sheet
+    return sheet[..., None] * np.float32(rng.uniform(0.85, 1, 3)) if rng.random() < 0.4 else sheet
+
+
 def specimen(rng, side):
     if rng.random() < 0.75:
         return cut_from(rng, "specimen", side, (0.6, 2))
@@ -134,8 +141,8 @@ def mottle(rng, side):
     return (0.45 + np.float32(rng.uniform(0.04, 0.18)) * blobs / blobs.std()).clip(0, 1)
 
 
-EVERYDAY = (photograph,) * 9 + (close_up,) * 4 + (litter,) * 4 + (drawn, drawn, shading, patterned)
-ANY = (*EVERYDAY, drawn, drawn, shading, patterned, specimen, specimen, mottle)
-CRISP = (photograph,) * 12 + (litter,) * 6 + (drawn, patterned)
+EVERYDAY = (photograph,) * 9 + (close_up,) * 4 + (litter,) * 4 + (drawn, drawn, page, shading, patterned)
+ANY = (*EVERYDAY, page, page, drawn, drawn, shading, patterned, specimen, specimen, mottle)
+CRISP = (photograph,) * 12 + (litter,) * 6 + (drawn, page, patterned)
 SOFT = (specimen, mottle, shading)  # with no sharp edges
 DARK = (specimen,) * 6 + (photograph,) * 3 + (drawn, drawn, litter, shading, close_up, patterned)

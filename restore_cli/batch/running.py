@@ -135,7 +135,8 @@ class _Run:
                 outcomes.append(self.restored(subject, export, is_crowded))
         summaries = [summary for summary, _ in outcomes]
         results = [kept for _, kept in outcomes if kept is not None]
-        if (first := exports[0]) and not exports[1:] and first.would_only_lose(results[0]):
+        is_automatic = self.task.request.is_automatic and not exports[1:]
+        if (first := exports[0]) and is_automatic and first.would_only_lose(results[0]):
             self.source.file.seek(0)
             self.staging.write(first.path, self.source.file.read())
         elif first:

@@ -81,7 +81,7 @@ def _on_light(noise: NoiseKind, dtype: np.dtype) -> str:
     changes = {
         f"darkened by taking out a floor of {amount(keys.get('floor') or 0.0, dtype)}": keys.get("floor"),
         "brightened by what the tone curve took from the noise": (keys.get("gamma") or 1) > 1,
-        "took out what clipping the noise had added": noise.unclip,
+        "took out what clipping the noise had added": noise.is_piled,
     }
     return "".join(f"; {words}" for words, is_so in changes.items() if is_so)
 

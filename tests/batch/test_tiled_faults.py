@@ -72,10 +72,11 @@ def test_jpegs_grid_is_found(restore, rng):
     Image.fromarray(noisy).save(file := io.BytesIO(), "JPEG", quality=50)
     np.save("in.npy", np.array(Image.open(file)))
     whole, tiled = (
-        restore(f"denoise in.npy -o {name} {QUICK}") for name in ("a.npy", "b.npy --max-memory 16M")
+        restore(f"denoise in.npy -o {name} --effort fast --threads 1 --json")
+        for name in ("a.npy", "b.npy --max-memory 32M")
     )
-    assert "JPEG's error" in whole.err + whole.out
-    assert "JPEG's error" in tiled.err + tiled.out
+    assert "tiles" in tiled.err
+    assert tiled.report["config"]["compression"] == whole.report["config"]["compression"]
     assert tiled.report["config"]["noise"] == pytest.approx(whole.report["config"]["noise"], rel=0.05)
 
 

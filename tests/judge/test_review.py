@@ -23,7 +23,7 @@ from tests.psf.scenes import blurred, gaussian
 from tests.support import energy, noisy, psnr
 
 PHOTO = skimage.data.camera()[60:260, 150:350] / 255
-UNEVEN = 0.5 + noisy(0 * PHOTO, 1) * np.where(np.arange(200) < 140, 0.01, 0.08)
+UNEVEN = 0.5 + noisy(0 * PHOTO, 1) * np.where(np.arange(200) < 176, 0.01, 0.08)
 
 
 def test_a_good_result_gets_no_note():

@@ -78,7 +78,7 @@ def test_it_is_named_and_beats_the_best_gaussian_filter_and_the_config_repeats_i
     (truth, _, words), f = KINDS[kind], recorded(kind)
     result = denoise(f)
     assert words in result.choices[0]
-    assert result.notes == []
+    assert ["of the light" in note for note in result.notes] == [True] * (kind == "magnitude")
     filtered = (ndimage.gaussian_filter(f, width, axes=(0, 1)) for width in (0.7, 1, 1.5, 2.2, 3.3, 5, 7))
     assert psnr(result.image, truth) > max(psnr(one, truth) for one in filtered)
     assert np.array_equal(denoise(f, **result.config).image, result.image)

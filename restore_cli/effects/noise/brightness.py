@@ -49,7 +49,7 @@ def curve_through(bands: list[Band], level: float, must_be_clear: bool) -> Curve
     """Deviations over `level`; empty if they hardly vary."""
     variances = [band.variance for band in bands]
     if len(bands) < (4 if must_be_clear else 2) or max(variances) <= (
-        _CLEAR_CURVE if must_be_clear else 1.3
+        _CLEAR_CURVE if must_be_clear else 1.5
     ) * min(variances):
         return ()
     points = {float(f"{band.mean:.6g}"): round(math.sqrt(band.variance) / level, 3) or 1e-3 for band in bands}

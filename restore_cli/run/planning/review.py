@@ -27,11 +27,13 @@ _MOST_SAMPLES = 250_000  # that are looked at
 _FEWEST_BLOCKS = 60  # of 64 samples: fewer cannot be split by brightness and calm
 _VISIBLE = 0.1  # of the picture's deviation
 _CALM = 0.2  # the share of the blocks that show the noise alone
+_QUIET = 0.06  # of the noise's variance: a block with less is a border or an insert
 _BANDS = 3  # of brightness, since the noise may follow it
 _BUSIER = 1.6  # over those, what an unharmed picture loses: noise is seldom quite even
 _ROUGH = 0.5  # the fine detail of a block over its variance; white noise has 1
 _UNSURE = 0.9  # the doubt in the noise, in nepers, from which doing less is worth a warning
 _KEPT = 0.2  # of the high frequencies' power, from which a block still holds its noise
+_UNDERRATED = 1.4  # the noise that is seen, over what was assumed
 _SOME = 0.03  # of the blocks, from which that is worth a warning
 _EXPLAINED = (1.25, 1.75)  # over the noise: what a right PSF leaves, and what most that ring do
 _LEAST_SHARE = 0.1  # of the input: less changes nothing
@@ -56,7 +58,8 @@ class _Seen(NamedTuple):
     precision: np.ndarray  # of each block's noise, over a typical one's
 
     @classmethod
-    def of(cls, scaled: ScaledObservation, u: np.ndarray) -> "_Seen | None":
+    def of(cls, scaled: ScaledObservation, u: np.ndarray, least: float) -> "_Seen | None":
+        """Of those with that `least` variance."""
         shape = (1, 8, 8) if min(u.shape[2:]) >= 8 else (1, 1, 64)
         before, after, weights = (
             None
@@ -66,9 +69,10 @@ class _Seen(NamedTuple):
         )
         assert before is not None and after is not None
         varies = np.ptp(before, (2, 3, 4)).all(1)  # saturated and drawn areas show no noise
+        precision = np.ones(len(before)) if weights is None else weights.mean((1, 2, 3, 4))
+        varies &= before.var((2, 3, 4)).mean(1) * precision >= least
         if np.count_nonzero(varies) < _FEWEST_BLOCKS:
             return None
-        precision = np.ones(len(before)) if weights is None else weights.mean((1, 2, 3, 4))
         return cls(before[varies], after[varies], precision[varies])
 
     def scene_share(self) -> float:
@@ -94,12 +98,15 @@ class _Seen(NamedTuple):
 
 
 def _noise_left(seen: _Seen, scaled: ScaledObservation, u: np.ndarray) -> float:
-    """The level of the noise that the network is sure of in the result, where that is loudest."""
-    sight = look(Observation(u, scaled.weights)) if seen.may_hold_noise() else None
+    """The level of the noise where it is loudest, if the network is sure that too little was assumed."""
+    sight = look(Observation(scaled.data, scaled.weights)) if seen.may_hold_noise() else None
     if sight is None or sight.doubt > SURE or sight.odds["clean"] > 0:
         return 0.0
     level = float(np.sqrt(np.sort(sight.variances)[int((1 - _SOME) * len(sight.variances))]))
-    return level * scaled.scale if level > _VISIBLE * float(u.std()) else 0.0
+    assumed = (
+        scaled.noise.level / scaled.scale / np.sqrt(np.sort(seen.precision)[int(_SOME * len(seen.precision))])
+    )
+    return level * scaled.scale if level > max(_VISIBLE * float(u.std()), _UNDERRATED * assumed) else 0.0
 
 
 def _mixed(choice: Choice, share: float, is_open: bool, fault: Note, cure: str) -> Choice:
@@ -124,11 +131,12 @@ def _denoising(request: Request, choice: Choice, u: np.ndarray) -> Choice:
             "its noise is hard to tell from its texture, so it was smoothed less: --strength 2 smooths more"
         )
         choice = choice.warning(Note("noise-left", words))
-    if not scaled.noise.has_variance or (seen := _Seen.of(scaled, u)) is None:
+    least = _QUIET * (scaled.noise.level / scaled.scale) ** 2 * noise.has_border
+    if not scaled.noise.has_variance or (seen := _Seen.of(scaled, u, least)) is None:
         return choice
     left = _noise_left(seen, scaled, u) if request.noise is None else 0.0
     if request.noise is None:
-        reason = f"blocks still hold noise of {left:.2g}" if left else "the network sees none in the result"
+        reason = f"blocks still hold noise of {left:.2g}" if left else "none is seen beyond what was removed"
         weigh("noise left", left, reason, "--noise")
     if left:
         fault = "noise is left in places, where it is stronger than measured"

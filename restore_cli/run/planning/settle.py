@@ -7,6 +7,7 @@ from typing import NamedTuple
 from restore_cli import progress
 from restore_cli.effects.noise.kinds.kind import NoiseKind
 from restore_cli.effects.noise.kinds.table import CAMERA_KEYS, kind_for
+from restore_cli.effects.noise.level import clipped_ends
 from restore_cli.effects.psf.found import FoundBlur
 from restore_cli.evidence import weigh
 from restore_cli.model.compression import Compression
@@ -81,6 +82,8 @@ def with_noise(observation: Observation, request: Request, skip_noise: bool = Fa
         noise.can_unclip and bool(noise.level or request.unclip) and _wants_unclipping(observation, request)
     )
     noise = replace(noise, unclip=unclip, unclip_reach=unclipping_reach(observation, request))
+    if unclip:
+        noise = replace(noise, is_piled=any(map(math.isfinite, clipped_ends(observation.known))))
     return unclipped_if_asked(replace(observation, noise=noise), request.threads or 1, request.seed or 0)
 
 

@@ -120,4 +120,5 @@ def with_camera_noise(observation: Observation, request: Request) -> Observation
     assert isinstance(weighed.noise, CameraNoise)
     if request.noise_model or weighed.noise.findings():
         return weighed
-    return replace(observation, noise=GaussianNoise(noise.level, dark=noise.dark, doubt=noise.doubt))
+    white = GaussianNoise(noise.level, dark=noise.dark, doubt=noise.doubt, has_border=noise.has_border)
+    return replace(observation, noise=white)

@@ -38,16 +38,10 @@ def described(observation: Observation, noise: CameraNoise, request: Request) ->
     )
     if is_stated and request.correlation is not None and request.noise is not None:
         return noise
-    bands, spectrum, doubt = read_noise(observation, request)
-    is_white, level, curve, noise = (
-        spectrum is None,
-        level_of(bands),
-        request.noise_curve,
-        replace(noise, doubt=doubt),
-    )
-    noise = replace(
-        noise, correlation=request.correlation or (spell_spectrum(spectrum) if spectrum else "none")
-    )
+    bands, spectrum, doubt, has_border = read_noise(observation, request)
+    is_white, level, curve = spectrum is None, level_of(bands), request.noise_curve
+    correlation = request.correlation or (spell_spectrum(spectrum) if spectrum else "none")
+    noise = replace(noise, correlation=correlation, doubt=doubt, has_border=has_border)
     if noise.brightness.looks:
         return noise
     of_specimen = bands_of_specimen(observation) if is_white else []

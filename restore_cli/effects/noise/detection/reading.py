@@ -22,6 +22,10 @@ _MARGIN = 1.2  # on a grain's variance: one that is too high costs far less than
 _BLOCKS_A_BAND, _MOST_BANDS = 50, 6
 _QUIET = 0.05  # of the louder blocks' variance: a block with less is a border, an insert or a blown sky
 _FLAT = 0.25  # nepers of spread, below which a spectrum is as good as white
+# Nats by which a grain must beat white noise, which can be measured and unclipped, up to this spread.
+_RARER, _STEEP = 2.0, 0.9
+# Nats that noise costs for each neper of doubt beyond the usual, if it would take all of the variance.
+_AT_STAKE, _USUAL_DOUBT = 50.0, 0.2
 _AGREEMENT = 0.25  # nepers, beside the network's own doubt
 SURE = 0.45  # the doubt, in nepers, up to which all of the noise that is seen is removed
 _OVER_TEXTURE = 2.0  # times the white level. Under a blur, a fainter grain is detail to bring out
@@ -31,6 +35,7 @@ class Reading(NamedTuple):
     bands: list[Band]
     spectrum: ColouredSpectrum | None = None  # None for white noise
     doubt: float = 0.0
+    has_border: bool = False  # whether quiet blocks were left out
 
 
 def _telling(sight: Sight) -> np.ndarray:
@@ -41,7 +46,7 @@ def _telling(sight: Sight) -> np.ndarray:
 
 
 def _bands(sight: Sight, telling: np.ndarray, is_white: bool) -> list[Band]:
-    blocks, variances, bands = sight.blocks, sight.variances, []
+    blocks, variances, bands = sight.blocks, sight.floors if is_white else sight.variances, []
     for some in np.array_split(telling, max(1, min(_MOST_BANDS, len(telling) // _BLOCKS_A_BAND))):
         variance = float(variances[some].mean())
         variance = (
@@ -62,12 +67,13 @@ def _power(sight: Sight, telling: np.ndarray) -> np.ndarray:
     return np.asarray(noise.mean(0)[:, ring] * within, float)
 
 
-def _is_white(sight: Sight, power: np.ndarray) -> bool:
+def _is_correlated(sight: Sight, power: np.ndarray) -> bool:
     spread = float(np.log(power @ sight.blocks.rings.pooling).std())
     reason = (
         f"its spectrum varies by {spread:.2f} nepers, at odds of {sight.odds['white']:+.1f} nats for white"
     )
-    return not weigh("correlated noise", sight.odds["white"] < 0 and spread > _FLAT, reason, "--correlation")
+    is_likelier = sight.odds["white"] < -_RARER * (spread < _STEEP)
+    return weigh("correlated noise", is_likelier and spread > _FLAT, reason, "--correlation")
 
 
 def read_noise(observation: Observation, request: Request) -> Reading:
@@ -79,12 +85,14 @@ def read_noise(observation: Observation, request: Request) -> Reading:
     level = math.sqrt(sight.variances[telling].mean())
     reason = f"the network sees {level:.2g}, to within {math.expm1(sight.doubt / 2):.0%}"
     reason += f", and odds of {sight.odds['clean']:+.1f} nats that there is none"
-    if not weigh("noise", sight.odds["clean"] < 0 and level, reason, "--noise"):
+    price = _AT_STAKE * max(sight.doubt - _USUAL_DOUBT, 0) * (level / sight.blocks.unit) ** 2
+    if not weigh("noise", sight.odds["clean"] < -price and level, reason, "--noise"):
+        is_open = is_open and sight.odds["clean"] >= 0  # if it is only in doubt, the white floor still holds
         return Reading(
             [Band(float(sight.blocks.means.mean()), 0.0, False)] if is_open else white_bands(observation)
         )
     power = _power(sight, telling)
-    is_white = request.correlation == "none" or _is_white(sight, power)
+    is_white = request.correlation == "none" or not _is_correlated(sight, power)
     seen, caution = _bands(sight, telling, is_white), math.exp(-max(sight.doubt - SURE, 0))
     if is_white or is_blurred:
         measured = white_bands(observation)
@@ -93,4 +101,5 @@ def read_noise(observation: Observation, request: Request) -> Reading:
         if not is_clear if is_blurred else abs(excess) < _AGREEMENT + 2 * min(sight.doubt, SURE):
             return Reading(measured)
     bands = [band._replace(variance=band.variance * caution * (1 if is_white else _MARGIN)) for band in seen]
-    return Reading(bands, None if is_white else sight.blocks.table(power), sight.doubt)
+    has_border = len(telling) < int(np.count_nonzero(~sight.is_still))
+    return Reading(bands, None if is_white else sight.blocks.table(power), sight.doubt, has_border)

@@ -79,7 +79,7 @@ def stabilised(repaired: Observation, noise: CameraNoise, request: Request) -> C
     if pooling := noise.stabilise[1]:
         return replace(noise, level=_pooled_level(repaired, pooling))
     evened = noise.stabilised(repaired)
-    bands, spectrum, _ = read_noise(evened, request)
+    bands, spectrum, _, _ = read_noise(evened, request)
     correlation = request.correlation or (spell_spectrum(spectrum) if spectrum else "none")
     # A grain is seldom believed in full, and speckle's law says how much there is at least.
     least = (

@@ -15,6 +15,8 @@ from restore_cli.options import Request
 class NoiseKind(Noise):
     unclip: bool = False  # whether the lost tails of clipped samples are drawn again
     unclip_reach: int = 0  # pixels within which their mean gives their level; 0 takes a rough solution's
+    is_piled: bool = False  # whether the frame that it was measured on had clipped samples
+    has_border: bool = False  # whether a part of that frame was free of it
     doubt: float = 0.0  # the likely error of the log of its variance, if that was seen and not measured
     flaws: Flaws = ()  # one of each kind, if this model has them
 

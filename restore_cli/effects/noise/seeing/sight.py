@@ -24,11 +24,19 @@ class Sight:
     odds: dict[str, float]  # in nats, for each of `features.KINDS`
     doubt: float  # the typical error of the log of the variance
 
+    def _from_ring(self, first: int) -> np.ndarray:
+        counts = self.blocks.rings.counts * (np.arange(RINGS) >= first)
+        return np.asarray(self.noise.mean(1) @ counts / counts.sum() * np.float64(self.blocks.unit) ** 2)
+
     @property
     def variances(self) -> np.ndarray:
         """Of each block's noise, in intensities."""
-        counts = self.blocks.rings.counts
-        return np.asarray(self.noise.mean(1) @ counts / counts.sum() * np.float64(self.blocks.unit) ** 2)
+        return self._from_ring(0)
+
+    @property
+    def floors(self) -> np.ndarray:
+        """The same if it is white. The scene may hide in the lower frequencies."""
+        return self._from_ring(RINGS // 2)
 
     def chance(self, kind: str) -> float:
         return (1 + math.tanh(self.odds[kind] / 2)) / 2
