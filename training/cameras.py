@@ -59,9 +59,15 @@ def _polisher(rng):
     return polished
 
 
-def exposures(rng, scene, is_polished, wells):
+def exposures(rng, scene, is_polished, wells, vivid_chance=0.15):
     """Two pictures of `scene` that differ only in their noise. `wells` bounds the photons of white."""
     colour = scene if scene.ndim == 3 else scene[..., None] * np.float32(rng.uniform(0.6, 1, 3))
+    is_vivid = rng.random() < vivid_chance  # as flowers and coloured lamps are, which clip a channel at black
+    colour = (
+        colour * np.float32(rng.permutation([1, rng.uniform(0.4, 1), rng.uniform(0.1, 1)]))
+        if is_vivid
+        else colour
+    )
     gamma = np.float32(rng.uniform(1.9, 2.5))
     light = blurred(colour**gamma, pick(rng, (0, 0, 0, 0.5, 0.8, log_uniform(rng, 1, 4)))) * np.float32(
         pick(rng, (1, 1, log_uniform(rng, 0.03, 1)))
@@ -72,10 +78,11 @@ def exposures(rng, scene, is_polished, wells):
     matrix += np.diag(1 - matrix.sum(1))
     gains, seen = np.tensordot(balance, sites, 1), cv2.transform(light, np.linalg.inv(matrix))
     mosaic = np.maximum(np.einsum("yxc,cyx->yx", seen, sites), 0) / gains
+    matrix = (np.eye(3) + is_vivid * rng.uniform(0, 0.35) * (3 * np.eye(3) - 1)) @ matrix
     well, read, toe = log_uniform(rng, *wells), rng.uniform(0.5, 3), np.float32(pick(rng, (0, 0.002, 0.006)))
     deviation, method = (
         np.sqrt(mosaic / well + (read / well) ** 2),
-        pick(rng, ("bilinear", "detail", "edges", "edges")),
+        pick(rng, ("bilinear", "bilinear", "detail", "edges", "edges")),
     )
     polished, bend, level = (
         _polisher(rng),

@@ -189,7 +189,7 @@ def _resized(rng, pair, chance):
 def phone(rng, scene):
     """Developed plainly, from few photons."""
     return stored(
-        rng, _resized(rng, Pair(*cameras.exposures(rng, scene, False, (15, 3000))), 0.05), 1, 0.2, (1.5, 15)
+        rng, _resized(rng, Pair(*cameras.exposures(rng, scene, False, (15, 3000))), 0.05), 1, 0.45, (1.5, 18)
     )
 
 

@@ -17,12 +17,8 @@ from restore_cli.solvers.finishing.passband import Passband
 from restore_cli.solvers.finishing.refine import Refinement
 from restore_cli.solvers.finishing.texture import Texture
 
-PASSES: tuple[type[FinishingPass], ...] = (
-    Refinement,
-    Texture,
-    Calming,
-    Passband,
-)  # in the order that they run
+# In the order that they run.
+PASSES: tuple[type[FinishingPass], ...] = (Refinement, Texture, Calming, Passband)
 
 
 @dataclass(frozen=True)

@@ -125,6 +125,13 @@ def test_a_greater_strength_changes_more():
     assert changes[0] == 0 < changes[1] < changes[2] < changes[3]
 
 
+@pytest.mark.parametrize("options", [{"compression": 30}, {"algorithm": "cascade"}])
+def test_the_log_starts_at_the_input(options):
+    image = compressed(GREY, 30)
+    result = denoise(image, reference=GREY, history=True, **options)
+    assert result.history[0]["psnr"] == pytest.approx(result.psnr_observed, abs=0.01)
+
+
 def test_a_simulation_compresses_as_libjpeg_does():
     ours = denoise(FACE, simulate=True, compression=30)
     assert ours.psnr_observed == pytest.approx(psnr(compressed(FACE, 30) / 255, FACE / 255), abs=0.05)
@@ -162,6 +169,7 @@ def test_a_run_says_what_it_found_and_once_that_jpeg_is_lossy(restore, tmp_path)
         (GREY, {"compression": 0}, "compression"),
         (GREY, {"compression": "2x2@0,0:16,11"}, "cut short"),
         (GREY, {"noise_model": "jpeg"}, "give --compression"),
+        (GREY * 1.0, {"compression": 30}, "8-bit samples"),
         (GREY[0], {"compression": 30}, "grey or RGB picture"),
     ],
 )

@@ -93,6 +93,12 @@ def test_dyes_are_restored_apart(rng):
     assert psnr(denoise(image).image, dyes) > psnr(denoise(image, axes="YXC").image, dyes) + 0.5
 
 
+def test_a_demosaiced_picture_is_not_taken_for_dyes():
+    sites = noises.sites_of((192, 192))
+    mosaic = noisy(0.4 + 0.1 * scenes.discs(1, 192), 0.1)
+    assert denoise(noises.demosaiced(mosaic, sites, 0), effort="fast").axes == "YXC"
+
+
 def test_gains_of_rows_are_found_and_keep_the_light(rng):
     truth = 0.1 + scenes.discs(5, 192) ** 2
     image = noisy(truth * (1 + 0.08 * rng.standard_normal((192, 1))), 0.01)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore_cli.effects.jpeg.tables import usual_tables
+from restore_cli.effects.jpeg.tables import quality_of, usual_tables
 from restore_cli.model.compression import (
     GREY,
     SIDE,
@@ -176,17 +176,16 @@ def likeliest_compression(observation: Observation, least_lead: float) -> tuple[
     scores[0] = 0  # flat areas have whole levels, which are multiples of 8 there
     tables, busiest = told[0] if len(told) else usual_tables()[:, 0], windows[:, : _FOR_THE_GRID // 3]
     lead, steps = _fit(scores, tables, bool(len(told)))
-    is_print = (np.abs(channels(busiest)) > _CLIPPED).any(0).mean() > _PAPER and len(
-        np.unique(np.rint(busiest[0]))
-    ) > _FEWEST_TONES
+    paper = (np.abs(channels(busiest)) > _CLIPPED).any(0).mean()
+    is_print = paper > _PAPER and len(np.unique(np.rint(busiest[0]))) > _FEWEST_TONES
     if is_print and (clipped := _fit_under_clipping(busiest, start, tables)).lead > 0:
         lead, steps = max(lead, clipped.lead), clipped.steps if lead < 4 * clipped.lead else steps
     if lead < least_lead:
         return None, lead
     if len(image) == 1:
         return Compression(tuple(steps.tolist()), origin=start), lead
-    quality = np.square(np.log(usual_tables()[:, 0] / steps)).sum(1).argmin()
-    table = told[-1, 0] if len(told) else usual_tables()[quality, 1]
+    quality = quality_of(Compression(tuple(steps)))
+    table = told[-1, 0] if len(told) else usual_tables()[quality - 1, 1]
     colourful = np.argsort(-windows[1:].std((2, 3)).sum(0))[:_FOR_THE_GRID]
     colour = _colour(windows[1:, colourful], start, table, bool(len(told)))
     return colour._replace(steps=(*steps.tolist(), *colour.steps)), lead

@@ -17,6 +17,7 @@ from restore_cli.run.inputs.checks import is_open_to_series
 _SIDE, _LEAST_SIDE, _CELL = 256, 64, 4  # pixels: of the part that is read, and of the means that show edges
 _UNLIKE = 1.5  # the loudest channel's noise over the quietest one's
 _TIED = 0.12  # the correlation of fine detail from which a camera has mixed the channels
+_WHITE = -0.4  # the correlation of fine detail between neighbours, up to which it is not interpolated
 _SHARED = 0.45  # the correlation of the edges' strengths, from which they are one scene's
 
 
@@ -46,6 +47,10 @@ def with_dyes_apart(picture: Picture, request: Request) -> Request:
         and levels.max() > _UNLIKE * levels.min()
         and np.mean(fine[levels.argmax()] != 0) > 0.3
     ):
+        return request
+    # Demosaicing leaves green louder too, but ties each sample to the next. White noise has -1/2 here.
+    middle_one = fine[np.argsort(levels)[1]]
+    if np.mean(middle_one[:, 1:] * middle_one[:, :-1]) > _WHITE * np.mean(middle_one**2):
         return request
     cells = planes.reshape(3, sides[0] // _CELL, _CELL, -1, _CELL).mean((2, 4))
     tied, shared = _most_alike(fine), _most_alike(np.hypot(*np.gradient(cells, axis=(1, 2))))

@@ -8,6 +8,7 @@ from restore_cli import progress
 from restore_cli.effects.noise.kinds.kind import NoiseKind
 from restore_cli.effects.noise.kinds.table import CAMERA_KEYS, kind_for
 from restore_cli.effects.noise.level import clipped_ends
+from restore_cli.effects.noise.uneven import EVEN
 from restore_cli.effects.psf.found import FoundBlur
 from restore_cli.evidence import weigh
 from restore_cli.model.compression import Compression
@@ -119,7 +120,7 @@ def settle(repaired: Observation, explanation: Explanation, request: Request) ->
 
 def _compression(observation: Observation, request: Request, noise: float) -> Compression | None:
     """As stated, or as found in a picture whose damage and model are both left open."""
-    is_told = request.stated("noise", "gain", "noise_model", *CAMERA_KEYS)
+    is_told = request.stated("noise", "gain", "noise_model", "frames", *CAMERA_KEYS)
     is_open = request.is_automatic and allows_groups(request, are_quick=True) and not is_told
     is_open = is_open and observation.dimensions == 2 and observation.weights is None
     if request.compression == "none" or not (request.compression or is_open):
@@ -134,6 +135,11 @@ def choose_denoising(observation: Observation, request: Request, skip_noise: boo
     noise, threads = repaired.noise, request.threads or 1
     assert isinstance(noise, NoiseKind)
     compression = None if noise.compression else _compression(observation, request, noise.level)
+    if compression and request.uneven is None and any(noise.keys().get("uneven", ())):
+        # Rounding leaves noise in some blocks and none in others, which is no map of its level.
+        repaired = with_noise(observation, replace(request, uneven=EVEN))
+        assert isinstance(repaired.noise, NoiseKind)
+        noise = repaired.noise
     # Outliers alone are no noise here: they are the ringing of a highlight.
     if compression and not (noise.level or any(noise.flaws) or request.stated("noise_model", "reject")):
         from restore_cli.effects.noise.kinds.jpeg import JpegNoise

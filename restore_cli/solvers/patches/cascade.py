@@ -133,7 +133,7 @@ class _CascadeStepper(Stepper):
     def __init__(self, problem: Problem, name: str) -> None:
         scaled = problem.scaled
         super().__init__(problem, scaled.data[:0])
-        self.u = np.empty_like(scaled.data)  # the tiles fill it
+        self.u = scaled.data  # not a copy: the tiles fill an array of their own
         spectrum, is_even = scaled.noise.spectrum, scaled.weights is None
         schedule = schedules.cascade(name, len(scaled.data), spectrum.is_white)
         if spectrum.is_white and not is_even:  # shot noise's heavy tail gets through a first pass
@@ -166,7 +166,7 @@ class _CascadeStepper(Stepper):
         return np.append(lost.sum((1, 2, 3), np.float64), np.square(lost).sum())
 
     def advance(self, count: int) -> None:
-        tiles, done = tiles_of(self.u.shape), []
+        self.u, tiles, done = np.empty_like(self.u), tiles_of(self.u.shape), []
 
         def work(index: int) -> np.ndarray:
             sums = self._tile(tiles[index])

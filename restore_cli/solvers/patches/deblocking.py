@@ -187,7 +187,7 @@ class _DeblockingStepper(Stepper):
     def __init__(self, problem: Problem, schedule: str) -> None:
         scaled, shrinkage = problem.scaled, Shrinkage.of(problem)
         super().__init__(problem, scaled.data[:0])
-        compression = scaled.noise.compression
+        self.u, compression = scaled.data, scaled.noise.compression
         assert compression
         strength = shrinkage.floor / 2 * scaled.scale / scaled.noise.level
         slack = WHITE * max(scaled.noise.level - compression.error, 0)

@@ -26,6 +26,7 @@ _FLAT = 0.25  # nepers of spread, below which a spectrum is as good as white
 _RARER, _STEEP = 2.0, 0.9
 # Nats that noise costs for each neper of doubt beyond the usual, if it would take all of the variance.
 _AT_STAKE, _USUAL_DOUBT = 50.0, 0.2
+_YIELDING = 4.0  # nats of that price, for each neper by which the variance is lowered
 _AGREEMENT = 0.25  # nepers, beside the network's own doubt
 SURE = 0.45  # the doubt, in nepers, up to which all of the noise that is seen is removed
 _OVER_TEXTURE = 2.0  # times the white level. Under a blur, a fainter grain is detail to bring out
@@ -93,7 +94,10 @@ def read_noise(observation: Observation, request: Request) -> Reading:
         )
     power = _power(sight, telling)
     is_white = request.correlation == "none" or not _is_correlated(sight, power)
-    seen, caution = _bands(sight, telling, is_white), math.exp(-max(sight.doubt - SURE, 0))
+    seen, caution = (
+        _bands(sight, telling, is_white),
+        math.exp(-max(sight.doubt - SURE, 0) - price / _YIELDING),
+    )
     if is_white or is_blurred:
         measured = white_bands(observation)
         excess = 2 * math.log((level_of(seen) or TINY) / (level_of(measured) or TINY))

@@ -36,8 +36,10 @@ class JpegNoise(NoiseKind):
     @classmethod
     def check_samples(cls, observation: Observation, request: Request) -> None:
         channels, depth, *sides = observation.image.shape
-        if channels not in (1, 3) or depth > 1 or min(sides) == 1:
-            raise InputError("compression is for a grey or RGB picture: leave it out")
+        if channels not in (1, 3) or depth > 1 or min(sides) == 1 or observation.has_gaps:
+            raise InputError("compression is for a grey or RGB picture with no missing samples: leave it out")
+        if not 0 <= observation.image.min() <= observation.image.max() <= 1:
+            raise InputError("compression needs intensities from 0 to 1, as a JPEG has: give 8-bit samples")
 
     @classmethod
     def stated(cls, request: Request, zero: float) -> Self:
