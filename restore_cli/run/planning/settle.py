@@ -16,7 +16,7 @@ from restore_cli.model.observation import Observation, ScaledObservation
 from restore_cli.model.potentials import Potential
 from restore_cli.model.priors.gradient import GradientPrior
 from restore_cli.notes import Note
-from restore_cli.options import BLEND_KEYS, Request
+from restore_cli.options import BLEND_KEYS, Request, filled
 from restore_cli.options.keys import keys_of
 from restore_cli.options.solver_keys import BASELINES, SolverKeys
 from restore_cli.recipes.explanation import Explanation, unclipped_if_asked
@@ -27,6 +27,9 @@ from restore_cli.tuning.grouping import allows_groups
 from restore_cli.tuning.stated import is_complete
 from restore_cli.tuning.time_budget import unclipping_reach
 from restore_cli.tuning.unused import unused_options
+
+_DULLED = 1.3  # the grain, in samples, that JPEG gives white noise
+_HIDDEN = 1.25  # white noise is measured at the high frequencies, which JPEG partly empties
 
 
 class Choice(NamedTuple):
@@ -130,22 +133,37 @@ def _compression(observation: Observation, request: Request, noise: float) -> Co
     return compression_of(observation, request, noise)
 
 
+def _through(
+    compression: Compression, observation: Observation, repaired: Observation, request: Request
+) -> Observation:
+    """Correct the noise of `repaired` for what rounding the coefficients did to it."""
+    # It leaves noise in some blocks and not in others, and dulls it. Neither is the instrument's doing.
+    spectrum = repaired.noise.spectrum
+    is_dulled = not (spectrum.is_white or spectrum.ties_channels) and spectrum.grain < _DULLED
+    if is_dulled or any(getattr(repaired.noise, "uneven", ())):
+        plain = {"uneven": EVEN, **({"correlation": "none"} if is_dulled else {})}
+        repaired = with_noise(observation, filled(request, plain))
+    noise = repaired.noise
+    if noise.spectrum.is_white and noise.level and not noise.grows:
+        noise = replace(noise, level=_HIDDEN * math.hypot(noise.level, compression.error))
+    return replace(repaired, noise=noise)
+
+
 def choose_denoising(observation: Observation, request: Request, skip_noise: bool = False) -> Choice:
     repaired, blur = with_noise(observation, request, skip_noise), FoundBlur(observation.blur)
     noise, threads = repaired.noise, request.threads or 1
     assert isinstance(noise, NoiseKind)
     compression = None if noise.compression else _compression(observation, request, noise.level)
-    if compression and request.uneven is None and any(noise.keys().get("uneven", ())):
-        # Rounding leaves noise in some blocks and none in others, which is no map of its level.
-        repaired = with_noise(observation, replace(request, uneven=EVEN))
-        assert isinstance(repaired.noise, NoiseKind)
-        noise = repaired.noise
+    if compression and noise.level and request.noise is None:
+        repaired = _through(compression, observation, repaired, request)
     # Outliers alone are no noise here: they are the ringing of a highlight.
     if compression and not (noise.level or any(noise.flaws) or request.stated("noise_model", "reject")):
         from restore_cli.effects.noise.kinds.jpeg import JpegNoise
 
         noise = JpegNoise.of(compression, noise.dark)
         return settle(noise.applied(observation, threads), Explanation(noise, blur), request)
+    noise = repaired.noise
+    assert isinstance(noise, NoiseKind)
     # The noise was measured through the compression, so the model is chosen through it too.
     choice = settle(repaired, explanation := Explanation(noise, blur, compression=compression), request)
     if compression:
