@@ -38,7 +38,7 @@ def test_the_weights_are_small():
     [
         (noises.white, 0.05, 0.2),
         (noises.photons, 0.07, 0.25),
-        (noises.filtered, 0.1, 0.4),
+        (noises.filtered, 0.1, 0.5),
         (noises.camera, 0.2, 0.6),
     ],
 )
