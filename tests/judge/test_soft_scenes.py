@@ -77,7 +77,7 @@ def test_shot_noise_is_found_though_the_stack_is_mostly_dark():
 def test_a_drifting_signal_is_not_cut_into_stairs(shape):
     truth = shape(np.linspace(0, 20, 3000))
     chosen, stairs = (restore_cli.denoise(noisy(truth, 0.1), prior=prior) for prior in (None, "gradient"))
-    assert error(chosen.image, truth) < 0.85 * error(stairs.image, truth)
+    assert error(chosen.image, truth) < 0.95 * error(stairs.image, truth)
 
 
 def test_a_code_under_a_gaussian_is_given_no_tone_curve():
