@@ -32,7 +32,9 @@ def recordings():
         return psnr(f, mean), psnr(denoise(as_bytes(f)).intensities, mean), best_of_bm3d(f, mean)
 
     groups = {"phones": _pairs("phones"), "cameras": _pairs("camera_noise"), "JPEGs": _pairs("dslr")}
-    groups |= {name: _pairs("fluorescence", f"{name}*") for name in ("widefield", "confocal", "twophoton")}
+    groups |= {
+        name: _pairs("fluorescence", f"{name}_bpae*") for name in ("widefield", "confocal", "twophoton")
+    }
     rows = (
         (name, *np.mean(found, 0))
         for name, pairs in groups.items()

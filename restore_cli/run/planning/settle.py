@@ -144,7 +144,7 @@ def _through(
         plain = {"uneven": EVEN, **({"correlation": "none"} if is_dulled else {})}
         repaired = with_noise(observation, filled(request, plain))
     noise = repaired.noise
-    if noise.spectrum.is_white and noise.level and not noise.grows:
+    if noise.spectrum.is_white and noise.level and not (noise.grows or is_dulled):
         noise = replace(noise, level=_HIDDEN * math.hypot(noise.level, compression.error))
     return replace(repaired, noise=noise)
 
