@@ -106,6 +106,12 @@ def test_a_jpeg_comes_nearer_to_its_original(truth, quality, least):
     assert gain(compressed(truth, quality), truth) > least
 
 
+def test_print_under_a_flat_banner_shows_its_steps():
+    screenshot = np.tile(page(), (2, 2, 1))
+    screenshot[:48] = (120, 170, 230)
+    assert found(compressed(screenshot, 30)).steps[1] == pytest.approx(usual_tables()[29, 0, 1], abs=2)
+
+
 def test_noise_and_blocks_go_together(rng):
     image = compressed(as_bytes(FACE / 255 + 0.025 * rng.standard_normal(FACE.shape)), 70)
     assert gain(image, FACE) > gain(image, FACE, compression="none") > 0.5

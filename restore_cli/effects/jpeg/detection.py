@@ -174,12 +174,16 @@ def likeliest_compression(observation: Observation, least_lead: float) -> tuple[
     start = _grid(windows[0, :_FOR_THE_GRID])
     scores = _scores(_whole_blocks(windows[0], start))
     scores[0] = 0  # flat areas have whole levels, which are multiples of 8 there
-    tables, busiest = told[0] if len(told) else usual_tables()[:, 0], windows[:, : _FOR_THE_GRID // 3]
+    tables = told[0] if len(told) else usual_tables()[:, 0]
+    busiest = windows[:, np.argsort(-np.abs(np.diff(windows[0])).mean((1, 2)))[: _FOR_THE_GRID // 2]]
     lead, steps = _fit(scores, tables, bool(len(told)))
     paper = (np.abs(channels(busiest)) > _CLIPPED).any(0).mean()
     is_print = paper > _PAPER and len(np.unique(np.rint(busiest[0]))) > _FEWEST_TONES
-    if is_print and (clipped := _fit_under_clipping(busiest, start, tables)).lead > 0:
-        lead, steps = max(lead, clipped.lead), clipped.steps if lead < 4 * clipped.lead else steps
+    if (
+        is_print
+        and (clipped := _fit_under_clipping(busiest, own := _grid(busiest[0]), tables)).lead > lead / 4
+    ):
+        lead, steps, start = max(lead, clipped.lead), clipped.steps, own
     if lead < least_lead:
         return None, lead
     if len(image) == 1:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from restore_cli import progress
+from restore_cli.effects.noise.kinds.gaussian import GaussianNoise
 from restore_cli.effects.noise.kinds.kind import NoiseKind
 from restore_cli.effects.noise.kinds.table import CAMERA_KEYS, kind_for
 from restore_cli.effects.noise.level import clipped_ends
@@ -29,6 +30,7 @@ from restore_cli.tuning.time_budget import unclipping_reach
 from restore_cli.tuning.unused import unused_options
 
 _DULLED = 1.3  # the grain, in samples, that JPEG gives white noise
+_COARSE, _UNDER_RINGING = 5 / 255, 1.5  # a JPEG's error, and the nats that noise must then have for it
 _HIDDEN = 1.25  # white noise is measured at the high frequencies, which JPEG partly empties
 
 
@@ -133,6 +135,14 @@ def _compression(observation: Observation, request: Request, noise: float) -> Co
     return compression_of(observation, request, noise)
 
 
+def _is_ringing(compression: Compression, observation: Observation) -> bool:
+    """Whether what looks like noise is as well explained by a coarse compression, as around small print."""
+    from restore_cli.effects.noise.seeing.sight import look
+
+    sight = look(observation) if compression.error > _COARSE else None
+    return sight is not None and sight.odds["clean"] > -_UNDER_RINGING
+
+
 def _through(
     compression: Compression, observation: Observation, repaired: Observation, request: Request
 ) -> Observation:
@@ -154,7 +164,15 @@ def choose_denoising(observation: Observation, request: Request, skip_noise: boo
     noise, threads = repaired.noise, request.threads or 1
     assert isinstance(noise, NoiseKind)
     compression = None if noise.compression else _compression(observation, request, noise.level)
-    if compression and noise.level and request.noise is None:
+    if (
+        compression
+        and noise.level
+        and request.noise is None
+        and not request.noise_model
+        and _is_ringing(compression, observation)
+    ):
+        repaired = replace(observation, noise=(noise := GaussianNoise(dark=noise.dark)))
+    elif compression and noise.level and request.noise is None:
         repaired = _through(compression, observation, repaired, request)
     # Outliers alone are no noise here: they are the ringing of a highlight.
     if compression and not (noise.level or any(noise.flaws) or request.stated("noise_model", "reject")):
