@@ -32,7 +32,7 @@ _ROLES = {"psf": "PSF", "init": "--init file"}
 
 def outputs_of(task: Task) -> list[Output]:
     outputs = [Output(task.output, task.input, is_result=True)] if task.output else []
-    outputs += [Output(path, task.input) for path in (task.degraded, task.plot) if path]
+    outputs += [Output(path, task.input) for path in (task.degraded, task.plot, task.outliers) if path]
     if task.log or task.steps or task.psf:
         from restore_cli.batch.side_outputs import is_part_of_log, is_part_of_psf, is_part_of_steps
 

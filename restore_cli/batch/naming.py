@@ -89,7 +89,7 @@ def left_out(paths: Sequence[str], output: str | None) -> list[str]:
 
 def with_own_companions(request: Request, input: str) -> Request:
     """Where the reference, mask, PSF or start is a folder, takes the file there named like `input`."""
-    for key in ("reference", "mask", "psf", "init"):
+    for key in ("reference", "mask", "psf", "init", "errors"):
         folder = getattr(request, key)
         if is_file_name(key, folder) and is_folder(folder):
             same = Path(folder, Path(input).name)
@@ -121,6 +121,7 @@ def plan_tasks(paths: Sequence[str], request: Request, job: Job) -> tuple[list[T
         or job.plot
         or job.steps
         or job.save_psf
+        or job.save_outliers
         or job.save_degraded
         or request.simulate
         or request.reference
@@ -142,14 +143,16 @@ def plan_tasks(paths: Sequence[str], request: Request, job: Job) -> tuple[list[T
         output = (
             str(Path(job.output, result_name(input, job.format))) if job.output and to_folder else job.output
         )
-        log, plot, degraded, steps, psf = (
+        log, plot, degraded, steps, psf, outliers = (
             str(Path(path).with_name(f"{Path(input).stem}.{Path(path).name}")) if path and is_batch else path
-            for path in (job.log, job.plot, job.save_degraded, job.steps, job.save_psf)
+            for path in (job.log, job.plot, job.save_degraded, job.steps, job.save_psf, job.save_outliers)
         )
-        task = Task(input, with_own_companions(request, input), output, log, plot, degraded, steps, psf)
+        task = Task(
+            input, with_own_companions(request, input), output, log, plot, degraded, steps, psf, outliers
+        )
         return replace(
             task,
-            is_reported=bool(job.json or plot or psf),
+            is_reported=bool(job.json or task.plot or task.psf or task.outliers),
             quality=job.quality,
             overwrite=bool(job.overwrite),
             overwrite_input=bool(job.overwrite_input),

@@ -65,7 +65,12 @@ class _Run:
     def needs_tiles(self, subject: Subject, export: Export | None) -> bool:
         is_image_only = self.task.is_image_only
         if memory.fits(subject, self.memory):
-            return is_image_only and not self.task.in_sweep and memory.is_long_stack(subject, export)
+            is_free = is_image_only and subject.picture.errors is None
+            return is_free and not self.task.in_sweep and memory.is_long_stack(subject, export)
+        if subject.picture.errors is not None:
+            raise InputError(
+                "it needs tiles, which take no errors: raise --max-memory, or give --errors none"
+            )
         if not is_image_only:
             raise InputError(
                 "it needs tiles, which write the image only: raise --max-memory, or drop the other outputs"

@@ -1,9 +1,12 @@
-"""What a run writes beside its image: log, figure, degraded image, PSF and table of steps."""
+"""What a run writes beside its image: log, figure, degraded image, PSF, outliers and table of steps."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from restore_cli.batch import steps
 from restore_cli.batch.task import Task
+from restore_cli.effects.noise.outliers import set_aside, without_outliers
 from restore_cli.errors import InputError
 from restore_cli.files import figures, run_figure
 from restore_cli.files.atomic import Staging
@@ -30,6 +33,24 @@ def _degraded_export(path: str, subject: Subject) -> Export:
     return Export.plan(path, subject.picture, None) if export.narrowed else export
 
 
+def _mask_export(path: str, subject: Subject) -> Export:
+    picture = subject.picture
+    return Export.plan(path, Picture(np.zeros(picture.samples.shape, np.uint8), picture.axes, "tiff"), None)
+
+
+def _outliers(subject: Subject, result: Result) -> np.ndarray:
+    """They are found again, as each plane's own were, so that no run has to keep them."""
+    source = subject.input(
+        result.observed, replace(subject.request, axes=result.axes, simulate=False, mask=None)
+    )
+    mask = np.zeros(result.observed.shape, bool)
+    for layer, noise in enumerate(result.noises):
+        for place in source.frames(layer) if (reject := noise.keys().get("reject")) else ():
+            plane = source.observation(place)
+            source.plane(mask, place)[...] = set_aside(plane, without_outliers(plane, reject, 1)[0])
+    return mask
+
+
 def is_part_of_log(held: Holdings, name: str) -> bool:
     """Solvers add columns of figures of their own."""
     is_column = name in (*_LOG_COLUMNS, "dataset", "phase") or held[name].samples is not None
@@ -41,7 +62,11 @@ def is_part_of_steps(held: Holdings, name: str) -> bool:
     names = list(held)
     if not held.keys() >= set(steps.STEP_COLUMNS):
         return False
-    return names.index(name) <= names.index("length") or name.startswith(("start ", "end "))
+    return (
+        names.index(name) <= names.index("length")
+        or name.startswith(("start ", "end "))
+        or name in steps.ERROR_COLUMNS
+    )
 
 
 def is_part_of_psf(held: Holdings, name: str) -> bool:
@@ -52,9 +77,9 @@ def is_part_of_psf(held: Holdings, name: str) -> bool:
 
 def check(task: Task, subjects: list[Subject]) -> None:
     """Refuses, before any work, what could not be written afterwards."""
-    if len(subjects) > 1 and (task.plot or task.degraded or task.steps or task.psf):
+    if len(subjects) > 1 and (task.plot or task.degraded or task.steps or task.psf or task.outliers):
         raise InputError(
-            "--plot, --save-degraded, --save-psf and --steps take one image: "
+            "--plot, --save-degraded, --save-psf, --save-outliers and --steps take one image: "
             f"give --dataset one of {listed([one.picture for one in subjects])}"
         )
     if task.degraded:
@@ -69,6 +94,12 @@ def check(task: Task, subjects: list[Subject]) -> None:
             or "X"
         )
         Export.plan(task.psf, Picture(np.ones((2,) * len(axes), np.float32), axes, "tiff"), None)
+    if task.outliers:
+        if subjects[0].layout.cell > 1 or subjects[0].request.region or task.request.region:
+            raise InputError(
+                "save_outliers takes neither a colour mosaic nor a region: leave one of them out"
+            )
+        _mask_export(task.outliers, subjects[0])
     if task.steps:
         steps.check_is_signal(subjects[0])
 
@@ -88,6 +119,10 @@ def write(task: Task, staging: Staging, subjects: list[Subject], summaries: list
     if task.degraded:
         result.notes += write_images(
             staging, [_degraded_export(task.degraded, subjects[0])], [result.observed]
+        )
+    if task.outliers:
+        write_images(
+            staging, [_mask_export(task.outliers, subjects[0])], [1.0 * _outliers(subjects[0], result)]
         )
     if task.log:
         labels = [{"dataset": one.picture.names[0]} if len(subjects) > 1 else {} for one in subjects]

@@ -10,7 +10,7 @@ from restore_cli.files.configs import anchored
 from restore_cli.options import Request
 from restore_cli.run.result import Summary
 
-_PATHS = ("output", "log", "plot", "degraded", "steps", "psf")
+_PATHS = ("output", "log", "plot", "degraded", "steps", "psf", "outliers")
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class Task:
     degraded: str | None = None
     steps: str | None = None
     psf: str | None = None
+    outliers: str | None = None
     quality: int | None = None
     memory: int | None = None
     overwrite: bool = False
@@ -38,7 +39,7 @@ class Task:
     @property
     def is_image_only(self) -> bool:
         """Whether it can do without the result in memory. The PSF is known even after tiles."""
-        return not (self.log or self.plot or self.degraded or self.steps)
+        return not (self.log or self.plot or self.degraded or self.steps or self.outliers)
 
     def portable(self) -> "Task":
         """With absolute paths, for a worker in another folder."""

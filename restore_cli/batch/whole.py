@@ -41,7 +41,7 @@ def _within_groups(subject: Subject, result: Result, record: bool, window: tuple
             if not known.size or not np.ptp(known):
                 restored[rows, layer] = known[0] if known.size else np.nan
                 continue
-            part = restore(subject.input(signal, request), record)
+            part = restore(subject.input(signal, request, facts=subject.facts.of_rows(rows, layer)), record)
             restored[rows, layer] = part.intensities
             result.energy += part.energy or 0.0
             result.iterations = max(result.iterations, part.iterations)

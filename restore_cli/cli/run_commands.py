@@ -25,7 +25,7 @@ _RESEARCH = "config simulate potential model algorithm log"
     "denoise",
     "output strength colour_strength region effort axes steps jobs json verbose",
     research=_RESEARCH,
-    without=[*keys_of(BlurKeys), "save_psf"],
+    without=[*keys_of(BlurKeys).keys() - {"blank"}, "save_psf"],
 )
 @_INPUTS
 def denoise(inputs: Sequence[str], config: str | None, **flags: Any) -> int:

@@ -18,6 +18,7 @@ _SINGLE_RUN_KEYS = (
     "plot",
     "save_degraded",
     "save_psf",
+    "save_outliers",
     "steps",
     "skip_existing",
     "overwrite_input",
@@ -89,7 +90,7 @@ def sweep(
     plan.save_images |= save_images
     plan.save_logs |= save_logs
     job = split(plan.base)[1]
-    for key in plan.base.keys() & {"log", "plot", "save_degraded", "save_psf", "steps"}:
+    for key in plan.base.keys() & {"log", "plot", "save_degraded", "save_psf", "save_outliers", "steps"}:
         raise InputError(f"{config}: {key} is for a single run: a sweep has save_logs and save_images")
     if not plan.inputs or any(map(is_stream, plan.inputs)):
         raise InputError("a sweep needs input files: name them, or list them under inputs in its file")

@@ -9,6 +9,7 @@ from typing import Any
 from restore_cli import __version__
 from restore_cli.errors import InputError
 from restore_cli.files import text
+from restore_cli.files.formats import named_format
 from restore_cli.options import KEYS, STARTS, key_name, parse_keys
 from restore_cli.options.input_keys import FILE_KEYS
 
@@ -104,6 +105,7 @@ def is_file_name(key: str, value: Any) -> bool:
         and isinstance(value, str)
         and value != "-"
         and not (key == "init" and value in STARTS)
+        and not (key == "errors" and named_format(value) is None)
     )
 
 

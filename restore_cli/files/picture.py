@@ -99,6 +99,8 @@ class Picture:
     scale: Scale | None = None  # None for intensities, which span their type's range
     blanks: Blanks | None = None
     groups: list[np.ndarray] | None = None  # of a signal: the rows of each part that is restored by itself
+    errors: np.ndarray | None = None  # each sample's standard deviation, or NaN
+    times: np.ndarray | None = None  # of a signal's samples, if they are irregular
     corner: tuple[int, ...] = ()  # of a region: where it starts in the file's image, along each axis
     origin: dict[str, float] | None = None  # the place of the first sample, in steps along each axis
 

@@ -39,6 +39,8 @@ class Reading(NamedTuple):
     as_matrix: bool = False  # as an image
     columns: tuple[str, ...] | None = None
     group_by: tuple[str, ...] | None = None
+    errors: tuple[str, ...] | None = ()  # the columns that hold them; None finds those
+    as_rows: bool = False
 
 
 def in_short(entries: Sequence[str], most: int = _MOST_NAMED) -> str:

@@ -63,6 +63,7 @@ class Observation:
     between_stars: bool = False  # whether it is the sky that is left when they are taken out
     provenance: Provenance = field(default_factory=Provenance)
     axes: str = "CZYX"  # that it has in the input
+    times: np.ndarray | None = None  # of a signal's samples, if they are irregular. They rise by 1 on average
 
     @property
     def known(self) -> np.ndarray:
@@ -113,7 +114,7 @@ class ScaledObservation:
         image, weights = observation.image, observation.weights
         self.blur, self.noise, self.real = observation.blur, observation.noise, observation.real
         self.corner, self.between_stars = observation.corner, observation.between_stars
-        self.axes = observation.axes
+        self.axes, self.times = observation.axes, observation.times
         self.data_term, self.origin, self.threads = (
             self.noise.data_term,
             observation.origin,

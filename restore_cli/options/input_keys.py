@@ -7,7 +7,12 @@ from restore_cli import values
 from restore_cli.options.keys import key, section
 
 DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float16", "float32", "float64")
-FILE_KEYS = ("dataset", "columns", "group_by")  # these pick from a file, and mean nothing for an array
+FILE_KEYS = (
+    "dataset",
+    "columns",
+    "group_by",
+    "rows",
+)  # these pick from a file, and mean nothing for an array
 
 
 def is_pattern(letters: str) -> bool:
@@ -62,6 +67,7 @@ class InputKeys:
     columns: tuple[str, ...] | None = key("Layout", "NAMES", _names,
         "A table's columns to restore, by name or by number from 1. [those that are signals]",
         takes_commas=True, write=list)
+    rows: bool | None = key("Layout", None, values.switch, "A table's signals lie in its rows.")
     group_by: tuple[str, ...] | None = key("Layout", "NAMES", _names_or_none,
         "Restore each group of a table's rows by itself; or none. [a chromosome or sweep column]",
         takes_commas=True, write=list)

@@ -38,8 +38,10 @@ class Job:
     save_degraded: str | None = key("Output", "FILE", values.path,
         "With --simulate, save the degraded image too.", is_path=True)
     save_psf: str | None = key("Output", "FILE", values.path, "Write the PSF that was used.", is_path=True)
+    save_outliers: str | None = key("Output", "FILE", values.path,
+        "Write a mask of the samples that were set aside as outliers.", is_path=True)
     steps: str | None = key("Output", "FILE.csv", values.path,
-        "For signals: each segment's start, end, level and length.", is_path=True)
+        "For signals: each segment's ends, level and step, with the step's errors.", is_path=True)
     overwrite: bool | None = key("Output", None, values.switch,
         "Replace whatever is at an output's path, unless the run reads it.")
     overwrite_input: bool | None = key("Output", None, values.switch, "Let a result replace its input.")

@@ -92,6 +92,7 @@ def _series_noise(value: Any) -> str:
         "across": correlation,
         "channels": values.number(0, 1, closed="low"),
         "uneven": values.number(0, 1, closed="low high"),
+        "shaky": values.number(0, 1, closed="low high"),
     }
     words = dict(word.partition("=")[::2] for word in str(value).split())
     if "level" not in words or words.keys() - parsers.keys():
@@ -128,8 +129,8 @@ class ModelKeys:
     effort: str | None = key("Model", "LEVEL", values.choice("fast", "normal", "best"),
         "How long an automatic run may take: fast (gradient prior only), normal or best. [normal]")
     prior: str | None = key("Model", "NAME", values.choice(*PRIORS),
-        "Apply the potential to differences, to second differences, or to the singular values of groups of "
-        "similar patches.")
+        "Apply the potential to differences (gradient), second differences (hessian), groups of similar "
+        "patches (nonlocal), a signal's curvature in time (spline), or heights over a ground (sparse).")
     root: bool | None = key("Model", None, values.switch,
         "hessian: take the second differences of the square root of the light, as suits fluorescence.",
         is_negatable=True)

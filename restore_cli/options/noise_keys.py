@@ -92,11 +92,23 @@ def _ripple(value: Any) -> tuple[float, ...]:
     return numbers
 
 
+def _errors(value: Any) -> Any:
+    if hasattr(value, "__array__"):
+        return value
+    if values.says_none(value) or value is False:
+        return "none"
+    return str(value) if type(value) is int else values.path_or_array(value)
+
+
 # fmt: off
 @section
 class NoiseKeys:
     noise: float | None = key("Degradation", "SIGMA", values.non_negative,
         "Standard deviation of the noise, as 0.05 or 25/255. [estimated]")
+    errors: Any = key("Degradation", "COLUMN_OR_FILE", _errors,
+        "Each sample's standard deviation, in the file's units: a column, another array of the file, or a "
+        "file; or none. [a table's column of errors, if the weight is chosen]",
+        is_path=True, takes_commas=True)
     noise_model: str | None = key("Degradation", "KIND", _noise_model,
         "gaussian (white), camera (any of the keys below), poisson (photon counts), impulse (salt and "
         "pepper) or jpeg. [measured; gaussian if the weight is stated]")

@@ -12,6 +12,8 @@ _WU, _MOLLENHOFF, _CHEN = "Wu, Liu and Wen", "Möllenhoff, Strekalovskiy and Cre
 _PRIORS = {
     "gradient": "the differences between neighbours",
     "hessian": "the second differences",
+    "spline": "the curvature in time",
+    "sparse": "the heights over a level ground",
     "nonlocal": "the singular values of groups of similar patches (Gu, Zhang, Zuo and Feng)",
 }
 _SOLVERS = {
@@ -28,6 +30,8 @@ _SOLVERS = {
     "cascade": f"a cascade from brightness to colour ({OURS})",
     "deblock": f"passes that keep to JPEG's intervals, with colour guided by brightness ({OURS})",
     "bfgs": "a limited-memory BFGS descent on the root of the light",
+    "banded": "a banded Cholesky solve",
+    "proximal": "proximal gradient descent",
     "pnp": "plug-and-play ADMM (Venkatakrishnan, Bouman and Wohlberg)",
     "rl": "Richardson and Lucy's iteration, with Bertero and Boccacci's border",
 }

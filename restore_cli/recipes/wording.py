@@ -39,7 +39,9 @@ def listed(things: list[str]) -> str:
 
 def flaws_in(noise: NoiseKind) -> str:
     nouns = [flaw.noun for flaw in noise.flaws[::-1] if flaw]
-    return listed(nouns + ["outliers"] * _has(noise.keys(), "reject"))
+    count = getattr(noise, "outliers", 0)
+    outliers = f"outliers in {count} sample{'s' * (count > 1)}" if count else "outliers"
+    return listed(nouns + [outliers] * _has(noise.keys(), "reject"))
 
 
 def amount(level: float, dtype: np.dtype) -> str:

@@ -53,8 +53,16 @@ def cut(observation: Observation, region: Region, units: Units | None = None) ->
     origin = observation.origin
     origin = origin and origin._replace(recorded=part(origin.recorded), excess=part(origin.excess))
     image, weights, blur = part(observation.image), part(observation.weights), observation.blur.part(region)
+    times = None if observation.times is None else observation.times[region.columns]
     return replace(
-        observation, image=image, weights=weights, blur=blur, origin=origin, units=units, corner=region.corner
+        observation,
+        times=times,
+        image=image,
+        weights=weights,
+        blur=blur,
+        origin=origin,
+        units=units,
+        corner=region.corner,
     )
 
 

@@ -9,6 +9,7 @@ from restore_cli import progress
 from restore_cli.effects.noise.kinds.kind import NoiseKind
 from restore_cli.run.inputs.input import Input
 from restore_cli.run.planning.series_choice import repaired
+from restore_cli.series.arranging import Shifts, first_of_each
 from restore_cli.series.axes import Series
 from restore_cli.series.pieces import BYTES_A_SAMPLE, MOST_PIECE_BYTES, spans
 from restore_cli.series.recipe import SeriesRecipe, SeriesRun
@@ -43,8 +44,16 @@ def restore_together(
     progress.stage("restoring")
     for index, window in enumerate(runs):
         planes, gaps = repaired(source, series, window, noises)
-        target, result = series.ordered(restored[window]), np.empty_like(planes)
+        target = series.ordered(restored[window])
         alone = target.reshape(planes.shape) if recipe.alone else None
+        # Noise that is stated for each frame counts the copies too.
+        is_new = first_of_each(planes) | (len(recipe.noise.planes) > series.bands)
+        if not is_new.all():
+            planes, gaps, alone = planes[is_new], gaps[is_new], None if alone is None else alone[is_new]
+        if shifts := Shifts.of(planes) if recipe.noise.shaky and len(planes) > 1 else None:
+            planes, gaps = shifts.applied(planes), shifts.applied(gaps)
+            alone = None if alone is None else shifts.applied(alone)
+        result = np.empty_like(planes)
         for done, piece in enumerate(pieces, index * len(pieces)):
             read, keep, within = ((slice(None), slice(None), *parts) for parts in zip(*piece, strict=True))
             with progress.part(1 / (len(runs) * len(pieces) - done), _SECONDS_A_SAMPLE * planes[read].size):
@@ -53,4 +62,5 @@ def restore_together(
             del run  # before the next one is made
         for at in np.ndindex(planes.shape[:2]):
             _keep_light(result[at], planes[at], ~gaps[at], box)
-        target[...] = result.reshape(target.shape)
+        result = shifts.applied(result, -1) if shifts else result
+        target[...] = (result if is_new.all() else result[np.cumsum(is_new) - 1]).reshape(target.shape)

@@ -108,6 +108,7 @@ def _steered(settled: _Settled, request: Request, record: bool, started: float) 
         result.cautions.append(ignored("colour_strength", "the input has no colour"))
     if request.chooses_weight and request.dtype is None and strength >= 1:
         result.cautions += rounding_cautions(part.observed, result.intensities, result.dtype)
+    part.keep_blank(result.intensities)
     result.seconds = clock.now() - started
     _score(part, result)
     result.intensities, result.observed = part.with_fill(result.intensities), part.with_fill(part.observed)

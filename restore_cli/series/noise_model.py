@@ -37,14 +37,17 @@ class SeriesNoise:
     across: tuple[float, ...] = ()  # and along X
     channels: float = 0.0  # the correlation between any two bands
     uneven: float = 0.0  # 1 if it varies over the frame, so that it is measured again in each place
+    shaky: float = 0.0  # 1 if the scene shifts from frame to frame, so that the frames are aligned first
 
     @classmethod
     def read(cls, text: str) -> "SeriesNoise":
         """From what the key `series_noise` has checked."""
         words = (word.split("=") for word in text.split())
         lists = {name: tuple(map(float, numbers.split(","))) for name, numbers in words}
-        level, channels, uneven = (lists.pop(name, (0.0,))[0] for name in ("level", "channels", "uneven"))
-        return cls(level, channels=channels, uneven=uneven, **lists)
+        level, channels, uneven, shaky = (
+            lists.pop(name, (0.0,))[0] for name in ("level", "channels", "uneven", "shaky")
+        )
+        return cls(level, channels=channels, uneven=uneven, shaky=shaky, **lists)
 
     def spelled(self) -> str:
         stated = ((entry.name, getattr(self, entry.name)) for entry in fields(self))
@@ -101,5 +104,6 @@ class SeriesNoise:
             "varying over the frame": self.uneven,
             "correlated between neighbours": self.down or self.across,
             "correlated between channels": self.channels,
+            "in frames that were aligned": self.shaky,
         }
         return ", ".join([f"noise {self.level:.4g}", *(phrase for phrase, found in words.items() if found)])

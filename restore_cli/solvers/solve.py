@@ -32,6 +32,7 @@ SOLVERS: LazyTable[type[Solver]] = LazyTable(
         "hqs": "patches.hqs.GroupSplitting",
         "bfgs": "gradient.bfgs.QuasiNewton",
         "proximal": "proximal.ProximalGradient",
+        "banded": "banded.Banded",
         "pnp": "plug_and_play.PlugAndPlay",
     },
 )

@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from restore_cli.evidence import weigh
 from restore_cli.model.observation import Observation
@@ -15,9 +15,12 @@ from restore_cli.solvers.loop import Monitor
 from restore_cli.tuning import curvature, grouping, specimens, stated, time_budget
 from restore_cli.tuning.candidates import Shares, asks_for_curvature, keys_of_candidate
 from restore_cli.tuning.denoising import DENOISING
-from restore_cli.tuning.families import Strategy, search_families
-from restore_cli.tuning.risk import NOISE_GROWTH, risk
+from restore_cli.tuning.families import Family, Strategy, search_families
+from restore_cli.tuning.risk import NOISE_GROWTH, WHOLE_SIGNAL, risk
 from restore_cli.tuning.search import Search
+
+if TYPE_CHECKING:
+    from restore_cli.tuning.calm_signals import Calm
 
 _FEWEST_SAMPLES = 16  # below this the risk estimate is all noise
 _NEGLIGIBLE = 0.01  # a stated weight this far under the usual one changes nothing, whatever the potential
@@ -57,24 +60,41 @@ def _weigh_priors(search: Search, shares: Shares) -> None:
         weigh("{} prior with {}".format(*pair), share, reason, "--prior, --potential")
 
 
+def _calm(observation: Observation, request: Request) -> "Calm | None":
+    is_signal = observation.dimensions == 1 and observation.blur.is_pointwise and observation.noise.level
+    if not (is_signal and stated.leaves_all(request) and curvature.may_curve(request)) or asks_for_curvature(
+        request
+    ):
+        return None
+    from restore_cli.tuning.calm_signals import calm_candidate
+
+    return calm_candidate(observation)
+
+
 def _chosen(observation: Observation, request: Request) -> list[tuple[float, dict[str, Any]]]:
     start, keys = stated.allowed_starts(request)[0], request.stated(*BLEND_KEYS)
     if request.denoiser:
         usual = DenoiserPrior.usual_alpha(NoiseUnits.of(observation))
         return [(1.0, {"alpha": usual, "model": "iso", **keys, "denoiser": request.denoiser})]
+    if request.prior == "spline":
+        from restore_cli.tuning.calm_signals import likeliest_spline
+
+        return [(1.0, keys_of_candidate(likeliest_spline(observation), NoiseUnits.of(observation), keys))]
     if stated.is_complete(request):
         implied = {key: getattr(start, key) for key in ("prior", "root", "potential", "model")}
         return [(1.0, {**implied, **keys})]
     strategy, floored = _strategy(observation), _with_noise_floor(observation)
     units = NoiseUnits.of(floored)
     shares: Shares = {start: 1.0}
-    is_large = time_budget.is_large(observation, request)
+    is_large, calm = time_budget.is_large(observation, request), _calm(observation, request)
     if (
         observation.noise.compression
         and observation.blur.is_pointwise
         and grouping.allows_groups(request, True)
     ):
         shares = {time_budget.for_compression(grouping.grouped(request), observation, request): 1.0}
+    elif calm and (calm.is_final or observation.image.size > WHOLE_SIGNAL):
+        shares = {calm.candidate: 1.0}
     elif grouping.insists_on_groups(request):
         shares = {grouping.grouped(request): 1.0}
     elif grouping.is_foregone(observation, request, is_large):
@@ -84,6 +104,7 @@ def _chosen(observation: Observation, request: Request) -> list[tuple[float, dic
     elif _is_worth_a_search(observation, units, request):
         search = Search(strategy.trial(floored, request.seed or 0), units, request)
         families = curvature.ASKED if asks_for_curvature(request) else strategy.families
+        families = [Family("calm signal", lambda _: [calm.candidate]), *families] if calm else families
         shares = search_families(search, families if stated.leaves_all(request) else stated.STATED)
         shares = grouping.with_groups(search, shares, is_large)
         shares = time_budget.pruned(search, shares) if is_large and observation.blur.is_pointwise else shares

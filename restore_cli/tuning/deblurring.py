@@ -12,6 +12,7 @@ from restore_cli.model.convolution import bulk_of
 from restore_cli.model.excerpts import typical_windows
 from restore_cli.model.gaps import fill_gaps, grown
 from restore_cli.model.observation import Observation, mean_and_spread
+from restore_cli.model.psf import radius_of
 from restore_cli.solvers.finishing.refine import Refinement
 from restore_cli.solvers.finishing.texture import Texture
 from restore_cli.tuning import curvature
@@ -36,6 +37,7 @@ _THIN_PRINT = 0.25  # a TV this light hints at thin strokes, where ℓp wins onl
 # blunter on flat ones.
 _HEDGE_LEADS, _HEDGES = (-0.7, 0.2), (0.75, 0.3)
 _WIENER_WEIGHT, _WIENER_SHARE = 0.7, 0.35  # where ℓ2 starts, from TV's weight; its usual share of a mix
+_FEWER, _MOST_PAIRED = 0.75, 0.25  # spikes over the jumps that steps need; the share in pairs beyond chance
 _MOST_BETWEEN = 0.15  # of the pixels, for two tones: more admits blurrier print, and some photographs
 _COMMONER = 0.7  # the share of the pixels from which one tone is the ground
 # Bounds on the noise assumed for rounding, as shares of the spread. More is safer, and less sharp.
@@ -87,7 +89,11 @@ def excerpt_of(observation: Observation) -> Observation:
         margin="deep" if observation.dimensions == 3 else "full",
     )
     return replace(
-        observation, image=image[window], weights=None if weights is None else weights[window], blur=blur
+        observation,
+        times=None,
+        image=image[window],
+        weights=None if weights is None else weights[window],
+        blur=blur,
     )
 
 
@@ -212,6 +218,30 @@ def _flat(search: Search) -> Candidate:
     return search.best(contenders)
 
 
+def _events(search: Search) -> Candidate:
+    return search.descend(Candidate("lp", "ani", prior="sparse"), "weight", _WEIGHT_STEP)
+
+
+def _has_events(search: Search) -> bool:
+    """Whether a signal is lone spikes. The blur hides that from the risk, so they must take fewer numbers.
+
+    A wider peak is fitted as well by spikes, but those come in pairs.
+    """
+    scaled = search.trial.scaled
+    is_open = (
+        search.units.dimensions == 1 and scaled.data_term.is_quadratic and curvature.may_curve(search.request)
+    )
+    if not (is_open and np.mean(scaled.data[scaled.frame] ** 3) > 0):
+        return False
+    events, steps = (search.images[one(search)][scaled.frame].mean(0).ravel() for one in (_events, _flat))
+    faint = scaled.noise.level / scaled.scale / scaled.blur.sharpness
+    spikes, jumps = np.flatnonzero(events - events.min() > faint), np.sum(np.abs(np.diff(steps)) > faint)
+    near = 3 * radius_of(scaled.blur.psf)
+    pairs = np.sum(np.diff(spikes) < near) - len(spikes) * (1 - math.exp(-near * len(spikes) / len(events)))
+    is_simpler = len(spikes) < _FEWER * jumps or search.beats(_events(search), _flat(search), 1)
+    return bool(is_simpler and pairs < _MOST_PAIRED * len(spikes))
+
+
 def _blend(search: Search, leader: Candidate) -> Shares:
     return search.blend(leader, most=1, deviations=_SURE)
 
@@ -250,6 +280,7 @@ FAMILIES = (
     Family("ground between stars", _specimen, _lies_between_stars, is_final=True),
     Family("soft volume", _specimen, _is_soft_volume, _with_flat_part, is_final=True),
     Family("flat volume in haze", lambda search: [_plain_tv(search)], _is_hazy, is_final=True),
+    Family("sparse events", lambda search: [_events(search)], _has_events),
     Family("flat regions", lambda search: [_flat(search)], _has_hard_edges, _hedge),
     Family("natural", lambda search: [_tv(search)], polish=_mix_with_wiener),
     Family("soft scene", _specimen, _may_be_soft, _blend),

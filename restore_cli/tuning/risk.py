@@ -19,9 +19,10 @@ NOISE_GROWTH = math.sqrt(1 + ADDED**2)
 ROUGHLY: dict[str, Any] = {"tol": 5e-5, "max_iter": 250}  # enough to rank settings
 _HELD_OUT = 0.1  # of the known samples: more score the filling better, and make the trial emptier
 TRIAL_SAMPLES = 70_000  # pixels in a trial: more steady the choice, and slow it
+WHOLE_SIGNAL = 20_000  # samples
 # By dimensions: a part's side, their number, and the most samples tried whole. A signal's samples are dearer,
 # and far more so at a length that transforms slowly.
-_EXCERPTS = {1: (2048, 8, 20_000), 2: (86, 8, TRIAL_SAMPLES), 3: (28, 3, TRIAL_SAMPLES)}
+_EXCERPTS = {1: (2048, 8, WHOLE_SIGNAL), 2: (86, 8, TRIAL_SAMPLES), 3: (28, 3, TRIAL_SAMPLES)}
 
 
 class Lead(NamedTuple):
@@ -51,10 +52,12 @@ class Trial:
         if weights is not None:
             is_known = self._emphasis = weights > 0
             fresh /= np.sqrt(np.where(is_known, weights, 1))
+            if part.dimensions == 1:  # its few samples leave the loudest of them to decide for all
+                self._emphasis = np.sqrt(np.minimum(weights, 1))
             if (missing := 1 - float(is_known.mean())) > MANY_MISSING:
                 # Missing samples cannot be scored, so some known ones are hidden to stand for them.
                 hidden = (rng.random(image.shape) < _HELD_OUT) & (is_known.sum() > 100)
-                self._emphasis = is_known * np.sqrt(
+                self._emphasis = self._emphasis * np.sqrt(
                     np.where(hidden, missing / _HELD_OUT / max(1 - missing, 0.05), 1)
                 )
                 weights = weights * ~hidden
@@ -83,6 +86,7 @@ class Trial:
             image=np.concatenate([image[window] for window in windows], axis=3),
             weights=None if weights is None else np.concatenate([weights[w] for w in windows], axis=3),
             blur=replace(observation.blur, boundary="unknown"),
+            times=None,
         )
 
     def residual(self, u: np.ndarray) -> np.ndarray:

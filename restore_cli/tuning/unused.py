@@ -11,7 +11,7 @@ from restore_cli.options.solver_keys import SolverKeys
 from restore_cli.recipes.recipe import BaselineRecipe, Recipe
 from restore_cli.solvers.estimators import PASSES
 
-_ALWAYS_READ = {"mask", "simulate", "seed", "reference", "precision", "threads"}
+_ALWAYS_READ = {"mask", "errors", "simulate", "seed", "reference", "precision", "threads"}
 # What a solver does that reads no such key. To one that cannot tell the distance left, that is the change.
 _HARMLESS = {"stop": ("change", "distance"), "init": ("observed",)}
 

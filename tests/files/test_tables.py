@@ -117,7 +117,7 @@ def test_steps_shows_a_gain_on_its_chromosome(restore, noise):
     write(chr=CHROMOSOMES, pos=np.tile(np.arange(40) * 10, 3), ratio=noise() + gain)
     assert restore("denoise in.csv --steps steps.csv").code == 0
     steps = read("steps.csv")
-    assert list(steps) == ["chr", "start", "end", "level", "length", "start pos", "end pos"]
+    assert list(steps)[:7] == ["chr", "start", "end", "level", "length", "start pos", "end pos"]
     assert (steps["chr"], steps["start"], steps["end"]) == (
         list("788X"),
         ["0", "40", "60", "80"],

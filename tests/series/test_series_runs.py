@@ -49,8 +49,14 @@ def test_planes_that_share_little_end_no_worse(clean):
 
 def test_noise_that_frames_share_is_not_taken_for_the_scene():
     smoothed = MOVIE + ndimage.gaussian_filter1d(noisy(0 * MOVIE, 0.1), 0.8, 0)
-    for observed in (smoothed, np.repeat(noisy(MOVIE[::2]), 2, 0)):
-        assert denoise(observed, **QUICK).config["series"] == [0, 0]
+    assert denoise(smoothed, **QUICK).config["series"] == [0, 0]
+
+
+def test_repeated_frames_come_out_as_if_each_were_there_once():
+    once = noisy(MOVIE)
+    twice = denoise(np.repeat(once, 2, 0), **QUICK).image
+    assert np.array_equal(twice[::2], twice[1::2])
+    assert psnr(twice[::2], MOVIE) > psnr(denoise(once, **QUICK).image, MOVIE) - 0.2
 
 
 def test_a_clean_cube_stays_as_it_is():

@@ -12,6 +12,7 @@ import numpy as np
 from restore_cli.effects.noise import ranks
 from restore_cli.effects.noise.kinds.impulse import without_impulses
 from restore_cli.effects.noise.level import least_step
+from restore_cli.effects.noise.reliability.strokes import faulty_marks
 from restore_cli.model.gaps import fill_gaps, grown
 from restore_cli.model.observation import Observation, chunks
 from restore_cli.model.strips import in_strips
@@ -25,6 +26,7 @@ _CONTRAST = 0.1  # of the scene's range, that a sure outlier has
 FEWEST_STEPS = 8  # of the quantisation, so that single photons on a dark ground are not taken for outliers
 _SALTED = 0.002  # the share of samples at an extreme from which they are tested as salt and pepper
 _LONGEST_TRACK = 16  # pixels in a cosmic ray: longer ones are strokes
+_SHORTEST = 10  # samples along X
 _MOST_SAMPLES = 1 << 18  # read for statistics
 
 
@@ -206,10 +208,9 @@ def _is_salted(observation: Observation) -> bool:
     return False
 
 
-def _spikes(observation: Observation, reject: float | None) -> tuple[np.ndarray, float]:
+def _spikes(observation: Observation, least: float, is_sure: bool) -> tuple[np.ndarray, float]:
     image, rows = observation.image, _sample(observation.image)
     rough, is_bad = _rough_deviation(rows), np.zeros(image.shape, bool)
-    least = reject or max(_LIKELY * rough, FEWEST_STEPS * least_step(observation))
     dark, light = scene_range(image)
     sure = 0
     for sign in (1, -1):
@@ -227,22 +228,58 @@ def _spikes(observation: Observation, reject: float | None) -> tuple[np.ndarray,
         count = int(np.sum(is_clear & is_outlier))
         sure += count if count > near_misses else 0
         is_bad.flat[suspects.indices[is_outlier]] = True
-    return is_bad, least if reject or (sure >= _FEWEST and rough > 0) else 0.0
+    return is_bad, least if is_sure or (sure >= _FEWEST and rough > 0) else 0.0
+
+
+def _glitches(observation: Observation, reject: float | None) -> tuple[np.ndarray, float]:
+    """Of signals, whose gaps are passed over."""
+    from restore_cli.effects.noise.reliability.glitches import glitches_in
+
+    image, step = observation.image, least_step(observation)
+    weights = np.ones(image.shape) if observation.weights is None else observation.weights
+    heights, sure = np.zeros(image.shape), 0
+    for signal, own, height in zip(*(one[:, 0, 0] for one in (image, weights, heights)), strict=True):
+        if np.count_nonzero(is_known := own > 0) >= _SHORTEST:
+            found = glitches_in(signal[is_known].astype(float), own[is_known] ** -0.5, step)
+            is_bad = (found.chances > 0.5) & (found.heights > (reject or FEWEST_STEPS * step))
+            height[is_known] = found.heights * is_bad
+            sure += int(
+                np.count_nonzero(is_bad & (found.chances > 0.99) & (found.heights > 8 * found.deviations))
+            )
+    is_accepted = sure >= _FEWEST
+    return heights > 0, reject or (float(f"{0.9 * heights[heights > 0].min():.2g}") if is_accepted else 0.0)
 
 
 def without_outliers(
     observation: Observation, reject: float | None, threads: int
 ) -> tuple[Observation, float]:
     """Drops the outliers that stand out by `reject`, and returns it. Left out, it is found; 0 is none."""
-    if reject == 0 or observation.image.shape[3] < 10:
+    if reject == 0 or observation.image.shape[3] < _SHORTEST:
         return observation, reject or 0.0
     seen = _with_quiet_gaps(observation)
     if _is_salted(seen):
         return without_impulses(observation, reject, threads)
-    is_bad, reject = _spikes(seen, reject)
-    if not (reject and is_bad.any()):
+    image = observation.image
+    if observation.dimensions == 1:
+        is_bad, reject = _glitches(observation, reject)
+    else:
+        least = reject or max(_LIKELY * _rough_deviation(_sample(image)), FEWEST_STEPS * least_step(seen))
+        marks = faulty_marks(seen.image, least)
+        is_bad, reject = _spikes(seen, least, bool(reject or marks))
+        if marks:
+            is_replaced = np.isfinite(marks.values)
+            image, is_bad = (
+                np.where(is_replaced, marks.values, image),
+                (is_bad | marks.are_faults) & ~is_replaced,
+            )
+    if not (reject and (is_bad.any() or image is not observation.image)):
         return observation, reject
     weights = (~is_bad).astype(observation.real)
-    return replace(
-        observation, weights=weights if observation.weights is None else weights * observation.weights
-    ), reject
+    weights = weights if observation.weights is None else weights * observation.weights
+    return replace(observation, image=image, weights=weights), reject
+
+
+def set_aside(observation: Observation, kept: Observation) -> np.ndarray:
+    """Which of its known samples are dropped or replaced in `kept`."""
+    is_gone = (kept.image != observation.image) | (kept.weights is not None and kept.weights == 0)
+    return np.asarray(is_gone & (observation.weights is None or observation.weights > 0))

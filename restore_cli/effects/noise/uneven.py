@@ -105,6 +105,11 @@ def variances_by_place(
 ) -> np.ndarray | float:
     """The noise's at each sample, over what its level, its spectrum and `brightness` make it."""
     noise = observation.noise
+    if observation.dimensions == 1:
+        from restore_cli.effects.noise.reliability.in_time import stretches_of
+
+        found = None if brightness.varies else stretches_of(observation)
+        return found.variances / noise.level**2 if found else 1.0
     if (blocks := roughness(observation, _MOST_BLOCKS, noise.spectrum)) is None:
         return 1.0
     means = blocks.means.mean(0, keepdims=True) if noise.spectrum.ties_channels else blocks.means

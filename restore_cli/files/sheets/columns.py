@@ -25,8 +25,10 @@ _PLACE = re.compile(
     r"(.* )?(pos|position|start|end|stop|bp|kb|mb|cm|coord\w*|loc\w*|depth|dist\w*|time\w*)( .*)?"
 )
 _UNCERTAINTY = re.compile(
-    r"(.* )?(std|stdev|stddev|sd|sem|stderr|err|sigma|uncert\w*|pval|pvalue|p value)( .*)?"
+    r"(.* )?(std|stdev|stddev|sd|sem|stderr|err|errors?|sigma|unc|uncert\w*|pval|pvalue|p value)( .*)?"
 )
+
+_ERROR = re.compile(r"(.* )?(std|stdev|stddev|sd|sem|stderr|err|errors?|sigma|unc|uncert\w*)( .*)?")
 
 _LEAST_ROWS = 12  # for values alone to decide; a few noisy ones may fall in order by chance
 # The share of moves that go the same way. Noise gives a half; each new chromosome or sweep is one move back.
@@ -89,7 +91,7 @@ def _is_named_place(column: Column, is_genomic: bool) -> bool:
     )
 
 
-def _is_named_label(column: Column) -> bool:
+def is_named_label(column: Column) -> bool:
     if column.is_called(_NOT_A_LABEL) or column.is_called(_WHOLE_LABEL) or column.is_called(_SWEEP):
         return column.is_whole
     return column.is_called(_LABEL) or column.is_called(_CHROMOSOME)
@@ -121,11 +123,34 @@ def chromosomes_among(columns: list[Column]) -> list[Column]:
 def signals_among(numeric: list[Column], chromosomes: list[np.ndarray]) -> list[Column]:
     """`chromosomes` are the rows of each, if there are any. A test gives way if it would leave nothing."""
     is_genomic = bool(chromosomes)
-    left = [one for one in numeric if not _is_named_label(one)] or numeric
+    left = [one for one in numeric if not is_named_label(one)] or numeric
     left = [
         one for one in left if not (_is_named_place(one, is_genomic) or _climbs_each(one, chromosomes))
     ] or left
     return [one for one in left if not _looks_like_no_signal(one)] or left
+
+
+def errors_among(others: list[Column], signals: list[Column]) -> list[Column | None]:
+    """For each signal: a column of errors that has its name in its own, or else one that comes next."""
+    errors = [one for one in others if one.is_called(_ERROR) and len(one.known) and one.known.min() >= 0]
+
+    def own(signal: Column) -> Column | None:
+        named = [one for one in errors if signal.name and signal.name.lower() in one.name.lower()]
+        following = [one for one in errors if one.index == signal.index + 1]
+        return min(named or following, key=lambda one: len(one.name), default=None)
+
+    return list(map(own, signals))
+
+
+def irregular_times(others: list[Column]) -> np.ndarray | None:
+    """Those of a column that always moves on, by steps that differ by more than their rounding would."""
+    time = time_column(others) if others else None
+    if time is None or len(time.known) < max(len(time.values), _LEAST_ROWS):
+        return None
+    steps = np.diff(time.values) * np.sign(time.values[-1] - time.values[0])
+    return (
+        time.values if steps.min() > 1e-6 * steps.mean() and np.ptp(steps) > 1.1 * np.median(steps) else None
+    )
 
 
 def places_among(others: list[Column]) -> list[Column]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from restore_cli.files.pictures import Reading
 from restore_cli.files.sheets import columns as kinds
 from restore_cli.files.sheets.cells import Sheet
 from restore_cli.files.sheets.columns import TIME_NAME, Column
@@ -25,6 +26,7 @@ class Table:
     places: list[Column] = field(default_factory=list)  # time, or the position on a chromosome
     grouping: list[Column] = field(default_factory=list)
     passed_over: list[Column] = field(default_factory=list)  # numeric, and judged to be no signals
+    errors: list[Column | None] = field(default_factory=list)  # of each signal
 
     def cell(self, row: int, column: Column) -> str:
         cells = self.sheet.rows[self.lines[row]]
@@ -105,10 +107,10 @@ def _column(index: int, header: list[str], rows: list[Row]) -> Column:
     )
 
 
-def _choose(
-    table: Table, everything: list[Column], columns: tuple[str, ...] | None, group_by: tuple[str, ...] | None
-) -> None:
-    numeric = table.signals
+def _choose(table: Table, everything: list[Column], reading: Reading) -> None:
+    columns, group_by = reading.columns, reading.group_by
+    stated = kinds.named(everything, reading.errors or (), "--errors")
+    numeric = [one for one in table.signals if one not in stated]
     table.grouping = kinds.named(everything, group_by or (), "--group-by")
     time = kinds.time_column(numeric) if numeric else None
     if time and numeric == [everything[0]] and TIME_NAME.fullmatch(time.name) and not columns:
@@ -129,16 +131,19 @@ def _choose(
         ]
         table.passed_over = [one for one in candidates + mixed if one not in table.signals]
     others = [column for column in everything if column not in table.signals]
+    table.errors = kinds.errors_among(others, table.signals) if reading.errors is None else [*stated]
+    if len(stated) not in (0, 1, len(table.signals)):
+        raise LookupError(f"has {len(table.signals)} signals: give --errors one column for each, or for all")
+    table.passed_over = [one for one in table.passed_over if one not in table.errors]
     if group_by is None:
         table.grouping = kinds.grouping_among(others)
     places = [time] * (time in others) + kinds.places_among([one for one in numeric if one in others])
     table.places = [one for one in dict.fromkeys(places) if one and one not in table.grouping]
 
 
-def find_table(
-    sheet: Sheet, as_matrix: bool, columns: tuple[str, ...] | None, group_by: tuple[str, ...] | None
-) -> Table:
-    """Raises LookupError if `columns` or `group_by` do not fit the sheet."""
+def find_table(sheet: Sheet, reading: Reading) -> Table:
+    """Raises LookupError if the columns that `reading` names do not fit the sheet."""
+    as_matrix, columns, group_by, errors, _ = reading
     parsed = {line: [sheet.value(cell) for cell in row] for line, row in enumerate(sheet.rows) if row}
     width, indices = _numeric_columns(list(parsed.values()))
     header, lines = _header_and_lines(sheet, parsed, width, indices)
@@ -146,8 +151,8 @@ def find_table(
     everything = [_column(index, header, rows) for index in range(width)]
     numeric = [everything[index] for index in indices]
     table = Table(sheet, lines, numeric)
-    if columns or group_by or (width > 1 and len(lines) > 1 and not as_matrix):
-        _choose(table, everything, columns, group_by)
+    if columns or group_by or errors or (width > 1 and len(lines) > 1 and not as_matrix):
+        _choose(table, everything, reading)
     if not table.signals:
         raise ValueError("no column holds numbers throughout")
     # Text in another numeric column shows a row that is no sample, such as one of totals.

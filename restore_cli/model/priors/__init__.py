@@ -13,5 +13,7 @@ PRIORS: "LazyTable[type[Prior]]" = LazyTable(
         "gradient": "gradient.GradientPrior",
         "hessian": "hessian.HessianPrior",
         "nonlocal": "patch_groups.NonlocalPrior",
+        "spline": "spline.SplinePrior",
+        "sparse": "sparse.SparsePrior",
     },
 )

@@ -108,7 +108,7 @@ def for_command(request: Request, deblur: bool) -> Request:
         request = _blind(request)
     if has_blur(request) and not deblur and not request.blind:
         raise InputError("denoise takes no blur, psf or optics: use deblur")
-    if not deblur and (stated := request.stated(*keys_of(BlurKeys))):
+    if not deblur and (stated := request.stated(*(key for key in keys_of(BlurKeys) if key != "blank"))):
         raise InputError(f"{next(iter(stated))} is about a blur, and denoise takes none: use deblur")
     if sum(source.is_asked_for(request) for source in SOURCES) > 1:
         optics = next(iter(request.stated(*OPTICS_KEYS)))

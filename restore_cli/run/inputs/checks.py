@@ -69,7 +69,7 @@ def is_open_to_series(request: Request) -> bool:
     if request.series is not None:
         return any(request.series) and not has_blur(request)
     is_modelled = request.stated(
-        *BLEND_KEYS, "denoiser", "blend", "frames", "algorithm", "plain", "init", "input_share"
+        *BLEND_KEYS, "denoiser", "blend", "frames", "algorithm", "plain", "init", "input_share", "errors"
     )
     has_squares = request.noise_model not in ("poisson", "impulse")
     return has_squares and not (is_modelled or has_blur(request))

@@ -10,8 +10,11 @@ from typing import Any
 import numpy as np
 
 from restore_cli.effects.noise.kinds.table import kind_for
+from restore_cli.effects.noise.reliability.stated import borne_out, weights_of
 from restore_cli.effects.psf.found import FoundBlur
+from restore_cli.effects.unmeasured.empty_borders import has_empty_border
 from restore_cli.effects.unmeasured.fill_values import can_hold_fill, usual_range
+from restore_cli.effects.unmeasured.marks import blank_samples
 from restore_cli.errors import InputError
 from restore_cli.model.blur import Blur
 from restore_cli.model.gaps import fill_gaps
@@ -20,8 +23,10 @@ from restore_cli.model.noise import Noise
 from restore_cli.model.observation import Observation, Provenance
 from restore_cli.model.units import is_scaled, to_intensity, zero_level
 from restore_cli.options import STARTS, Request
+from restore_cli.options.blur_keys import UNSTATED
 from restore_cli.run.inputs import checks, companions
-from restore_cli.run.inputs.blurs import for_input, stated_blur
+from restore_cli.run.inputs.blurs import for_input, has_blur, stated_blur
+from restore_cli.run.inputs.sample_facts import SampleFacts, even_pace, load_errors
 from restore_cli.run.regions import Region
 
 
@@ -33,6 +38,7 @@ class Input:
         black: float | None = None,
         blur: FoundBlur | None = None,
         provenance: Provenance | None = None,
+        facts: SampleFacts | None = None,
     ) -> None:
         """`black` is a sensor's reading in the dark, as --offset would state it.
 
@@ -69,8 +75,20 @@ class Input:
         if mask is not None:
             self.observed = np.where(mask, np.nan, self.observed)
             self._check()
+        facts = facts or SampleFacts()
+        self.errors, self.times = (
+            load_errors(request, facts.errors, layout, samples.dtype),
+            even_pace(facts.times),
+        )
+        if self.errors is not None and isinstance(request.errors, str) and request.errors == UNSTATED:
+            for place in self.places:
+                self.errors[place] = borne_out(self.observed[place], self.errors[place])
         self.missing = int(np.count_nonzero(np.isnan(self.observed)))
         self._has_gaps = bool(self.missing)
+        is_open = request.blank == UNSTATED or (request.blank is None and request.is_automatic)
+        if is_open and not has_blur(request) and layout.cell == 1:
+            is_empty = has_empty_border(self.plane(self.observed, self.middle(0)), self._zero)
+            self.request = replace(request, blank=self._zero if is_empty else None)
 
     def rearranged(
         self, arrange: Callable[[np.ndarray], np.ndarray], observed: np.ndarray, axes: str, request: Request
@@ -78,8 +96,9 @@ class Input:
         """With `observed` for its intensities, and they and its companions as `arrange` lays them out."""
         other = copy.copy(self)
         other.observed = arrange(observed)
-        other.reference, other.start, other.fill = (
-            None if array is None else arrange(array) for array in (self.reference, self.start, self.fill)
+        other.reference, other.start, other.fill, other.errors = (
+            None if array is None else arrange(array)
+            for array in (self.reference, self.start, self.fill, self.errors)
         )
         other.request, other.layout = replace(request, axes=axes), Layout.of(other.observed.shape, axes)
         other._has_gaps = self._has_gaps or observed is not self.observed
@@ -90,6 +109,7 @@ class Input:
             return self
         cut, axes = itemgetter(region.along(self.layout.axes)), self.layout.axes
         other = self.rearranged(cut, self.observed, axes, self.request)
+        other.times = None if self.times is None else self.times[region.columns]
         other.blurs = [blur.part(region) for blur in self.blurs]
         other.missing = int(np.count_nonzero(np.isnan(other.observed))) if self.missing else 0
         return other
@@ -128,6 +148,14 @@ class Input:
     def with_fill(self, intensities: np.ndarray) -> np.ndarray:
         """Return `intensities` with the fill values back in their places."""
         return intensities if self.fill is None else np.where(np.isnan(self.fill), intensities, self.fill)
+
+    def keep_blank(self, intensities: np.ndarray) -> None:
+        """Give a denoised result its blank borders again. Under a blur they are not even solved for."""
+        level = self.request.blank
+        for place in self.places if isinstance(level, float) and not has_blur(self.request) else ():
+            assert isinstance(level, float)
+            is_blank = blank_samples(self.plane(self.observed, place), level)
+            np.copyto(self.plane(intensities, place), level, where=is_blank)
 
     def _check(self) -> None:
         if self.layout.plane_count > 1 and any(np.isnan(self.observed[place]).all() for place in self.places):
@@ -186,6 +214,9 @@ class Input:
         steps = (*(request.spacing or (1.0,))[::-1], None, None)[:3]
         x, y, z = (min(request.spacing or (1.0,)) / step if step else 1.0 for step in steps)
         blur, noise = self.blur_at(place), Noise(dark=self._zero)
+        if self.errors is not None and (stated := weights_of(self.plane(self.errors, place)))[1]:
+            weights = (stated[0] if weights is None else stated[0] * weights).astype(real)
+            noise = replace(noise, level=stated[1])
         return Observation(
             image,
             weights,
@@ -199,4 +230,5 @@ class Input:
             corner=self.corner,
             provenance=self.provenance,
             axes=self.layout.plane_axes,
+            times=self.times,
         )

@@ -5,22 +5,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from restore_cli.effects.noise.kinds.table import CAMERA_KEYS
 from restore_cli.effects.psf.found import FoundBlur
 from restore_cli.errors import InputError
 from restore_cli.evidence import about
+from restore_cli.files.configs import is_file_name
 from restore_cli.files.formats import Format, Holds
 from restore_cli.files.picture import Picture
 from restore_cli.files.pictures import Contents, Reading, listed, open_file
 from restore_cli.model.layout import Layout
 from restore_cli.model.units import type_range
 from restore_cli.notes import Note
-from restore_cli.options import Request
-from restore_cli.options.blur_keys import OPTICS_KEYS
+from restore_cli.options import Request, filled
+from restore_cli.options.blur_keys import OPTICS_KEYS, UNSTATED
 from restore_cli.run.inputs.blurs import for_picture
 from restore_cli.run.inputs.dyes import with_dyes_apart
 from restore_cli.run.inputs.input import Input
 from restore_cli.run.inputs.patterns import with_pattern
 from restore_cli.run.inputs.provenance import provenance_of
+from restore_cli.run.inputs.sample_facts import SampleFacts, errors_in
 
 _MOST_NAMED = 6  # in a note on what was left alone
 
@@ -33,11 +36,22 @@ class Subject(NamedTuple):
     def layout(self) -> Layout:
         return Layout.of(self.picture.samples.shape, self.request.axes, self.request.mosaic)
 
-    def input(self, samples: Any, request: Request | None = None, blur: FoundBlur | None = None) -> Input:
-        """Make an input of `samples`, which are all or part of the picture's."""
+    @property
+    def facts(self) -> SampleFacts:
+        return SampleFacts(self.picture.errors, self.picture.times)
+
+    def input(
+        self,
+        samples: Any,
+        request: Request | None = None,
+        blur: FoundBlur | None = None,
+        facts: SampleFacts | None = None,
+    ) -> Input:
+        """Make an input of `samples`, which are all of the picture's, or a part that has these `facts`."""
+        facts = facts or (self.facts if np.shape(samples) == self.picture.samples.shape else None)
         sensor, (zero, one) = self.picture.sensor, type_range(self.picture.samples.dtype)
         black = None if sensor is None or sensor.black is None else sensor.black / (one - zero)
-        return Input(samples, request or self.request, black, blur, provenance_of(self.picture))
+        return Input(samples, request or self.request, black, blur, provenance_of(self.picture), facts)
 
 
 def _with_stated_spacing(picture: Picture, spacing: tuple[float, ...], axes: str) -> Picture:
@@ -84,8 +98,20 @@ def _with_pattern(picture: Picture, stated: Request) -> tuple[Picture, Request]:
     return settled, request if settled.samples is not picture.samples else replace(request, axes=stated.axes)
 
 
+def _may_find_errors(request: Request) -> bool:
+    return request.is_automatic and not request.stated("noise", "gain", "noise_model", *CAMERA_KEYS)
+
+
 def open_contents(path: str, request: Request, room: int | None = None) -> Contents:
-    return open_file(path, Reading("Y" in (request.axes or ""), request.columns, request.group_by), room)
+    errors = (
+        request.errors if request.errors is not None else UNSTATED if _may_find_errors(request) else "none"
+    )
+    is_named = isinstance(errors, str) and errors != "none" and not is_file_name("errors", errors)
+    columns = (None if errors == UNSTATED else tuple(errors.split(","))) if is_named else ()
+    as_matrix = "Y" in (request.axes or "")
+    return open_file(
+        path, Reading(as_matrix, request.columns, request.group_by, columns, bool(request.rows)), room
+    )
 
 
 def subjects_in(contents: Contents, request: Request, output: Format | None) -> list[Subject]:
@@ -95,6 +121,14 @@ def subjects_in(contents: Contents, request: Request, output: Format | None) -> 
         len(request.axes or "") == len(stack.samples.shape) or (output is not None and output.name == "npy")
     )
     pictures = contents.chosen(request.dataset, is_stacked)
+    if isinstance(request.errors, str):  # the errors themselves are not to be restored
+        pictures = [
+            one for one in pictures if request.errors.lower() not in map(str.lower, one.names)
+        ] or pictures
+    if request.rows and pictures[0].format != "csv":
+        raise InputError(
+            f"rows is for a table, and {contents.source.name} is none: give --axes LX for signals in rows"
+        )
     if len(pictures) > 1 and output is not None and Holds.SEVERAL not in output.holds:
         raise InputError(
             f"{contents.source.name} holds {len(pictures)} images, and {output} takes one: "
@@ -103,7 +137,9 @@ def subjects_in(contents: Contents, request: Request, output: Format | None) -> 
     subjects = []
     for picture in pictures:
         with about(dataset=picture.names[0] if pictures[1:] else None):
-            subjects.append(subject_of(*_with_pattern(picture, with_dyes_apart(picture, request))))
+            picture = replace(picture, errors=errors_in(contents, picture, request))
+            own = request if picture.errors is None else filled(request, {"errors": UNSTATED})
+            subjects.append(subject_of(*_with_pattern(picture, with_dyes_apart(picture, own))))
     return subjects
 
 

@@ -18,6 +18,7 @@ from restore_cli.recipes.explanation import unclipped_if_asked
 from restore_cli.run.apply import Layer
 from restore_cli.run.inputs.input import Input
 from restore_cli.run.planning.plan import first_choice, noise_of
+from restore_cli.series.arranging import Shifts, first_of_each
 from restore_cli.series.axes import Read, Series, Window
 from restore_cli.series.detection import Witness, believed_noise, with_best_shares
 from restore_cli.series.noise_model import SeriesNoise
@@ -26,6 +27,7 @@ from restore_cli.solvers.loop import Monitor
 
 _WITNESSED_SAMPLES = 50_000  # in all the planes that are also restored alone, for comparison
 _WITNESSES = (3, 8)  # the fewest and the most such planes
+_MISALIGNED = 1.1  # the noise across aligned frames, over that within one, from which it holds their errors
 
 
 def repaired(
@@ -58,6 +60,24 @@ def _alone(layer: Layer, place: Place, added: np.ndarray) -> np.ndarray:
     return layer.frame(
         replace(observation, image=observation.image + added), place, lambda *_: Monitor()
     ).image
+
+
+def _shifted(witness: Witness, shifts: Shifts, added: np.ndarray) -> np.ndarray:
+    """Restore a witness that is given, and wanted, as it lies among the aligned frames."""
+    own = Shifts(shifts.by_frame[witness.at[0]][None])
+    return np.asarray(own.applied(witness.restore(own.applied(added[None], -1)[0])[None])[0])
+
+
+def _noise_once_aligned(
+    planes: np.ndarray, gaps: np.ndarray, witnesses: list[Witness], has_all_frames: bool
+) -> SeriesNoise | None:
+    noise = believed_noise(planes, gaps, witnesses, has_all_frames)
+    excess = (
+        noise.level / (float(np.median([one.level for one in witnesses])) or math.inf) if noise else math.inf
+    )
+    reason = f"aligned, they differ by {excess:.2f} times the noise that each shows alone"
+    is_shaky = weigh("shaky frames", 0 < excess < _MISALIGNED, reason, "--series-noise")
+    return replace(noise, shaky=1.0) if noise and is_shaky else None
 
 
 def _witnesses(sample: Input) -> list[Witness]:
@@ -102,6 +122,8 @@ def settled_series(series: Series, read: Read, request: Request) -> SeriesRecipe
     pieces = series.sample(read)
     if np.isnan(pieces).all((2, 3, 4, 5)).any():
         return None
+    is_new = first_of_each(pieces)
+    pieces = pieces[is_new]
     plain = replace(
         request, axes="TLCZYX", box=UNBOUNDED, simulate=False, mask=None, reference=None, init=None
     )
@@ -111,8 +133,16 @@ def settled_series(series: Series, read: Read, request: Request) -> SeriesRecipe
         noises = [noise_of(sample, index) for index in whole.layers]
         planes, gaps = repaired(sample, whole, (slice(None),) * 6, noises)
         witnesses = _witnesses(sample)
-    if noise is None:
-        noise = believed_noise(planes, gaps, witnesses, series.run_length == series.frames)
+    has_all_frames = series.run_length == series.frames and bool(is_new.all())
+    shifts = Shifts.of(planes) if len(planes) > 1 and (noise is None or noise.shaky) else None
+    is_measured = noise is None
+    if shifts and (noise or shifts.are_clear):
+        aligned = shifts.applied(planes), shifts.applied(gaps)
+        if noise := noise or _noise_once_aligned(*aligned, witnesses, has_all_frames):
+            planes, gaps = aligned
+            witnesses = [one._replace(restore=partial(_shifted, one, shifts)) for one in witnesses]
+    if is_measured:
+        noise = noise or believed_noise(planes, gaps, witnesses, has_all_frames)
         if noise and request.noise is not None and not request.gain:
             noise = noise.times(request.noise / noise.level)
     if noise is None or not noise.level:

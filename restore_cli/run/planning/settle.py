@@ -72,6 +72,9 @@ def with_noise(observation: Observation, request: Request, skip_noise: bool = Fa
     if request.gamma and observation.blur.psf.size > 1:  # the tone curve is then undone with the blur
         request = replace(request, gamma=None)
     kind = kind_for(request)
+    if request.errors is not None and observation.noise.level:  # the samples' own errors have set it
+        white = {"correlation": "none", "noise_curve": (), "uneven": EVEN, "unclip": False}
+        request = filled(request, {"noise": observation.noise.level, **white})
     kind.check_samples(observation, request)
     if skip_noise:
         return replace(observation, noise=kind.stated(request, observation.noise.dark))

@@ -17,7 +17,7 @@ from restore_cli.effects.noise.kinds.gaussian import GaussianNoise
 from restore_cli.effects.noise.kinds.table import CAMERA_KEYS
 from restore_cli.effects.noise.laws import Law
 from restore_cli.effects.noise.level import least_step
-from restore_cli.effects.noise.outliers import FEWEST_STEPS
+from restore_cli.effects.noise.outliers import FEWEST_STEPS, set_aside
 from restore_cli.effects.noise.seeing.sight import look
 from restore_cli.evidence import weigh
 from restore_cli.model.observation import Observation
@@ -33,8 +33,9 @@ def _repaired(
     """Drop the outliers and subtract the flaws, each as stated or as found."""
     kept, reject = outliers_dropped(observation, request.reject, request.threads or 1, noise.reject)
     flaws, frame = found_flaws(HeldFrame(kept), request)
-    share = 1 - kept.known.size / observation.known.size if reject else 0.0
-    return frame.observation, replace(noise, reject=reject, share=share, flaws=flaws)
+    count = int(set_aside(observation, kept).sum()) if reject else 0
+    share = count and count / observation.known.size
+    return frame.observation, replace(noise, reject=reject, share=share, outliers=count, flaws=flaws)
 
 
 def _few_photons(observation: Observation) -> GaussianNoise | None:

@@ -8,7 +8,8 @@ from restore_cli.effects.noise import ranks
 from restore_cli.effects.noise.brightness import surroundings
 from restore_cli.effects.noise.clipping import EXCESS, TAIL, Z
 from restore_cli.effects.noise.level import clipped_ends, least_step
-from restore_cli.effects.noise.outliers import neighbourhoods, scene_range, without_outliers
+from restore_cli.effects.noise.outliers import neighbourhoods, scene_range, set_aside, without_outliers
+from restore_cli.effects.noise.reliability.strokes import faulty_marks
 from restore_cli.evidence import weigh
 from restore_cli.model.observation import Observation
 
@@ -49,6 +50,15 @@ def outliers_dropped(
     """
     kept, size = without_outliers(observation, least or stated, threads)
     if stated is not None:
+        return kept, size
+    if size and (observation.dimensions == 1 or faulty_marks(observation.image, size)):  # weighed already
+        count = np.count_nonzero(set_aside(observation, kept))
+        weigh(
+            "outliers",
+            True,
+            f"{count} samples stand out with none of the shoulders that the scene has",
+            "--reject",
+        )
         return kept, size
     lead = lead_of_dropping(observation, kept) if size else 0.0
     reason = (

@@ -94,7 +94,7 @@ def steps_in(observation: Observation) -> Steps | None:
 def with_slow_noise(observation: Observation, noise: CameraNoise, request: Request) -> CameraNoise:
     """Take the noise's spectrum from what steps leave, if that has far more slow power than blocks show."""
     is_open = request.chooses_weight and not request.stated("correlation", "noise", "gain", "noise_curve")
-    if not (is_open and observation.dimensions == 1):
+    if not (is_open and observation.dimensions == 1) or any(noise.uneven):
         return noise
     if not (steps := steps_in(observation)):
         weigh("slow noise", False, "no steps leave a residual that is like noise", "--correlation")

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from restore_cli.effects.noise import uneven
-from restore_cli.effects.noise.brightness import Brightness, surroundings
+from restore_cli.effects.noise.brightness import Brightness, surroundings, variance_map
 from restore_cli.effects.noise.detection.describing import described
 from restore_cli.effects.noise.kinds.camera import CameraNoise
 from restore_cli.effects.noise.level import least_step
@@ -64,8 +64,32 @@ def _lead_of_place(
     return lead, uneven.unevenness_of(fields[width], width), evened
 
 
+def _with_stretches(observation: Observation, noise: CameraNoise, request: Request) -> CameraNoise:
+    """If time predicts a signal's noise better than its brightness does, that takes the other's place."""
+    from restore_cli.effects.noise.reliability.in_time import stretches_of
+
+    if not (found := stretches_of(observation)):
+        return noise
+    logs = np.log(found.variances)
+    law = variance_map(observation, noise.brightness, False) if noise.brightness.varies else np.ones(1)
+    spread = float(min(logs.std(), np.std(logs - np.log(np.maximum(law, 1e-3 * law.mean() + 1e-300)))))
+    reason = (
+        f"the log of its power in {found.numbers[-1] + 1} stretches varies by {spread:.2f}, beyond any law"
+    )
+    is_open = (
+        found.is_white and not request.stated("gain", "noise_curve") and request.correlation in (None, "none")
+    )
+    if not weigh("uneven noise", is_open and spread**2 > _WORTH, reason, "--uneven"):
+        return noise
+    size = float(f"{min(logs.std() / 2, 5):.2g}"), float(logs.size // (found.numbers[-1] + 1))
+    level = float(np.sqrt(found.variances.mean()))
+    return replace(noise, level=level, uneven=size, brightness=Brightness(), correlation="none", doubt=0.0)
+
+
 def with_places(observation: Observation, noise: CameraNoise, request: Request) -> CameraNoise:
     """If position predicts the noise level, divide that map out and measure the noise again."""
+    if observation.dimensions == 1 and not request.stated("uneven", "noise"):
+        return _with_stretches(observation, noise, request)
     if request.stated("uneven", "noise") or not (noise.level or noise.brightness.gain):
         return noise
     sight = look(observation)

@@ -51,6 +51,7 @@ class CameraNoise(NoiseKind):
     stabilise: tuple[float, ...] = ()  # the pivot and the pooling of a `Stabiliser`, if there is one
     reject: float = 0.0
     share: float = 0.0  # of the samples that are outliers
+    outliers: int = 0  # their number, in the frame that it was measured on
 
     name, is_open = "camera", True
 
