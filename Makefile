@@ -6,7 +6,7 @@ LOWEST ?= .venv-lowest
 NAPARI ?= .venv-napari
 WALLPAPERS = lomiri-wallpapers-16.04 lomiri-wallpapers-20.04 mate-backgrounds plasma-workspace-wallpapers ukui-wallpapers
 
-.PHONY: demo test test-napari test-lowest test-elsewhere wheels lint bench quality fit train claims reproduce peers samples
+.PHONY: demo test test-napari test-lowest test-elsewhere wheels lint bench quality train claims reproduce peers samples
 
 demo: $(VENV)/installed
 	mkdir -p out
@@ -61,9 +61,6 @@ quality: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.shakes
 	$(BIN)/python -m benchmarks.stars
 	$(BIN)/python -m benchmarks.stacks
-
-fit: $(VENV)/installed-dev
-	$(BIN)/python -m benchmarks.fit
 
 # The network that sees noise. Its pictures are described in docs/seeing.md.
 train: $(VENV)/installed-dev build/wallpapers

@@ -135,6 +135,9 @@ def spacing(value: Any) -> tuple[float, ...]:
     return steps
 
 
+BLUR_KINDS = ("disk", "motion")  # whose size can be found
+
+
 def blur(value: Any) -> str:
     """A named blur, in the canonical spelling 'G,9,5', 'disk,3' or 'motion,15,30'."""
     kind, *sizes = items(value) or [""]
@@ -144,8 +147,10 @@ def blur(value: Any) -> str:
         "disk": [number(high=MAX_BLUR_SIZE // 2, closed="high")],
         "motion": [number(high=MAX_BLUR_SIZE - 3, closed="high"), number(-360, 360, closed="low high")],
     }
+    if kind in BLUR_KINDS and not sizes:
+        return kind
     if kind not in parsers or len(sizes) != len(parsers[kind]):
-        raise ValueError("give G,SIZE,SIGMA or disk,RADIUS or motion,LENGTH,ANGLE")
+        raise ValueError("give G,SIZE,SIGMA or disk,RADIUS or motion,LENGTH,ANGLE; or just disk or motion")
     numbers = [parse(size) for parse, size in zip(parsers[kind], sizes, strict=True)]
     return ",".join([kind, *(repr(size).removesuffix(".0") for size in numbers)])
 

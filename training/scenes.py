@@ -43,9 +43,9 @@ def _crop(rng, picture, side, zoom, tries):
     return cv2.resize(part, (side, side), interpolation=method)
 
 
-def cut_from(rng, pool, side, zooms):
+def cut_from(rng, pool, side, zooms, tilings=(1, 1, 1, 2, 4)):
     """One part of a picture, or several side by side, as the blocks of a large picture are."""
-    picture, zoom, across = pick(rng, pools()[pool]), log_uniform(rng, *zooms), pick(rng, (1, 1, 1, 2, 4))
+    picture, zoom, across = pick(rng, pools()[pool]), log_uniform(rng, *zooms), pick(rng, tilings)
     zoom, tries = 1 if 0.85 < zoom < 1.15 else zoom, pick(rng, (1, 1, 5))
     rows = [[_crop(rng, picture, side // across, zoom, tries) for _ in range(across)] for _ in range(across)]
     scene = np.concatenate([np.concatenate(row, 1) for row in rows])

@@ -59,7 +59,8 @@ def _lengths(lengths: tuple[float, ...]) -> list[Any]:
 @section
 class BlurKeys:
     blur: str | None = key("Blur", "SPEC", _blur,
-        "G,SIZE,SIGMA or disk,RADIUS or motion,LENGTH,ANGLE. [auto: the file's optics, or estimated]",
+        "G,SIZE,SIGMA or disk,RADIUS or motion,LENGTH,ANGLE; or disk or motion, to have the size found. "
+        "[auto: the file's optics, or estimated]",
         takes_commas=True)
     psf: Any = key("Blur", "FILE", values.path_or_array,
         "The blur as an image or array, or a recording of beads; one for each channel, or one for all.",

@@ -37,7 +37,8 @@ class Job:
         "A figure: the images, a row profile and the convergence curves.", is_path=True)
     save_degraded: str | None = key("Output", "FILE", values.path,
         "With --simulate, save the degraded image too.", is_path=True)
-    save_psf: str | None = key("Output", "FILE", values.path, "Write the PSF that was used.", is_path=True)
+    save_psf: str | None = key("Output", "FILE", values.path,
+        "Write the PSF that was used, or estimated.", is_path=True)
     save_outliers: str | None = key("Output", "FILE", values.path,
         "Write a mask of the samples that were set aside as outliers.", is_path=True)
     steps: str | None = key("Output", "FILE.csv", values.path,

@@ -38,6 +38,12 @@ class Explanation:
         return self.fitting.applied(self.found.blur) if self.fitting else self.found.blur
 
     @property
+    def unused_psf(self) -> np.ndarray | None:
+        """An estimate of the blur, if it is not undone."""
+        is_set_aside = self.blur.is_pointwise and not self.found.blur.is_pointwise and self.found.blur.error
+        return self.found.blur.psf if is_set_aside else self.found.unused_psf
+
+    @property
     def stars(self) -> Stars | None:
         return self.found.stars
 

@@ -83,6 +83,8 @@ class Gathering:
             del plane  # before the next one is solved
         recipe = layer.plan.recipe
         self.configs.append(layer.plan.config)
+        if (unused := recipe.explanation.unused_psf) is not None:
+            result.unused_psfs[len(result.psfs)] = unused
         result.psfs.append(recipe.blur.psf)
         result.psf_grids.append(recipe.blur.psf_grid)
         result.noises.append(recipe.noise)

@@ -46,6 +46,8 @@ class Summary:
     psfs: list[np.ndarray] = field(default_factory=list, repr=False)  # each layer's (Z, Y, X), as it was used
     # Each layer's (rows, columns, Y, X) if its blur varies over the frame. `psfs` then has a typical one.
     psf_grids: list[np.ndarray | None] = field(default_factory=list, repr=False)
+    # By layer: a blur that was estimated, and then left in.
+    unused_psfs: dict[int, np.ndarray] = field(default_factory=dict, repr=False)
     noises: list[NoiseKind] = field(default_factory=list, repr=False)  # each layer's, as it was measured
 
     @property

@@ -23,7 +23,9 @@ def _distinct(layers: np.ndarray) -> np.ndarray:
 
 
 def _uniform(summary: Summary, input_axes: str) -> tuple[np.ndarray, str]:
-    stack = _distinct(_peaked(summary.psfs))
+    stack = _distinct(
+        _peaked([summary.unused_psfs.get(layer, psf) for layer, psf in enumerate(summary.psfs)])
+    )
     kept = {"L": len(stack) > 1, "Z": "Z" in input_axes, "Y": "Y" in input_axes, "X": True}
     samples = stack[tuple(slice(None) if is_kept else 0 for is_kept in kept.values())]
     return samples, "".join(axis for axis, is_kept in kept.items() if is_kept)

@@ -27,6 +27,7 @@ _VISIBLE = 0.012  # of the spread: fainter noise leaves no mottle and no specks 
 _GRAINY, _SAY_UNDER_A_TAIL = 1.15, 0.45  # in samples; what is left of the gradient prior's share
 _LEAST_SHARE = 0.07  # a member with less is not worth its solve
 _SUSPECT_WEIGHT = 0.15  # under blur, a TV that wants to be lighter than this shows that the model is wrong
+_MOSTLY_ERROR = 0.6  # of the level that is allowed for
 _LONG = 9.0  # pixels of radius
 _ANY_PRIOR = {"max_iter", "precision", "threads"}  # the solver's keys that say nothing of the prior
 
@@ -59,9 +60,19 @@ def foresee_groups(observation: Observation, request: Request) -> None:
 
 
 def is_foregone(observation: Observation, request: Request, is_large: bool) -> bool:
-    """Under a long, estimated shake the groups win, and the kernel's error would mislead a search."""
-    is_shaken = request.blind and not observation.between_stars
-    return bool(is_shaken) and radius_of(observation.blur.psf) > _LONG and allows_groups(request, is_large)
+    """Under a long, estimated shake the groups win, and the kernel's error would mislead a search.
+
+    So would the error that a camera's processing leaves, which is then allowed for as if it were noise.
+    """
+    blur, noise = observation.blur, observation.noise
+    is_shaken = request.blind and radius_of(blur.psf) > _LONG
+    is_processed = blur.error > _MOSTLY_ERROR * noise.level and not noise.spectrum.is_white
+    is_processed = (
+        is_processed and observation.dimensions == 2 and min(observation.image.shape[2:]) >= SHORTEST_SIDE
+    )
+    is_picture = observation.box[0] == 0 and not (observation.between_stars or blur.is_pointwise)
+    is_known = (is_shaken and not observation.between_stars) or (is_processed and is_picture)
+    return bool(is_known) and allows_groups(request, is_large)
 
 
 def _is_open(search: Search, leader: Candidate, is_large: bool) -> bool:

@@ -29,11 +29,14 @@ def gaussian(sigma: float) -> np.ndarray:
     return normalised(named_psf(f"G,{2 * math.ceil(3 * sigma) + 1},{sigma}", 2)[0]) if sigma else POINT
 
 
-def line(down: float, right: float) -> np.ndarray:
-    """An even movement by this many pixels."""
+def line(down: float, right: float, rest: float = 0.0) -> np.ndarray:
+    """An even movement by this many pixels, after a `rest` for that share of the time."""
     length, degrees = math.hypot(down, right), math.degrees(math.atan2(-down, right))
     kernel = named_psf(f"motion,{length},{degrees}", 2)[0]
-    return normalised(np.pad(kernel, [((max(kernel.shape) - size) // 2,) * 2 for size in kernel.shape]))
+    kernel = np.pad(kernel, [((max(kernel.shape) - size) // 2,) * 2 for size in kernel.shape])
+    rows, columns = np.indices(kernel.shape) - len(kernel) // 2
+    at_start = kernel * (rows * down + columns * right < (1.5 - length / 2) * length)
+    return normalised((1 - rest) * kernel + rest * at_start / (at_start.sum() or 1))
 
 
 def softened(kernel: np.ndarray, sigma: float) -> np.ndarray:

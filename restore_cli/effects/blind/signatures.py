@@ -12,14 +12,16 @@ _LEAST_NOISE = 0.003  # compression empties the fine frequencies, which does not
 _CLIPPED_NOISE = 2.0  # how much more noise there may be than white paper shows
 _LEAST_RADIUS, _RADIUS_STEP = 1.3, 1.01
 _RING_FLOORS = (0.003, 0.03, 0.3)  # how far a dark ring is filled in, over the lobes beside it
+_MOST_LINES = 2  # that are offered
+_TROUGH = 0.5  # pixels of deviation: a narrower dip in the cepstrum is chance, or a pattern of the scene
 _SHORTEST_LINE = 3.5  # nearer its origin, the cepstrum is all scene
 
 
 class Signatures:
     """Welch's periodogram of the regions."""
 
-    def __init__(self, regions: Regions) -> None:
-        side = min(_WINDOW, min(regions.images.shape[1:]) // 2 * 2)
+    def __init__(self, regions: Regions, window: int = _WINDOW) -> None:
+        side = min(window, min(regions.images.shape[1:]) // 2 * 2)
         windows = sliding_window_view(regions.images, (side, side), (1, 2))[:, :: side // 3, :: side // 3]
         taper = np.outer(*(np.hanning(side + 2)[1:-1].astype(np.float32),) * 2)
         windows = (windows - windows.mean((3, 4), keepdims=True)) * taper
@@ -31,8 +33,8 @@ class Signatures:
         flat = float(np.sqrt(np.percentile(ndimage.uniform_filter(detail, (1, 8, 8)), 40).clip(0)))
         self.flat_noise = min(self.noise, max(_CLIPPED_NOISE * flat, _LEAST_NOISE))
 
-    def disc(self, largest: float) -> tuple[float, float]:
-        """The radius whose rings fit the radial profile best, and by what factor they lower the misfit."""
+    def disc(self, least: float, most: float) -> float:
+        """The radius whose rings fit the radial profile best."""
         side = len(self._power)
         rings = (
             np.rint(2 * np.hypot(*np.meshgrid(*(np.fft.fftfreq(side, 1 / side),) * 2))).astype(int).ravel()
@@ -41,12 +43,13 @@ class Signatures:
         used = np.flatnonzero(counts)[3:]
         measured = np.bincount(rings, np.log(self._power).ravel())[used] / counts[used]
         frequency, weights = used * np.pi / side, np.sqrt(np.minimum(counts[used], 40))
-        radii = np.exp(np.arange(np.log(_LEAST_RADIUS), np.log(max(largest, 2)), np.log(_RADIUS_STEP)))
+        radii = np.exp(
+            np.arange(np.log(max(least, _LEAST_RADIUS)), np.log(max(most, 2)), np.log(_RADIUS_STEP))
+        )
         phase = radii[:, None] * frequency
         lobes = np.concatenate(
             [np.square(2 * special.j1(phase) / phase) + floor / (1 + phase**3) for floor in _RING_FLOORS]
         )
-        lobes = np.concatenate([lobes, 1 / (1 + phase**3)])  # the same fall, with no rings
         terms = np.stack([np.ones_like(frequency), np.log(frequency), frequency**2], 1)
         noise = min(self.noise**2, float(np.exp(measured.min())))
         # Gauss-Newton on the scene's log spectrum, for every radius at once.
@@ -58,16 +61,25 @@ class Signatures:
             slopes = (signal / (signal + noise) * weights)[:, :, None] * terms
             across = slopes.swapaxes(1, 2)
             scene += np.linalg.solve(across @ slopes + np.eye(3), across @ misfit[:, :, None])[:, :, 0]
-        ringed, smooth = np.split(np.square(misfit).sum(1), [-len(radii)])
-        return float(radii[ringed.argmin() % len(radii)]), float(smooth.min() / (ringed.min() + 1e-9))
+        return float(radii[np.square(misfit).sum(1).argmin() % len(radii)])
 
-    def line(self, longest: float) -> tuple[float, float]:
-        """The movement down and right: its stripes make a trough in the cepstrum at that very offset."""
-        zoom, side = 4, len(self._power)
+    def lines(self, shortest: float, longest: float) -> list[tuple[np.ndarray, float]]:
+        """Likely movements down and right: a line's stripes make a trough in the cepstrum at its offset.
+
+        Each comes with the depth of its trough, in deviations of the cepstrum around.
+        """
+        zoom, side = 3, len(self._power)
         logs = np.fft.fftshift(np.log(self._power))
         cepstrum = np.fft.ifft2(np.fft.ifftshift(np.pad(logs - logs.mean(), side * (zoom - 1) // 2))).real
-        down, right = np.meshgrid(*(np.fft.fftfreq(side * zoom, 1 / side),) * 2, indexing="ij")
-        length = np.hypot(down, right)
-        allowed = (length >= _SHORTEST_LINE) & (length <= max(longest, _SHORTEST_LINE + 1))
-        trough = np.where(allowed, cepstrum, np.inf).argmin()
-        return float(down.flat[trough]), float(right.flat[trough])
+        cepstrum = ndimage.gaussian_filter(cepstrum, zoom * _TROUGH, mode="wrap")
+        offsets = np.array(np.meshgrid(*(np.fft.fftfreq(side * zoom, 1 / side),) * 2, indexing="ij"))
+        length, shortest = np.hypot(*offsets), max(shortest, _SHORTEST_LINE)
+        is_allowed = (length >= shortest) & (length <= max(min(longest, 0.45 * side), shortest + 1))
+        moves, merits, found = offsets[:, is_allowed], (-cepstrum * length**0.75)[is_allowed], []
+        scatter = 1.48 * float(np.median(np.abs(merits))) + 1e-12
+        for _ in range(_MOST_LINES):
+            move = moves[:, merits.argmax()]
+            found.append((move, float(merits.max()) / scatter))
+            nearest = np.minimum(*(np.hypot(*(moves - way * move[:, None])) for way in (1, -1)))
+            merits[nearest < 0.15 * np.hypot(*move) + 1] = -np.inf
+        return found

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from restore_cli.effects.stars import Stars
 from restore_cli.model.blur import Blur
 from restore_cli.notes import Note
@@ -22,6 +24,8 @@ class FoundBlur:
     stars: Stars | None = None
     barcode: "Barcode | None" = None
     is_estimated: bool = False  # already, from a larger image than the one at hand
+    is_uneven: bool = False  # whether some parts of the frame are better left as they are
+    unused_psf: np.ndarray | None = None  # the best estimate, if it was not good enough
 
     def part(self, window: tuple[Any, ...]) -> "FoundBlur":
         return replace(self, blur=self.blur.part(window))

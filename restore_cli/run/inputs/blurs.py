@@ -21,6 +21,7 @@ from restore_cli.options import Request, filled
 from restore_cli.options.blur_keys import OPTICS_KEYS, UNSTATED, BlurKeys
 from restore_cli.options.keys import keys_of
 from restore_cli.run.inputs import microscopes, psf_files
+from restore_cli.values import BLUR_KINDS
 
 _CURE = "give --psf FILE, --blur G,SIZE,SIGMA, or --na and --wavelength"
 _STRAY_NEGATIVES = 0.05  # of the brightest sample: how far noise may take light below zero
@@ -69,7 +70,8 @@ def _states_optics(request: Request) -> bool:
 
 
 def _is_only_blind(request: Request) -> bool:
-    return bool(request.blind) and not (request.stated("blur", "psf") or _states_optics(request))
+    is_stated = request.blur not in (None, *BLUR_KINDS) or request.psf is not None or _states_optics(request)
+    return bool(request.blind or request.blur in BLUR_KINDS) and not is_stated
 
 
 def _unknown(request: Request, layout: Layout) -> FoundBlur:
@@ -84,11 +86,11 @@ def _unknown(request: Request, layout: Layout) -> FoundBlur:
 def _blind(request: Request) -> Request:
     if request.simulate or request.blind is False:
         raise InputError(f"{'simulate' if request.simulate else 'deblur'} needs the blur: {_CURE}")
-    return replace(request, blur=None, blind=True)
+    return replace(request, blur=request.blur if request.blur in BLUR_KINDS else None, blind=True)
 
 
 SOURCES = (
-    BlurSource(lambda request: request.blur is not None, _named),
+    BlurSource(lambda request: request.blur not in (None, *BLUR_KINDS), _named),
     BlurSource(lambda request: request.psf is not None, _given),
     BlurSource(_states_optics, _optical),
     BlurSource(_is_only_blind, _unknown),
@@ -106,6 +108,8 @@ def for_command(request: Request, deblur: bool) -> Request:
     is_implied = request.blur == UNSTATED and (request.blind or request.psf_size or request.barcode)
     if deblur and (is_implied or _is_only_blind(request)):
         request = _blind(request)
+    if request.blur in BLUR_KINDS and _states_optics(request):
+        raise InputError("the optics and 'blur' both give the blur: keep one")
     if has_blur(request) and not deblur and not request.blind:
         raise InputError("denoise takes no blur, psf or optics: use deblur")
     if not deblur and (stated := request.stated(*(key for key in keys_of(BlurKeys) if key != "blank"))):

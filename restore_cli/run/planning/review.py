@@ -20,6 +20,7 @@ from restore_cli.model.observation import Observation, ScaledObservation
 from restore_cli.notes import Note
 from restore_cli.options import Request
 from restore_cli.options.solver_keys import BASELINES
+from restore_cli.recipes.runner import aligned_input
 from restore_cli.run.planning.settle import Choice
 
 _LOST = 0.05  # of the light
@@ -37,7 +38,9 @@ _UNDERRATED = 1.4  # the noise that is seen, over what was assumed
 _SOME = 0.03  # of the blocks, from which that is worth a warning
 _EXPLAINED = (1.25, 1.75)  # over the noise: what a right PSF leaves, and what most that ring do
 _LEAST_SHARE = 0.1  # of the input: less changes nothing
-_MOST_SHARE = 0.6  # of the input: more leaves nothing
+_MOST_SHARE = 0.75  # of the input: more leaves nothing
+# The share of a deblurring's change that must be right. At a half, the result is as wrong as the input.
+_ESTIMATED, _STATED = 0.4, (0.3, 0.5)
 
 
 def _lost_light(observation: Observation, scaled: ScaledObservation, u: np.ndarray) -> float:
@@ -164,41 +167,35 @@ def _mismatch(request: Request, choice: Choice, u: np.ndarray) -> float:
     return max(float(np.sqrt(misfit)) * scaled.scale, scaled.noise.level) / noise if noise else np.inf
 
 
-def _is_explained_print(observation: Observation) -> bool:
-    """Whether paper and ink under this blur leave only noise. Thin strokes overshoot as ringing does."""
-    from restore_cli.effects.blind import crops, shapes, views
-    from restore_cli.effects.blind.detection.printed_text import is_explained_print
-
-    view = views.View(*crops.measured_grey(observation))
-    return is_explained_print(view, shapes.squared(observation.blur.psf[0]))
-
-
 def _deblurring(request: Request, choice: Choice, u: np.ndarray) -> Choice:
     from restore_cli.run.planning.under_blur import set_aside
+    from restore_cli.tuning.checks.ringing import kept_where_right, right_share
 
-    # A PSF that was given is believed for as long as it explains the image.
-    doubt = 1.0 if request.blind else float(np.interp(_mismatch(request, choice, u), _EXPLAINED, (0, 1)))
-    if not doubt or choice.recipe.explanation.stars:  # stars are drawn, and their ground is softened again
-        reason = (
-            "stars are drawn, not deconvolved" if doubt else "the PSF leaves little but noise unexplained"
-        )
+    found, scaled = choice.recipe.explanation.found, choice.scaled
+    start = aligned_input(scaled, u, as_recorded=True)
+    u = kept_where_right(scaled, start, u) if found.is_uneven else u
+    if found.stars or (right := right_share(scaled, start, u)) is None:
+        reason = "stars are drawn, not deconvolved" if found.stars else "it can be told only in a picture"
         weigh("ringing", False, reason, "--input-share")
         return choice
-    from restore_cli.tuning.checks.ringing import safest_share
-
-    share = doubt * safest_share(choice.scaled, u, bool(request.blind))
-    if share >= _LEAST_SHARE and _is_explained_print(choice.typical):
-        weigh("ringing", False, "what overshoots is print, which the blur explains", "--input-share")
+    # A PSF that was given is believed, the more so if it explains the image down to the noise.
+    enough = (
+        _ESTIMATED if request.blind else float(np.interp(_mismatch(request, choice, u), _EXPLAINED, _STATED))
+    )
+    if right > enough:
+        weigh("ringing", False, f"{min(right, 1):.0%} of the change is judged to be right", "--input-share")
         return choice
     blame = "the estimated blur" if request.blind else "the PSF"
-    cure = "state --blur or --psf if you know it" if request.blind else "check the PSF"
+    cure = "try --blur disk or --blur motion" if request.blind else "check the PSF"
     is_open = not (request.stated("input_share", "psf_error") or request.plain)
     fault = Note("ringing", f"undoing {blame} made the picture ring")
-    if is_open and share > _MOST_SHARE and request.psf_scale is None:
+    if is_open and right < 1 - _MOST_SHARE and request.psf_scale is None:
         caution = Note(fault.code, f"{fault}, so it was only denoised: {cure}, or give --input-share 0")
-        weigh("ringing", True, f"it would take {share:.0%} of the input to hide it", "--input-share")
+        weigh(
+            "ringing", True, f"only {max(right, 0):.0%} of the change is judged to be right", "--input-share"
+        )
         return set_aside(choice, request, caution)
-    return _mixed(choice, min(share, _MOST_SHARE), is_open, fault, cure)
+    return _mixed(choice, min(1 - right, _MOST_SHARE), is_open, fault, cure)
 
 
 def reviewed(observation: Observation, request: Request, choice: Choice, u: np.ndarray) -> Choice:

@@ -1,139 +1,108 @@
-"""One blur for the whole frame: on which view of the picture it is sought, and at which scale."""
+"""One blur for a picture: see its kind and size, fit the likely shapes, and judge which is worth undoing."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from restore_cli.effects.blind import shapes, wide
-from restore_cli.effects.blind.detection.contest import PLAINLY_SHARP, Verdict, crispness_of, verdict_on
-from restore_cli.effects.blind.detection.printed_text import gamma_of_print, holds_in_light
-from restore_cli.effects.blind.detection.trails import without_lamps
-from restore_cli.effects.blind.proposals import Hint, Proposal, Proposals
+from restore_cli.effects.blind.detection import simple_shapes
+from restore_cli.effects.blind.detection.contest import Contest, Entrant
+from restore_cli.effects.blind.judging.judgement import Judgement
+from restore_cli.effects.blind.seeing.classes import KINDS
+from restore_cli.effects.blind.seeing.sight import Sight, look
 from restore_cli.effects.blind.views import View
+from restore_cli.evidence import weigh
 
-_SIDE_OVER_SIZE, _SMALL_SIZE, _LARGE_SIZE = 5, 37, 45  # kernels: larger ones find more shake, and more ghosts
-_LARGE_SIDE = 400  # from which a picture has room for the large size
-_REDUCTIONS = (4, 2, 1)  # for wide blurs on large pictures, where no size is stated
-_RESOLVED = 0.45  # of the size: a kernel this wide on a reduced picture is not sought on a finer one
-_UNSEEN, _SLACK = 4, 4  # coarse pixels: the blur that may pass for none, and room for faint ends
-
-_FRAME_AREA = 1_100_000  # the most pixels of the whole frame that are looked at
-_LEAST_WIDE_SIDE, _SIDE_OVER_WIDEST, _WIDEST = 128, 4.5, 160  # in those pixels
-_SPOT_WITH_ARMS = 0.62  # the share of a kernel's core from which it is the scene's long edges, and no shake
-_EVIDENT = -0.05  # long shakes have a merit from -0.02 to 0.16, and ghosts under -0.08
-_HANDED, _STRAIGHT = 0.015, 0.4  # only a straight shake is its own mirror image, and it has this fullness
-_IN_LIGHT, _LIGHT_LEAD = 1.9, 0.01  # the power that undoes a tone curve, and what it must gain to be used
+# Chances, as the network gives them.
+_WORTH_FITTING, _WORTH_SEARCHING = 0.02, 0.03  # a simple shape; a free form
+_UNDER_LAMPS = 0.5  # of a blur, from which their shape is taken for its trail
+_MOSTLY, _ENOUGH = 0.75, 0.4  # of the squares: that show a blur of the whole; and one of a part worth undoing
+_FOR_A_NAT = 0.15  # dB of judged gain, that a kind is worth for each nat by which it is likelier
+# The gain in dB that is asked for: of any blur; and more, of a picture that looks sharp, or sharp in part.
+_LEAST_GAIN, _IF_SHARP, _IF_PARTIAL = 0.25, 1.2, 0.75
+_FOR_PRINT = 1.5  # dB: the quick solve does it no justice
+_CONVINCING = 1.5  # dB
+# By the depth of its trough: what a line is given. Shakes reach 9, and true streaks start there.
+_FOR_CLARITY = (6.0, 11.0), (-0.6, 1.2)
+_RUINOUS = -0.5  # dB, below which a blur whose kind was stated is left in
+_AMONG_BARS = 1.0  # dB more for a streak or a shake, which bars mimic
 
 
 class Finding(NamedTuple):
-    verdict: Verdict
-    view: View  # that the verdict's kernel belongs to
-    reduction: float  # of that view
+    sight: Sight
+    best: Entrant | None = None
+    judgement: Judgement | None = None
+    is_accepted: bool = False
+    is_partial: bool = False
+    error: float = 0.0  # that `best` leaves, over the picture's deviation
 
 
-def _usual_size(side: float) -> int:
-    return _LARGE_SIZE if side >= _LARGE_SIDE else shapes.odd(min(_SMALL_SIZE, side / _SIDE_OVER_SIZE))
+def _shapes(contest: Contest, sight: Sight, kind: str | None, widest: float) -> list[Entrant]:
+    chances = {one: sight.chance(one) for one in simple_shapes.OF_KIND}
+    chances["line"] += sight.chance("shake") / 2  # a short exposure's shake is nearly straight
+    chances["Gaussian"] += sight.chance("disc") * (
+        sight.radius("disc") < 2.5
+    )  # so small, they are much alike
+    kinds = (
+        [kind]
+        if kind
+        else sorted((k for k in chances if chances[k] > _WORTH_FITTING), key=chances.__getitem__)[::-1]
+    )
+    found: list[Entrant] = []
+    for one in kinds:
+        found.append(simple_shapes.OF_KIND[one](contest, sight.radius(one), widest))
+        if len(found) == 1:
+            contest.camera = contest.settled(found[0])[1]
+    return found
 
 
-def _scales(side: int, most: int | None) -> list[tuple[int, int]]:
-    """The reductions to try, coarsest first, each with the size of its kernel."""
-    if most is None or most <= _usual_size(side):
-        reductions = [one for one in _REDUCTIONS if one == 1 or (most is None and side >= one * _LARGE_SIDE)]
-        return [(one, min(_usual_size(side / one), most or _LARGE_SIZE)) for one in reductions]
-    # A generous cap is only a cap: if the blur turns out small, it is sought again in the usual window.
-    most, scales = min(most, side // 2), [(1, _usual_size(side))]
-    while scales[0][0] * _LARGE_SIZE < most:
-        reduction = 2 * scales[0][0]
-        scales.insert(0, (reduction, min(_LARGE_SIZE, most // reduction)))
-    return scales if len(scales) > 1 else [(1, most), *scales]
+def _bonus(one: Entrant, has_bars: bool) -> float:
+    return _FOR_PRINT * (one.kind == "print") - _AMONG_BARS * (
+        has_bars and one.kind in ("shake", "line", "print")
+    )
 
 
-def _on_regions(view: View, most: int | None, has_bars: bool, hints: list[Hint]) -> Finding:
-    """At the coarsest scale that resolves the blur. Those on which a hint is tiny are not tried."""
-    hinted = max((shapes.extent(one.kernel) + 2 * _SLACK for one in hints), default=math.inf)
-    widest = math.inf  # in the picture's own pixels, by what the coarser scale showed
-    for reduction, size in _scales(min(view.grey.shape), most):
-        if reduction > 1 and hinted < _LARGE_SIZE * reduction / 2:
-            continue
-        level, own = view.reduced(reduction), [one.resized(1 / reduction) for one in hints]
-        needed = [shapes.extent(one.kernel) + _SLACK for one in own if one.is_evident]
-        window = min(max([min(size, widest / reduction), *needed]), (most or math.inf) / reduction)
-        verdict = verdict_on(level.regions, shapes.odd(window - 1), has_bars, own)
-        extent = shapes.extent(verdict.blur.kernel) if verdict.blur else 0
-        if extent > _RESOLVED * size:
-            break
-        widest = (
-            reduction * (max(extent, _UNSEEN) + _SLACK) if verdict.blur or verdict.is_narrow else math.inf
+def one_blur(view: View, most: int | None, kind: str | None, has_bars: bool, threads: int) -> Finding:
+    """Find the blur of that `kind`, or of any, that is at most `most` pixels wide."""
+    whole = look(view)
+    share = float(whole.is_blurred.mean())
+    is_partial = share < _MOSTLY
+    sight = whole.only(whole.is_blurred) if is_partial and share >= _ENOUGH else whole
+    seen = f"a {sight.likeliest} of radius {sight.radius():.1f}" if sight.likeliest else "none"
+    reason = f"the network sees {seen}, and gives some blur a chance of {sight.chance(*KINDS):.0%}"
+    weigh("softness", sight.likeliest, reason + f", in {share:.0%} of the frame" * is_partial, "--blur")
+    contest = Contest(view, None if sight is whole else sight.centres)
+    entrants = _shapes(contest, sight, kind, most or min(view.grey.shape) / 2)
+    if not kind and sight.chance("shake", "line", "disc") > _WORTH_SEARCHING:
+        from restore_cli.effects.blind.detection.free_forms import free_forms
+
+        start = contest.best(entrants) if entrants else None
+        # A short, curled shake looks much like a disc, which then gains little.
+        is_doubtful = sight.likeliest == "disc" and (not start or contest.of(start).gain < _CONVINCING)
+        is_shaken = sight.chance("shake", "line") > _WORTH_SEARCHING or is_doubtful
+        entrants += free_forms(view, sight, start, most, has_bars, threads, is_shaken)
+    if not entrants:
+        return Finding(whole, is_partial=is_partial)
+
+    def merit(one: Entrant) -> float:
+        chance = (
+            sight.chance(one.kind)
+            if one.measure
+            else sight.chance("shake") + sight.chance("line", "disc") / 4
         )
-    return Finding(verdict, level, reduction)
+        clear = float(np.interp(one.clarity, *_FOR_CLARITY)) if one.kind == "line" else 0.0
+        return (
+            contest.settled(one)[0]
+            + clear
+            + _bonus(one, has_bars)
+            + _FOR_A_NAT * math.log(chance + _WORTH_FITTING)
+        )
 
-
-def _is_evident(shake: wide.Shake, crispness: float) -> bool:
-    """A ghost leads too. But it is as likely as its mirror image, has a core, or leaves the picture crisp."""
-    merit = shake.lead + 2 * shake.handedness - shapes.core_share(shake.kernel) / 2 - crispness
-    return merit > _EVIDENT and (shake.handedness > _HANDED or shapes.fullness(shake.kernel) > _STRAIGHT)
-
-
-def _power(frame: View, kernel: np.ndarray) -> float:
-    """That which the picture is to be raised to, for its blur to be linear."""
-    zoom = min(1.0, _SMALL_SIZE / len(kernel))
-    small, kernel = frame.reduced(1 / zoom), shapes.resized(kernel, zoom)
-    stored, light = (
-        Proposals(small.raised(one).regions, len(kernel)).lead_of(kernel) for one in (1, _IN_LIGHT)
-    )
-    return _IN_LIGHT if light > stored + _LIGHT_LEAD else 1.0
-
-
-def _followed(found: Finding, view: View, reduction: float, size: int) -> Finding:
-    """With a shake fitted to the whole frame, which is `view` at that `reduction`."""
-    verdict = found.verdict
-    is_finer = found.reduction < reduction or (found.reduction == reduction and len(found.view.regions) == 1)
-    if verdict.blur is None or verdict.blur.kind != "shake" or verdict.is_print or is_finer:
-        return found
-    frame = view.reduced(reduction)
-    kernel = wide.followed(frame, verdict.blur.kernel, found.reduction / reduction, size)
-    return Finding(
-        verdict._replace(blur=verdict.blur._replace(kernel=shapes.centred(kernel))), frame, reduction
-    )
-
-
-def _whole_frame(frame: View, size: int, has_bars: bool, threads: int) -> Hint | None:
-    """The shake that all of `frame` shows, unless that is only a spot with arms."""
-    regions = frame.regions
-    if min(frame.grey.shape) < _LEAST_WIDE_SIDE or not regions.has_scene:
-        return None
-    if (crispness := crispness_of(regions)) > PLAINLY_SHARP:
-        return None
-    shake = wide.likeliest_shake(frame, size, threads)
-    is_evident = _is_evident(shake, crispness) and not has_bars  # bars mimic a shake
-    if not is_evident and shapes.core_share(shake.kernel) > _SPOT_WITH_ARMS:
-        return None
-    return Hint(shake.kernel, is_evident and shapes.extent(shake.kernel) > _SMALL_SIZE / 2)
-
-
-def one_blur(view: View, most: int | None, has_bars: bool, threads: int) -> Finding:
-    """No wider than `most`."""
-    reduction = view.reduction_to(_FRAME_AREA)
-    side = int(min(view.grey.shape) / reduction)
-    size = int(min(most / reduction, side / 2) if most else min(side / _SIDE_OVER_WIDEST, _WIDEST))
-    view, trail = without_lamps(view, reduction, size)
-    frame = view.reduced(reduction)
-    if trail is not None:
-        # Lamps lie in one part of the frame and are clipped, so their trail is never quite the scene's.
-        return Finding(Verdict(Proposal("trail", trail, np.zeros(1)), doubt=1.0), frame, reduction)
-    hint = _whole_frame(frame, size, has_bars, threads)
-    power = _power(frame, hint.kernel) if hint else 1.0
-    if hint and hint.is_evident and shapes.extent(hint.kernel) > _usual_size(side):
-        blur = Proposal("shake", shapes.resized(hint.kernel, 0.5), np.zeros(1))
-        return _followed(Finding(Verdict(blur), frame, 2 * reduction), view.raised(power), reduction, size)
-    hints = [hint.resized(reduction)] if hint else []
-    found = _on_regions(view.raised(power), most, has_bars, hints)
-    # Print shows its curve only under a kernel, which the curve has in turn made too small.
-    first = found.verdict.blur
-    if first and power == 1 and (gamma := gamma_of_print(found.view, first.kernel) or 1.0) > 1:
-        again = _on_regions(view.raised(gamma), most, has_bars, hints)
-        lit = again.verdict.blur
-        if lit and holds_in_light(view.reduced(again.reduction), lit.kernel, found.view, first.kernel):
-            found, power = again, gamma
-    return _followed(found, view.raised(power), reduction, size)
+    # Lamps ring in any quick solve. Their trail has been weighed on the scene between them.
+    if entrants[-1].kind == "trail" and sight.chance(*KINDS) > _UNDER_LAMPS:
+        return Finding(whole, entrants[-1], None, True, False)
+    best = max(entrants, key=merit)
+    gain, camera = contest.settled(best)
+    asked = _LEAST_GAIN + _IF_SHARP * (1 - sight.chance(*KINDS)) + _IF_PARTIAL * is_partial
+    is_accepted = gain > (_RUINOUS if kind else asked - min(_bonus(best, has_bars), 0.5))
+    return Finding(whole, best, contest.of(best, camera=camera), is_accepted, is_partial, camera.error)

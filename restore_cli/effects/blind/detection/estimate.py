@@ -9,10 +9,9 @@ from restore_cli.effects.barcode.barcode import Barcode, find_barcode
 from restore_cli.effects.blind import shapes
 from restore_cli.effects.blind.crops import grey_of, measured_grey, reduced
 from restore_cli.effects.blind.detection.blind_search import Finding, one_blur
-from restore_cli.effects.blind.detection.contest import Verdict
-from restore_cli.effects.blind.detection.partial_blur import Parts, differing_parts, spoilt_parts
+from restore_cli.effects.blind.detection.contest import Entrant
 from restore_cli.effects.blind.detection.varying import kernels_by_place
-from restore_cli.effects.blind.proposals import Proposal
+from restore_cli.effects.blind.seeing.sight import Sight
 from restore_cli.effects.blind.views import View
 from restore_cli.effects.noise.level import estimate_noise
 from restore_cli.effects.psf.found import FoundBlur
@@ -27,43 +26,70 @@ from restore_cli.notes import Note, ignored
 from restore_cli.options import Request
 
 _LEAST_SIDE = 32  # pixels: a smaller picture has too few edges to tell a blur from its scene
-# The misfit that an estimate leaves, over the picture's deviation. It was fitted to the picture, so none
-# shows in the spectrum. More gives a softer result, with less ringing.
-_ERROR = 0.04  # for a kernel that is trusted
-_DOUBTFUL_ERROR = 0.08  # for one that is in doubt
-_LONG = (8.0, 24.0)  # radii between which a kernel becomes doubtful by its length alone
+# The least misfit that a free-form kernel leaves, over the picture's deviation, by its radius. It was fitted
+# to the picture, so none shows. More gives a softer result, with less ringing.
+_LEAST_ERROR = (8.0, 24.0), (0.04, 0.08)
+_HARMFUL = 0.35  # the share of the change that is right, below which a part is better left as it was
+_NOTABLE_PART = 0.2  # of the squares
+_MIDDLE, _SCATTERED = 0.14, 0.22  # of the frame: its middle's reach; the spread of what is in no one place
 _LEAST_SEEN = 0.5  # of the pixels: with more gaps, the edges are those of the filling
 
 
-def _words(blur: Proposal, reduction: float) -> str:
-    measure, across = blur.measure * reduction, round(shapes.extent(blur.kernel) * reduction)
+def _words(blur: Entrant) -> str:
+    across = round(shapes.extent(blur.kernel) * blur.reduction)
     return {
-        "shake": f"a free-form blur {across} pixels across",
         "trail": f"a free-form blur {across} pixels across, from the lamps",
-        "disc": f"a disc of radius {measure:.1f}",
-        "Gaussian": f"a Gaussian of deviation {measure:.1f}",
-        "line": f"a line {measure:.1f} pixels long",
-    }[blur.kind]
+        "disc": f"a disc of radius {blur.measure:.1f}",
+        "Gaussian": f"a Gaussian of deviation {blur.measure:.1f}",
+        "line": f"a line {blur.measure:.1f} pixels long",
+    }.get(blur.kind, f"a free-form blur {across} pixels across")
 
 
-def _left_in(verdict: Verdict, parts: Parts | None, boundary: str) -> FoundBlur:
-    nothing = FoundBlur(NoBlur(boundary=boundary))
-    if parts or verdict.varies:
-        where = "sharp {} and blurred {}".format(*parts) if parts else "blurred in more than one way"
+def _place(centres: np.ndarray) -> str:
+    down, right = centres.mean(0) - 0.5
+    sides = [("top", "bottom")[int(down > 0)]] * int(abs(down) > _MIDDLE)
+    sides += [("left", "right")[int(right > 0)]] * int(abs(right) > _MIDDLE)
+    if sides:
+        return f"at the {' '.join(sides)}"
+    return "in the middle" if np.hypot(*centres.std(0)) < _SCATTERED else "elsewhere"
+
+
+def _parts(sight: Sight) -> str:
+    sharp, blurred = (_place(sight.centres[one]) for one in (~sight.is_blurred, sight.is_blurred))
+    sharp, blurred = ("in places", "in others") if sharp == blurred else (sharp, blurred)
+    return f"the picture is sharp {sharp} and blurred {blurred}"
+
+
+def _next_try(sight: Sight | None) -> str:
+    """A sweep round the size that was seen, whose results can be compared by eye."""
+    if sight is None or sight.chance("disc", "Gaussian") < sight.chance("line", "shake"):
+        return "If it moved in a straight line, try --blur motion; if it missed the focus, --blur disk"
+    radii = " ".join(f"disk,{2**0.5 * sight.radius('disc') * factor:.2g}" for factor in (0.7, 0.85, 1, 1.2))
+    return f"Try --blur disk, or compare these by eye with `restore sweep`: {radii}"
+
+
+def _left_in(found: Finding | None, boundary: str) -> FoundBlur:
+    nothing, sight = FoundBlur(NoBlur(boundary=boundary)), found and found.sight
+    if found and found.best:
+        nothing = replace(nothing, unused_psf=shapes.centred(found.best.kernel, found.best.reduction)[None])
+    if found and found.is_partial and found.sight.is_blurred.mean() > _NOTABLE_PART:
         caution = "the blur varies over the frame, so it was left in: crop to the part that matters"
-        return nothing.told(f"the picture is {where}", cautions=(Note("blur-varies", caution),))
-    if verdict.is_sharp:
+        return nothing.told(_parts(found.sight), cautions=(Note("blur-varies", caution),))
+    if sight and not sight.likeliest:
         return nothing.told("the picture looks sharp: no blur to undo")
     caution = (
-        "no estimate of the blur can be trusted, so it was left in: state --blur or --psf if you know it"
+        f"no estimate of the blur can be trusted not to leave ripples, so it was left in. {_next_try(sight)}"
     )
     return nothing.told("the blur could not be measured", cautions=(Note("blur-unknown", caution),))
 
 
-def _error(observation: Observation, doubt: float) -> float:
+def _error(observation: Observation, found: Finding) -> float:
     """What an estimate leaves unexplained: its own error, and noise that only a coarser look can see."""
-    deviation = mean_and_spread(observation.known)[1] / 4
-    return math.hypot(deviation * (_ERROR + doubt * (_DOUBTFUL_ERROR - _ERROR)), _hidden_noise(observation))
+    assert found.best is not None
+    # Lamps lie in one part of the frame and are clipped, so their trail is never quite the scene's.
+    radius = math.inf if found.best.kind == "trail" else radius_of(found.best.kernel)
+    share = max(found.error, 0.0 if found.best.measure else float(np.interp(radius, *_LEAST_ERROR)))
+    return math.hypot(share * mean_and_spread(observation.known)[1] / 4, _hidden_noise(observation))
 
 
 def _hidden_noise(observation: Observation) -> float:
@@ -75,49 +101,43 @@ def _hidden_noise(observation: Observation) -> float:
 
 
 def _varying(
-    found: Finding, common: Proposal, observation: Observation, widest: int, threads: int
+    common: Entrant, error: float, observation: Observation, widest: int, threads: int
 ) -> FoundBlur | None:
-    """Fit a kernel for each place. Not for print, lamps or parametric shapes, which that could only spoil."""
-    if found.verdict.is_print or common.kind != "shake":
+    """Fit a kernel for each place. Not for print, lamps or simple shapes, which that could only spoil."""
+    if common.kind != "shake" or common.view is None:
         return None
-    if (grid := kernels_by_place(found.view, common.kernel, threads)) is None:
+    if (grid := kernels_by_place(common.view, common.kernel, threads)) is None:
         return None
-    zoom = found.reduction * grid[1]
+    zoom = common.reduction * grid[1]
     kernels = np.array([[shapes.enlarged(one, zoom, widest) for one in row] for row in grid[0]], float)
-    words = "estimated {}, varying over {}×{} places".format(_words(common, found.reduction), *kernels.shape)
+    words = "estimated {}, varying over {}×{} places".format(_words(common), *kernels.shape)
     blur = VaryingBlur.of(
         kernels / kernels.sum((2, 3), keepdims=True),
         observation.image.shape[2:],
         boundary=observation.blur.boundary,
-        error=_error(observation, _doubt_of_length(common)),
+        error=error,
     )
     return FoundBlur(blur, (words,))
 
 
-def _doubt_of_length(common: Proposal) -> float:
-    return float(np.interp(radius_of(common.kernel), _LONG, (0, 1)))
-
-
 def _blur(found: Finding, observation: Observation, most: int | None, threads: int) -> FoundBlur:
-    verdict, view, reduction = found
-    boundary, common = observation.blur.boundary, verdict.blur
-    if common is None:
-        return _left_in(verdict, differing_parts(view), boundary)
-    if parts := spoilt_parts(view, common.kernel):
-        return _left_in(verdict, parts, boundary)
-    widest = most or min(observation.image.shape[2:])
-    if varying := _varying(found, common, observation, widest, threads):
-        return varying
-    psf = shapes.centred(common.kernel, reduction, widest).astype(float)
-    caution = (
-        "the blur varies over the frame, so some parts will be less sharp: crop to the part that matters"
+    boundary, best, widest = observation.blur.boundary, found.best, most or min(observation.image.shape[2:])
+    if not (best and found.is_accepted):
+        return _left_in(found, boundary)
+    error = _error(observation, found)
+    if found.is_partial or not (blur := _varying(best, error, observation, widest, threads)):
+        psf = shapes.centred(best.kernel, best.reduction, widest).astype(float)
+        blur = FoundBlur(
+            Blur(psf[None] / psf.sum(), boundary, error=error),
+            (f"estimated {_words(best)}",),
+        )
+    if not (found.is_partial or (found.judgement and found.judgement.shares.min() < _HARMFUL)):
+        return blur
+    caution = "the blur varies over the frame, and was undone only where that helps: crop to what matters"
+    words, cautions = (
+        ((_parts(found.sight),), (Note("blur-varies", caution),)) if found.is_partial else ((), ())
     )
-    error = _error(observation, max(verdict.doubt, _doubt_of_length(common)))
-    return FoundBlur(
-        Blur(psf[None] / psf.sum(), boundary, error=error),
-        (f"estimated {_words(common, reduction)}",),
-        (Note("blur-varies", caution),) * verdict.varies,
-    )
+    return replace(blur, is_uneven=True).told(*words, cautions=cautions)
 
 
 def _bars(image: np.ndarray, is_wanted: bool | None) -> tuple[Barcode | None, tuple[Note, ...]]:
@@ -150,16 +170,24 @@ def estimate_blur(
         raise InputError("the blur of a volume cannot be estimated: state it")
     grey, seen = measured_grey(observation)
     if min(sides) < _LEAST_SIDE or seen.mean() < _LEAST_SEEN or np.ptp(grey) == 0:
-        return _left_in(Verdict(None), None, observation.blur.boundary)
+        return _left_in(None, observation.blur.boundary)
     stated = stated or Request()
-    if not wants_bars and (of_stars := blur_of_stars(observation, grey, stated)):
+    kind = {"disk": "disc", "motion": "line"}.get(stated.blur or "")
+    if not (wants_bars or kind) and (of_stars := blur_of_stars(observation, grey, stated)):
         return of_stars
     barcode, cautions = _bars(observation.image, wants_bars)
     if (stated.star_width or math.inf) < math.inf:
         cautions += (ignored("star_width", "too few stars agree on a shape. Give their PSF with --psf"),)
-    finding = one_blur(View(grey, seen), most, barcode is not None, threads)
-    found = _blur(finding, observation, most, threads)
-    reason = "; ".join(filter(None, [found.words[0], finding.verdict.reason]))
+    regions = (view := View(grey, seen)).regions
+    if regions.has_corners and regions.has_scene:
+        finding = one_blur(view, most, kind, barcode is not None, threads)
+        found, reason = _blur(finding, observation, most, threads), "no kind of blur is likely"
+        if finding.best and not finding.judgement:
+            reason = "the lamps all have one trail, and the scene is as blurred"
+        elif finding.best and finding.judgement:
+            reason = f"undoing {_words(finding.best)} is judged to gain {finding.judgement.gain:.1f} dB"
+    else:
+        found, reason = _left_in(None, observation.blur.boundary), "it has too few corners to show one"
     weigh("blur", not found.blur.is_pointwise, reason, "--blur, --psf")
     if barcode and found.blur.is_pointwise:
         found = FoundBlur(found.blur, ("no blur undone but the barcode's",))

@@ -1,1 +1,0 @@
-"""Fits the weights that judge evidence on simulated cases."""

@@ -1,0 +1,1 @@
+"""Tells a sharper picture from one that rings, with a trained network."""

@@ -1,0 +1,1 @@
+"""Names a picture's blur and its size, with a trained network."""

@@ -1,0 +1,1 @@
+"""Trains the networks that see a blur and judge its undoing."""
