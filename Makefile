@@ -62,10 +62,10 @@ quality: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.stars
 	$(BIN)/python -m benchmarks.stacks
 
-# The network that sees noise. Its pictures are described in docs/seeing.md.
+# The networks that see noise and blur, and judge ringing. Their pictures are described in docs/seeing.md.
 train: $(VENV)/installed-dev build/wallpapers
 	$(BIN)/pip install -q -e '.[training]'
-	$(BIN)/python -m training
+	for network in noise blur ringing; do $(BIN)/python -m training $$network || exit; done
 
 build/wallpapers:
 	mkdir -p build/debs

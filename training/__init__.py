@@ -1,1 +1,1 @@
-"""Trains the network that sees the noise, on simulated recordings: make train."""
+"""Trains the networks that see noise, blur and ringing, on simulated recordings: make train."""

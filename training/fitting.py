@@ -1,6 +1,4 @@
-"""What the network is asked for, and the descent that gets it there."""
-
-import math
+"""What the network that sees noise is asked for."""
 
 import torch
 from torch.nn import functional
@@ -11,7 +9,6 @@ from training.cases import BLOCKS
 from training.network import Network
 
 _BATCH, _SHOWN, _BANDS = 24, 72, 3  # a step sees a random half of each example's blocks
-_RATE, _DECAY = 2e-3, 0.05
 _EXACT = 0.05  # nepers: smaller errors count by their square
 
 
@@ -24,7 +21,7 @@ def _errors(said, truth):
     return functional.smooth_l1_loss(said, truth, reduction="none", beta=_EXACT)
 
 
-def losses(network, features, noise, weights, kinds):
+def _losses(network, features, noise, weights, kinds):
     with torch.autocast("cpu", torch.bfloat16):
         each, whole = network(features)
     said, pair = each.view(noise.shape), (2, 3)
@@ -42,25 +39,7 @@ def losses(network, features, noise, weights, kinds):
     }
 
 
-def batch(examples, chosen, rows=slice(None)):
+def losses(network, examples):
+    chosen, rows = torch.randint(len(examples.kinds), (_BATCH,)), torch.randperm(BLOCKS)[:_SHOWN].sort()[0]
     features, noise, weights, kinds = (torch.from_numpy(one[chosen.numpy()]) for one in examples)
-    return features[:, rows].float(), noise[:, rows].float(), weights, kinds
-
-
-def fit(network, examples, steps):
-    """Yields after each step."""
-    optimiser = torch.optim.AdamW(network.parameters(), _RATE, (0.9, 0.98), weight_decay=_DECAY, fused=True)
-    for step in range(steps):
-        optimiser.param_groups[0]["lr"] = _RATE * min(
-            (step + 1) / 300, (1 + math.cos(math.pi * step / steps)) / 2
-        )
-        chosen, rows = (
-            torch.randint(len(examples.kinds), (_BATCH,)),
-            torch.randperm(BLOCKS)[:_SHOWN].sort()[0],
-        )
-        parts = losses(network, *batch(examples, chosen, rows))
-        optimiser.zero_grad()
-        sum(parts.values()).backward()
-        torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
-        optimiser.step()
-        yield {name: one.item() for name, one in parts.items()}
+    return _losses(network, features[:, rows].float(), noise[:, rows].float(), weights, kinds)

@@ -47,7 +47,7 @@ def test_the_kernel_fit_is_non_negative_least_squares():
 def test_the_spectrum_gives_a_discs_radius_and_the_noise(radius):
     blurred = cropped_blur(photograph(260), named_psf(f"disk,{radius}", 2)[0], 0.005)[0]
     spectrum = Signatures(regions_of(blurred))
-    assert spectrum.disc(18)[0] == pytest.approx(radius, rel=0.04)
+    assert spectrum.disc(1, 18) == pytest.approx(radius, rel=0.04)
     assert spectrum.noise * 5 * blurred.std() == pytest.approx(0.005, rel=0.15)
 
 
@@ -57,7 +57,7 @@ def test_the_cepstrum_gives_a_line(length, degrees):
     blurred = ndimage.convolve(photograph(260), psf) + 0.003 * np.random.default_rng(0).normal(
         size=(260, 260)
     )
-    down, right = Signatures(regions_of(blurred)).line(36)
+    (down, right), _ = Signatures(regions_of(blurred)).lines(4, 36)[0]
     assert np.hypot(down, right) == pytest.approx(length, abs=0.7)
     assert (np.degrees(np.arctan2(-down, right)) - degrees + 90) % 180 == pytest.approx(90, abs=3)
 

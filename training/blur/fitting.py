@@ -31,8 +31,10 @@ def _said(network, planes):
         return network(planes)
 
 
-def seer():
-    return Convolutional(2, classes.COUNT, classes.COUNT).to(memory_format=torch.channels_last)
+def seer(examples):
+    return Convolutional(examples.planes.shape[3], classes.COUNT, classes.COUNT).to(
+        memory_format=torch.channels_last
+    )
 
 
 def seeing_losses(network, examples):
@@ -45,8 +47,8 @@ def seeing_losses(network, examples):
     }
 
 
-def judge():
-    return Convolutional(5, 1, 2).to(memory_format=torch.channels_last)
+def judge(examples):
+    return Convolutional(examples.planes.shape[3], 1, 2).to(memory_format=torch.channels_last)
 
 
 def _errors(said, truth):

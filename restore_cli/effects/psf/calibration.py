@@ -135,9 +135,13 @@ def _is_doubted(blur: Blur) -> bool:
     return bool(blur.psf.min() >= 0 and blur.psf.size > 1)
 
 
-def _has_open_width(blur: Blur) -> bool:
-    """A cone hides so much of the scene that any PSF would seem too wide. Too wide a one does little harm."""
-    return _is_doubted(blur) and not blur.is_hazy
+def _has_open_width(observation: Observation) -> bool:
+    """A cone hides so much of the scene that any PSF would seem too wide. Too wide a one does little harm.
+
+    Under a PSF that is deeper than the stack, the stack's own faces pass for detail that it would have blurred.
+    """
+    blur = observation.blur
+    return _is_doubted(blur) and not blur.is_hazy and len(blur.psf) <= observation.image.shape[1]
 
 
 def _is_refuted_in_light(observation: Observation, scale: float, threads: int) -> bool:
@@ -154,7 +158,7 @@ def _shaped(evidence: PsfLikelihood, observation: Observation, request: Request,
         return stated
     is_centred = _is_better_centred(evidence, blur.psf) if request.centre_psf is None else stated.is_centred
     psf, scale = centred(blur.psf) if is_centred else blur.psf, stated.scale
-    if _has_open_width(blur) and request.psf_scale is None:
+    if _has_open_width(observation) and request.psf_scale is None:
         is_mirrored = _is_better_mirrored(evidence, psf)
         sign = -1 if is_mirrored and not _is_refuted_in_light(observation, -1, threads) else 1
         scale = sign * _width(evidence, scaled(psf, sign)) or 0.0
@@ -175,7 +179,7 @@ def _error(evidence: PsfLikelihood, observation: Observation, request: Request, 
         stray *= float(max(np.interp(edges, _FEW_EDGES, (0, 1)), np.interp(misfit, _CLOSE_FIT, (0, 1))))
     error = math.hypot(stray, evidence.excess(fit.noise) if request.noise is None else 0.0)
     is_fixed = request.raw_psf or request.psf_scale is not None
-    if _has_open_width(blur) and is_fixed and (width := _width(evidence, psf)) < 1:
+    if _has_open_width(observation) and is_fixed and (width := _width(evidence, psf)) < 1:
         error = math.hypot(error, _CAUTION * evidence.difference(psf, scaled(psf, width)))
     return error
 

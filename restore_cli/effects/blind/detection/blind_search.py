@@ -20,10 +20,11 @@ _MOSTLY, _ENOUGH = 0.75, 0.4  # of the squares: that show a blur of the whole; a
 _FOR_A_NAT = 0.15  # dB of judged gain, that a kind is worth for each nat by which it is likelier
 # The gain in dB that is asked for: of any blur; and more, of a picture that looks sharp, or sharp in part.
 _LEAST_GAIN, _IF_SHARP, _IF_PARTIAL = 0.25, 1.2, 0.75
-_FOR_PRINT = 1.5  # dB: the quick solve does it no justice
+_FOR_EVIDENCE = 1.5  # dB, for a kernel that explains print down to the noise, or that the whole frame shows
 _CONVINCING = 1.5  # dB
 # By the depth of its trough: what a line is given. Shakes reach 9, and true streaks start there.
 _FOR_CLARITY = (6.0, 11.0), (-0.6, 1.2)
+_ALIKE = 0.8
 _RUINOUS = -0.5  # dB, below which a blur whose kind was stated is left in
 _AMONG_BARS = 1.0  # dB more for a streak or a shake, which bars mimic
 
@@ -57,7 +58,7 @@ def _shapes(contest: Contest, sight: Sight, kind: str | None, widest: float) -> 
 
 
 def _bonus(one: Entrant, has_bars: bool) -> float:
-    return _FOR_PRINT * (one.kind == "print") - _AMONG_BARS * (
+    return _FOR_EVIDENCE * (one.kind == "print" or one.is_evident) - _AMONG_BARS * (
         has_bars and one.kind in ("shake", "line", "print")
     )
 
@@ -83,6 +84,13 @@ def one_blur(view: View, most: int | None, kind: str | None, has_bars: bool, thr
         entrants += free_forms(view, sight, start, most, has_bars, threads, is_shaken)
     if not entrants:
         return Finding(whole, is_partial=is_partial)
+
+    if evident := next(
+        (one for one in entrants if one.is_evident), None
+    ):  # so then is a shape that is like it
+        entrants = [
+            one._replace(is_evident=one.is_evident or one.likeness(evident) > _ALIKE) for one in entrants
+        ]
 
     def merit(one: Entrant) -> float:
         chance = (

@@ -35,10 +35,14 @@ class Entrant(NamedTuple):
     )
     view: View | None = None  # that a shake was fitted on
     clarity: float = 0.0  # of a line's trough in the cepstrum, in deviations
+    is_evident: bool = False  # whether the whole frame shows this shake beyond doubt
 
     @property
     def radius(self) -> float:
         return self.reduction * radius_of(self.kernel)
+
+    def likeness(self, other: "Entrant") -> float:
+        return shapes.likeness(shapes.resized(self.kernel, self.reduction / other.reduction), other.kernel)
 
 
 class Contest:

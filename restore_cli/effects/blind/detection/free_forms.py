@@ -39,7 +39,11 @@ def _on_regions(
     window = min(max([_usual_size(min(level.grey.shape)), *needed]), (most or math.inf) / reduction)
     proposals = Proposals(level.regions, shapes.odd(window - 1), own, is_shaken)
     found = {"print": proposals.on_print, "shake": proposals.likeliest}
-    return [Entrant(kind, one.kernel, reduction, view=level) for kind, one in found.items() if one]
+    return [
+        Entrant(kind, one.kernel, reduction, view=level, is_evident=one.is_evident)
+        for kind, one in found.items()
+        if one
+    ]
 
 
 def _is_evident(shake: wide.Shake, crispness: float) -> bool:
@@ -65,7 +69,7 @@ def _followed(found: Entrant, view: View, reduction: float, size: int) -> Entran
         return found
     frame = view.reduced(reduction)
     kernel = wide.followed(frame, found.kernel, found.reduction / reduction, size)
-    return Entrant("shake", shapes.centred(kernel), reduction, view=frame)
+    return found._replace(kernel=shapes.centred(kernel), reduction=reduction, view=frame)
 
 
 def _whole_frame(frame: View, size: int, has_bars: bool, threads: int) -> Hint | None:
@@ -104,7 +108,7 @@ def free_forms(
     hint = _whole_frame(frame, size, has_bars, threads) if is_shaken else None
     power = _power(frame, hint.kernel) if hint else 1.0
     if hint and hint.is_evident and shapes.extent(hint.kernel) > _usual_size(side):
-        rough = Entrant("shake", shapes.resized(hint.kernel, 0.5), 2 * reduction)
+        rough = Entrant("shake", shapes.resized(hint.kernel, 0.5), 2 * reduction, is_evident=True)
         return [_followed(rough, view.raised(power), reduction, size)]
     hints = [hint.resized(reduction)] if hint else []
     radius = radius_of(hints[0].kernel) if hint and hint.is_evident else sight.radius()
