@@ -130,7 +130,7 @@ class ModelKeys:
         "How long an automatic run may take: fast (gradient prior only), normal or best. [normal]")
     prior: str | None = key("Model", "NAME", values.choice(*PRIORS),
         "Apply the potential to differences (gradient), second differences (hessian), groups of similar "
-        "patches (nonlocal), a signal's curvature in time (spline), or heights over a ground (sparse).")
+        "patches (nonlocal), a signal's curvature in time (spline), or heights over a ground (events).")
     root: bool | None = key("Model", None, values.switch,
         "hessian: take the second differences of the square root of the light, as suits fluorescence.",
         is_negatable=True)

@@ -13,7 +13,7 @@ _PRIORS = {
     "gradient": "the differences between neighbours",
     "hessian": "the second differences",
     "spline": "the curvature in time",
-    "sparse": "the heights over a level ground",
+    "events": "the heights over a level ground",
     "nonlocal": "the singular values of groups of similar patches (Gu, Zhang, Zuo and Feng)",
 }
 _SOLVERS = {

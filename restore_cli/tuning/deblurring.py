@@ -219,7 +219,7 @@ def _flat(search: Search) -> Candidate:
 
 
 def _events(search: Search) -> Candidate:
-    return search.descend(Candidate("lp", "ani", prior="sparse"), "weight", _WEIGHT_STEP)
+    return search.descend(Candidate("lp", "ani", prior="events"), "weight", _WEIGHT_STEP)
 
 
 def _has_events(search: Search) -> bool:

@@ -86,8 +86,17 @@ def test_a_wrong_disc_never_ruins_a_picture_in_silence():
 
 
 def test_an_estimate_that_is_not_used_is_saved_too(restore, monkeypatch):
-    monkeypatch.setattr("restore_cli.effects.blind.detection.blind_search._LEAST_GAIN", 99)
+    monkeypatch.setattr("restore_cli.effects.blind.detection.merits._LEAST_GAIN", 99)
     Image.fromarray(snapshot("disk,4")[1]).save("in.png")
     done = restore("deblur in.png -o out.png --save-psf psf.npy")
     assert "--blur disk" in done.err
     assert shapes.likeness(np.load("psf.npy"), shapes.disc(4)) > 0.9
+
+
+def test_a_blurred_part_is_mended_and_a_sharp_one_left_alone():
+    scene = np.tile(photograph(260), (1, 2))
+    soft = ndimage.convolve(scene, named_psf("disk,4", 2)[0])
+    recorded = noisy(np.where(np.arange(520) < 320, soft, scene), 0.003)
+    result = restore_cli.deblur(recorded).intensities
+    assert psnr(result[:, :280], scene[:, :280]) > psnr(recorded[:, :280], scene[:, :280]) + 2
+    assert psnr(result[:, 370:], scene[:, 370:]) > 38

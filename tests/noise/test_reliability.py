@@ -120,10 +120,10 @@ def test_the_spline_is_scipys(rng, stiffness):
     np.testing.assert_allclose(spline(times, signal, weights, stiffness).values, expected, atol=4e-3)
 
 
-def test_the_sparse_prior_under_tv_is_non_negative_least_squares():
+def test_the_events_prior_under_tv_is_non_negative_least_squares():
     _, recorded, options = drawn(unreliable.decaying_spikes)
     recorded, psf = recorded[:400], options["psf"] / options["psf"].sum()
-    stated = {"prior": "sparse", "potential": "tv", "alpha": 30, "boundary": "periodic", "tol": 1e-7}
+    stated = {"prior": "events", "potential": "tv", "alpha": 30, "boundary": "periodic", "tol": 1e-7}
     result = deblur(recorded, psf=psf, max_iter=20_000, **stated).image
     matrix = np.array([np.roll(np.pad(psf, (0, 400 - len(psf))), at - 60) for at in range(400)]).T
     # The matrix sums to 1, so the weight on the heights only lowers the data.

@@ -11,7 +11,8 @@ from restore_cli.effects.tone_curve.linearising import linearised
 from restore_cli.model.blur import Blur
 from restore_cli.model.noise import Noise
 from restore_cli.model.observation import Observation, ScaledObservation
-from restore_cli.tuning.checks.ringing import safest_share
+from restore_cli.recipes.runner import aligned_input
+from restore_cli.tuning.checks.ringing import right_share
 from tests.blind.scenes import photograph
 
 PSF, NOISE = shake(1, 15), 0.005
@@ -66,7 +67,7 @@ def test_lamps_do_not_ring_and_the_config_repeats_the_run(gamma):
 def test_gathered_lamps_are_not_taken_for_ringing():
     scaled = ScaledObservation(linearised(seen(exposed(2.2, lamps=4)[1]), 2.2, 1))
     sharp = scaled.place(exposed(2.2, lamps=4)[0][None, None])
-    assert safest_share(scaled, sharp, is_estimated=True) < 0.1
+    assert right_share(scaled, aligned_input(scaled, sharp, as_recorded=True), sharp) > 0.6
 
 
 def test_a_stated_weight_works_in_light_only_if_gamma_is_stated():

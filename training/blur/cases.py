@@ -11,12 +11,22 @@ from restore_cli.effects.blind.crops import Regions
 from restore_cli.effects.blind.judging.probe import probed
 from restore_cli.effects.blind.seeing import classes
 from restore_cli.effects.blind.squares import CELL, SIDE, shown
+from restore_cli.model.blur import Blur
+from restore_cli.model.noise import Noise
+from restore_cli.model.observation import Observation, ScaledObservation
+from restore_cli.model.priors.prior import NoiseUnits
 from restore_cli.model.psf import radius_of
+from restore_cli.options import Request
+from restore_cli.solvers.estimators import Estimator
+from restore_cli.solvers.solve import solve, solver_for
+from restore_cli.tuning.candidates import Candidate, keys_of_candidate
+from restore_cli.tuning.grouping import grouped
 from training.blur import kernels, shots
 
 STEPS = 24  # of a stored plane, to the unit
 _MIDDLE = np.s_[(shots.SIDE - SIDE) // 2 : (shots.SIDE + SIDE) // 2]
 _UNSEEN = 0.004**2  # an error that does not matter
+_REAL = 0.1  # of the shots are undone by the slow solvers
 GROUP = 3  # examples of one scene
 
 
@@ -70,18 +80,40 @@ def _errors(image, truth):
     return np.square(pair[0] - moved[_MIDDLE, _MIDDLE])
 
 
-def _deblurred(rng, shot, kernel):
+def _solved(rng, image, kernel, noise):
+    """By one of the solvers that users get, with a weight that may be far too light."""
+    observation = Observation(
+        image[None, None], None, Blur(kernel[None].astype(float)), Noise(noise), (0, np.inf)
+    )
+    light = log_uniform(rng, 0.003, 1.5)
+    candidate = pick(
+        rng, (grouped(Request()),) * 3 + (Candidate("tv", "iso", light), Candidate("lp", "ani", light))
+    )
+    scaled = ScaledObservation(observation)
+    problem = Estimator.of(keys_of_candidate(candidate, NoiseUnits.of(observation), {}), scaled).problem(
+        scaled
+    )
+    u = solve(problem, solver_for(problem, {"max_iter": 60}), finish=False).u
+    return scaled.intensities(u, image.dtype)[0, 0]
+
+
+def _deblurred(rng, shot, kernel, is_real):
     """By one of many solvers, in the tones or nearer to light, and with too much or too little caution."""
     power = pick(rng, (1, 1, shot.gamma, shot.gamma, 2))
     raised = (shot.picture + 0.05) ** np.float32(power)
-    regions = Regions.scaled(raised[None, 12:-12, 12:-12], np.ones((1, 136, 136), bool))
-    noise = np.hypot(shot.noise / (5 * shot.picture.std() + 1e-3), 0.004) * log_uniform(rng, 0.35, 2.2)
-    scene = probed(regions, kernel, float(noise), *pick(rng, ((0.8, 6), (0.8, 6), (1, 6), (0.5, 8), (1, 0))))[
-        0
-    ]
-    scene = np.pad(scene, 12, "edge") * 5 * raised[12:-12, 12:-12].std() + raised[12:-12, 12:-12].mean()
+    middle, caution = raised[12:-12, 12:-12], log_uniform(rng, 0.35, 2.2)
+    noise = float(np.hypot(shot.noise / (5 * shot.picture.std() + 1e-3), 0.004) * caution)
+    if is_real:
+        scene = _solved(
+            rng, np.ascontiguousarray(middle), kernel, 1.3 * noise * 5 * float(middle.std()) + 1e-4
+        )
+    else:
+        regions = Regions.scaled(middle[None], np.ones((1, *middle.shape), bool))
+        scene = probed(regions, kernel, noise, *pick(rng, ((0.8, 6), (0.8, 6), (1, 6), (0.5, 8), (1, 0))))[0]
+        scene = scene * 5 * middle.std() + middle.mean()
+    scene = np.pad(scene, 12, "edge")
     result = np.float32(scene.clip(0) ** (1 / power) - 0.05)
-    if rng.random() < 0.3:  # as calm as the nonlocal prior leaves it
+    if rng.random() < 0.3 and not is_real:  # as calm as the nonlocal prior leaves it
         result = cv2.bilateralFilter(result, 5, log_uniform(rng, 0.01, 0.05), 1.5)
     return result.clip(0, 1)
 
@@ -100,8 +132,8 @@ def _by_cell(values):
     )
 
 
-def _judged(rng, shot, before, kernel):
-    result = _deblurred(rng, shot, shapes.centred(kernel, most=49))
+def _judged(rng, shot, before, kernel, is_real):
+    result = _deblurred(rng, shot, shapes.centred(kernel, most=49), is_real)
     after, change = _errors(result, shot.truth), np.square(_square(result - shot.picture))[0]
     # With a share t of the change d right, the squared error falls by (2t - 1) d².
     shares = [
@@ -116,7 +148,7 @@ def _judged(rng, shot, before, kernel):
     )
 
 
-def judged(seed):
+def judged(seed, real_share=_REAL):
     """Several kernels on one shot, so that the network learns to rank them."""
     rng = np.random.default_rng([seed, 22])
     shot = shots.shot(rng, shots.sharp_scene(rng), 8.5, may_be_partial=True)
@@ -126,5 +158,5 @@ def judged(seed):
         if rng.random() < (0.5 if shot.kind in ("shake", "line") else 0.2)
         else guesses[0]
     )
-    before = _errors(shot.picture, shot.truth)
-    return [_judged(rng, shot, before, kernel) for kernel in guesses]
+    before, is_real = _errors(shot.picture, shot.truth), rng.random() < real_share
+    return [_judged(rng, shot, before, kernel, is_real) for kernel in guesses]

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from benchmarks.blind import shake as hand_path
-from benchmarks.cases.subjects import log_uniform, pick
+from benchmarks.cases.subjects import pick
 from restore_cli.effects.blind import shapes
 from restore_cli.model.psf import radius_of
 
@@ -92,7 +92,7 @@ def _resized(rng, kernel):
 
 
 def _unrelated(rng, _):
-    return pick(rng, list(OF_KIND.values()))(rng, log_uniform(rng, 1, 8))
+    return pick(rng, list(OF_KIND.values()))(rng, rng.uniform(1, 8))
 
 
 def _slight(rng, _):

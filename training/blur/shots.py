@@ -84,7 +84,7 @@ def _unevenly(rng, light, kernel, may_be_partial):
 
 def _developed(rng, tones):
     """The picture, and the deviation of the noise that it was given."""
-    noise, is_polished = log_uniform(rng, 0.001, pick(rng, (0.008, 0.015, 0.04))), rng.random() < 0.55
+    noise, is_polished = log_uniform(rng, 0.001, pick(rng, (0.008, 0.015, 0.04, 0.15))), rng.random() < 0.55
     grain = blurred(normal(rng, tones.shape), is_polished * rng.uniform(0, 1.1))
     tones = tones + np.float32(noise / grain.std()) * grain
     if is_polished:

@@ -138,7 +138,7 @@ def _is_doubted(blur: Blur) -> bool:
 def _has_open_width(observation: Observation) -> bool:
     """A cone hides so much of the scene that any PSF would seem too wide. Too wide a one does little harm.
 
-    Under a PSF that is deeper than the stack, the stack's own faces pass for detail that it would have blurred.
+    Under a PSF that is deeper than the stack, the stack's faces pass for detail that it would have blurred.
     """
     blur = observation.blur
     return _is_doubted(blur) and not blur.is_hazy and len(blur.psf) <= observation.image.shape[1]

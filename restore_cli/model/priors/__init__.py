@@ -14,6 +14,6 @@ PRIORS: "LazyTable[type[Prior]]" = LazyTable(
         "hessian": "hessian.HessianPrior",
         "nonlocal": "patch_groups.NonlocalPrior",
         "spline": "spline.SplinePrior",
-        "sparse": "sparse.SparsePrior",
+        "events": "events.EventPrior",
     },
 )

@@ -40,7 +40,8 @@ _EXPLAINED = (1.25, 1.75)  # over the noise: what a right PSF leaves, and what m
 _LEAST_SHARE = 0.1  # of the input: less changes nothing
 _MOST_SHARE = 0.75  # of the input: more leaves nothing
 # The share of a deblurring's change that must be right. At a half, the result is as wrong as the input.
-_ESTIMATED, _STATED = 0.4, (0.3, 0.5)
+_ESTIMATED, _STATED = 0.4, (0.35, 0.5)
+_BEYOND_DOUBT = 0.8
 
 
 def _lost_light(observation: Observation, scaled: ScaledObservation, u: np.ndarray) -> float:
@@ -169,7 +170,7 @@ def _mismatch(request: Request, choice: Choice, u: np.ndarray) -> float:
 
 def _deblurring(request: Request, choice: Choice, u: np.ndarray) -> Choice:
     from restore_cli.run.planning.under_blur import set_aside
-    from restore_cli.tuning.checks.ringing import kept_where_right, right_share
+    from restore_cli.tuning.checks.ringing import doubt_by_sight, kept_where_right, right_share
 
     found, scaled = choice.recipe.explanation.found, choice.scaled
     start = aligned_input(scaled, u, as_recorded=True)
@@ -182,6 +183,8 @@ def _deblurring(request: Request, choice: Choice, u: np.ndarray) -> Choice:
     enough = (
         _ESTIMATED if request.blind else float(np.interp(_mismatch(request, choice, u), _EXPLAINED, _STATED))
     )
+    if not request.blind and right < _BEYOND_DOUBT:
+        right -= doubt_by_sight(scaled, start)
     if right > enough:
         weigh("ringing", False, f"{min(right, 1):.0%} of the change is judged to be right", "--input-share")
         return choice

@@ -6,10 +6,13 @@ from PIL import Image
 from restore_cli.effects.blind import squares
 from restore_cli.effects.blind.crops import reduced
 from restore_cli.effects.blind.judging.judgement import WIDEST, judged, shares_by_place
+from restore_cli.effects.blind.seeing.sight import look
 from restore_cli.effects.blind.views import View
 from restore_cli.model.observation import ScaledObservation
 from restore_cli.model.psf import radius_of
 
+_WILD = (0.5, 1.3)  # of that range: sharpened print moves by up to 0.35
+_TOO_SHARP = (0.3, 0.6), (0.35, 0.0)  # by the radius that is seen, over the PSF's
 _SQUARES, _LEAST_SIDE = 12, 48
 # By the share of the change that is right in a place: how much of it is kept there.
 _KEPT = (0.15, 0.55), (0.0, 1.0)
@@ -32,7 +35,17 @@ def right_share(scaled: ScaledObservation, start: np.ndarray, u: np.ndarray) -> 
         return None
     before, after, _ = _pair(scaled, start, u)
     corners = squares.busiest(View(before, np.ones(before.shape, bool)), _SQUARES)
-    return judged(squares.cut(before, corners), squares.cut(after, corners)).share
+    share = judged(squares.cut(before, corners), squares.cut(after, corners)).share
+    # No blur hides a scene that differs from its picture by more than the picture's own range.
+    moved = float(np.std(after - before) / (np.ptp(before) or 1))
+    return min(share, float(np.interp(moved, _WILD, (1.5, 0))))
+
+
+def doubt_by_sight(scaled: ScaledObservation, start: np.ndarray) -> float:
+    """What to take off that share, if the picture looks far sharper than its PSF would have left it."""
+    grey = start[scaled.frame].mean(0)[0]
+    seen = look(View(grey, np.ones(grey.shape, bool))).radius()
+    return float(np.interp(seen / max(radius_of(scaled.blur.psf), 1e-6), *_TOO_SHARP))
 
 
 def kept_where_right(scaled: ScaledObservation, start: np.ndarray, u: np.ndarray) -> np.ndarray:

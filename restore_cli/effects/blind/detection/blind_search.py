@@ -1,12 +1,10 @@
 """One blur for a picture: see its kind and size, fit the likely shapes, and judge which is worth undoing."""
 
-import math
 from typing import NamedTuple
-
-import numpy as np
 
 from restore_cli.effects.blind.detection import simple_shapes
 from restore_cli.effects.blind.detection.contest import Contest, Entrant
+from restore_cli.effects.blind.detection.merits import Merits
 from restore_cli.effects.blind.judging.judgement import Judgement
 from restore_cli.effects.blind.seeing.classes import KINDS
 from restore_cli.effects.blind.seeing.sight import Sight, look
@@ -17,16 +15,8 @@ from restore_cli.evidence import weigh
 _WORTH_FITTING, _WORTH_SEARCHING = 0.02, 0.03  # a simple shape; a free form
 _UNDER_LAMPS = 0.5  # of a blur, from which their shape is taken for its trail
 _MOSTLY, _ENOUGH = 0.75, 0.4  # of the squares: that show a blur of the whole; and one of a part worth undoing
-_FOR_A_NAT = 0.15  # dB of judged gain, that a kind is worth for each nat by which it is likelier
-# The gain in dB that is asked for: of any blur; and more, of a picture that looks sharp, or sharp in part.
-_LEAST_GAIN, _IF_SHARP, _IF_PARTIAL = 0.25, 1.2, 0.75
-_FOR_EVIDENCE = 1.5  # dB, for a kernel that explains print down to the noise, or that the whole frame shows
-_CONVINCING = 1.5  # dB
-# By the depth of its trough: what a line is given. Shakes reach 9, and true streaks start there.
-_FOR_CLARITY = (6.0, 11.0), (-0.6, 1.2)
-_ALIKE = 0.8
-_RUINOUS = -0.5  # dB, below which a blur whose kind was stated is left in
-_AMONG_BARS = 1.0  # dB more for a streak or a shake, which bars mimic
+_CONVINCING = 1.5  # dB of judged gain
+_RUINOUS = -0.5  # below which a blur whose kind was stated is left in
 
 
 class Finding(NamedTuple):
@@ -57,12 +47,6 @@ def _shapes(contest: Contest, sight: Sight, kind: str | None, widest: float) -> 
     return found
 
 
-def _bonus(one: Entrant, has_bars: bool) -> float:
-    return _FOR_EVIDENCE * (one.kind == "print" or one.is_evident) - _AMONG_BARS * (
-        has_bars and one.kind in ("shake", "line", "print")
-    )
-
-
 def one_blur(view: View, most: int | None, kind: str | None, has_bars: bool, threads: int) -> Finding:
     """Find the blur of that `kind`, or of any, that is at most `most` pixels wide."""
     whole = look(view)
@@ -73,7 +57,7 @@ def one_blur(view: View, most: int | None, kind: str | None, has_bars: bool, thr
     reason = f"the network sees {seen}, and gives some blur a chance of {sight.chance(*KINDS):.0%}"
     weigh("softness", sight.likeliest, reason + f", in {share:.0%} of the frame" * is_partial, "--blur")
     contest = Contest(view, None if sight is whole else sight.centres)
-    entrants = _shapes(contest, sight, kind, most or min(view.grey.shape) / 2)
+    entrants = _shapes(contest, sight, kind, most or min(view.grey.shape) / 4)
     if not kind and sight.chance("shake", "line", "disc") > _WORTH_SEARCHING:
         from restore_cli.effects.blind.detection.free_forms import free_forms
 
@@ -85,32 +69,12 @@ def one_blur(view: View, most: int | None, kind: str | None, has_bars: bool, thr
     if not entrants:
         return Finding(whole, is_partial=is_partial)
 
-    if evident := next(
-        (one for one in entrants if one.is_evident), None
-    ):  # so then is a shape that is like it
-        entrants = [
-            one._replace(is_evident=one.is_evident or one.likeness(evident) > _ALIKE) for one in entrants
-        ]
-
-    def merit(one: Entrant) -> float:
-        chance = (
-            sight.chance(one.kind)
-            if one.measure
-            else sight.chance("shake") + sight.chance("line", "disc") / 4
-        )
-        clear = float(np.interp(one.clarity, *_FOR_CLARITY)) if one.kind == "line" else 0.0
-        return (
-            contest.settled(one)[0]
-            + clear
-            + _bonus(one, has_bars)
-            + _FOR_A_NAT * math.log(chance + _WORTH_FITTING)
-        )
-
     # Lamps ring in any quick solve. Their trail has been weighed on the scene between them.
     if entrants[-1].kind == "trail" and sight.chance(*KINDS) > _UNDER_LAMPS:
-        return Finding(whole, entrants[-1], None, True, False)
-    best = max(entrants, key=merit)
+        return Finding(whole, entrants[-1], is_accepted=True)
+    merits = Merits(sight, entrants, has_bars, is_partial)
+    best = max(entrants, key=lambda one: contest.settled(one)[0] + merits.bonus(one))
     gain, camera = contest.settled(best)
-    asked = _LEAST_GAIN + _IF_SHARP * (1 - sight.chance(*KINDS)) + _IF_PARTIAL * is_partial
-    is_accepted = gain > (_RUINOUS if kind else asked - min(_bonus(best, has_bars), 0.5))
+    is_accepted = gain > (_RUINOUS if kind else merits.asked(best))
+    best = simple_shapes.modest(contest, best) if is_accepted and not kind else best
     return Finding(whole, best, contest.of(best, camera=camera), is_accepted, is_partial, camera.error)

@@ -72,9 +72,12 @@ def _left_in(found: Finding | None, boundary: str) -> FoundBlur:
     nothing, sight = FoundBlur(NoBlur(boundary=boundary)), found and found.sight
     if found and found.best:
         nothing = replace(nothing, unused_psf=shapes.centred(found.best.kernel, found.best.reduction)[None])
-    if found and found.is_partial and found.sight.is_blurred.mean() > _NOTABLE_PART:
+    is_partial = found and found.is_partial and found.sight.is_blurred.mean() > _NOTABLE_PART
+    shares = found.judgement.shares if found and found.judgement and found.sight.likeliest else np.zeros(1)
+    if found and (is_partial or (shares.min() < _HARMFUL and shares.max() > 1 - _HARMFUL)):
         caution = "the blur varies over the frame, so it was left in: crop to the part that matters"
-        return nothing.told(_parts(found.sight), cautions=(Note("blur-varies", caution),))
+        words = _parts(found.sight) if is_partial else "the picture is blurred in more than one way"
+        return nothing.told(words, cautions=(Note("blur-varies", caution),))
     if sight and not sight.likeliest:
         return nothing.told("the picture looks sharp: no blur to undo")
     caution = (

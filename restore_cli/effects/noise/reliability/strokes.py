@@ -35,6 +35,15 @@ def _opened(plane: np.ndarray, side: int) -> np.ndarray:
     return padded
 
 
+def _go_on(plane: np.ndarray, dashes: np.ndarray, is_thin: np.ndarray, noise: np.ndarray) -> bool:
+    """Whether their rows are raised beyond their ends too, as by a stripe that only shows in places."""
+    from scipy import ndimage
+
+    beyond = ndimage.maximum_filter1d(dashes, 4 * _SHORTEST_DASH + 1, 1) & ~is_thin
+    heights = plane - (np.roll(plane, 1, 0) + np.roll(plane, -1, 0)) / 2
+    return bool(beyond.any() and np.median((heights / noise)[beyond]) > _FAINT / 2)
+
+
 def _bright_marks(plane: np.ndarray, least: float) -> Marks | None:
     ground = _opened(plane, 2)
     heights = plane - ground
@@ -60,6 +69,8 @@ def _bright_marks(plane: np.ndarray, least: float) -> Marks | None:
     along, across = (mean(np.roll(is_thin, 1, axis)) for axis in (1, 0))
     is_flat = (along >= 0.5) & (across < 0.15) & (sizes < _LONGEST_DASH * plane.shape[1])
     is_dash = is_bare & is_flat & (sizes >= _SHORTEST_DASH)
+    if is_dash.any() and _go_on(plane, np.append(False, is_dash)[labels], is_thin, noise):
+        is_dash[:] = False
     # A star that falls between pixels is as uneven, but lies on an even ground.
     is_at_edge = ground - ndimage.minimum_filter(ground, 3) > 2 * _THIN * noise
     is_wild = is_bare & (scatter > _WILD * height + level) & (mean(is_at_edge) > 0.5)

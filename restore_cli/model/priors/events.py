@@ -1,4 +1,4 @@
-"""The sparse prior: the potential of each sample's height over a level ground, which none lies below.
+"""The events prior: the potential of each sample's height over a level ground, which none lies below.
 
     Σ ρ(u − ground),      u ≥ ground
 
@@ -24,10 +24,10 @@ _STEPS = 12  # of the search for a proximal step
 
 
 @dataclass(frozen=True)
-class SparsePrior(Prior):
+class EventPrior(Prior):
     ground: float = 0.0  # in the solver's units
 
-    name, has_flats = "sparse", False
+    name, has_flats = "events", False
 
     @classmethod
     def usual_strength(cls, units: NoiseUnits) -> float:
