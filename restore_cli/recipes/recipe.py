@@ -106,7 +106,7 @@ class Recipe:
         """Whether its result is the input, wherever that is known."""
         noise = self.noise
         is_repaired = any(noise.flaws) or noise.is_biased or noise.is_stabilised or noise.unclip
-        is_repaired = is_repaired or bool(self.explanation.compression)
+        is_repaired = is_repaired or bool(self.explanation.compression or self.explanation.barcode)
         return self.input_share == 1 and self.blur.is_pointwise and not is_repaired
 
     def problem(self, scaled: ScaledObservation) -> Problem:

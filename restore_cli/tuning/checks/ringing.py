@@ -1,9 +1,11 @@
 """How much of a deblurring is ringing, as the network judges it: in the whole, and from place to place."""
 
+import math
+
 import numpy as np
 from PIL import Image
 
-from restore_cli.effects.blind import squares
+from restore_cli.effects.blind import shapes, squares
 from restore_cli.effects.blind.crops import reduced
 from restore_cli.effects.blind.judging.judgement import WIDEST, judged, shares_by_place
 from restore_cli.effects.blind.seeing.sight import look
@@ -45,7 +47,9 @@ def doubt_by_sight(scaled: ScaledObservation, start: np.ndarray) -> float:
     """What to take off that share, if the picture looks far sharper than its PSF would have left it."""
     grey = start[scaled.frame].mean(0)[0]
     seen = look(View(grey, np.ones(grey.shape, bool))).radius()
-    return float(np.interp(seen / max(radius_of(scaled.blur.psf), 1e-6), *_TOO_SHARP))
+    # Edges that lie along a streak stay sharp, so its width counts as much as its length.
+    radius = math.sqrt(2 * shapes.deviations(shapes.squared(scaled.blur.psf[0])).prod())
+    return float(np.interp(seen / max(radius, 1e-6), *_TOO_SHARP))
 
 
 def kept_where_right(scaled: ScaledObservation, start: np.ndarray, u: np.ndarray) -> np.ndarray:

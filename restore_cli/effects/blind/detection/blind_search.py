@@ -15,6 +15,7 @@ from restore_cli.evidence import weigh
 _WORTH_FITTING, _WORTH_SEARCHING = 0.02, 0.03  # a simple shape; a free form
 _UNDER_LAMPS = 0.5  # of a blur, from which their shape is taken for its trail
 _MOSTLY, _ENOUGH = 0.75, 0.4  # of the squares: that show a blur of the whole; and one of a part worth undoing
+_SHORT = 3.5  # pixels of radius
 _CONVINCING = 1.5  # dB of judged gain
 _RUINOUS = -0.5  # below which a blur whose kind was stated is left in
 
@@ -62,8 +63,10 @@ def one_blur(view: View, most: int | None, kind: str | None, has_bars: bool, thr
         from restore_cli.effects.blind.detection.free_forms import free_forms
 
         start = contest.best(entrants) if entrants else None
-        # A short, curled shake looks much like a disc, which then gains little.
-        is_doubtful = sight.likeliest == "disc" and (not start or contest.of(start).gain < _CONVINCING)
+        # A short, curled shake looks much like a disc, and a longer one leaves a disc little to gain.
+        is_doubtful = sight.likeliest == "disc" and (
+            not start or start.radius < _SHORT or contest.of(start).gain < _CONVINCING
+        )
         is_shaken = sight.chance("shake", "line") > _WORTH_SEARCHING or is_doubtful
         entrants += free_forms(view, sight, start, most, has_bars, threads, is_shaken)
     if not entrants:

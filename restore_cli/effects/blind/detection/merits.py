@@ -15,7 +15,10 @@ _ALIKE = 0.8  # from which a simple shape shares in that evidence
 # By the depth of its trough: what a line is given. Shakes reach 9, and true streaks start there.
 _FOR_CLARITY = (6.0, 11.0), (-0.6, 1.2)
 _AMONG_BARS = 1.0  # against a streak or a shake, which bars mimic
-_SMALL_FORM = (2.0, 3.2), (1.3, 0.0)  # against a free form, by its radius: a small one fits any sharp picture
+_NEARLY_SHARP = (
+    (1.7, 2.4),
+    (1.3, 0.0),
+)  # against a free form, by the radius seen: a small one fits any picture
 _LEAST_GAIN = 0.25
 _IF_SHARP, _IF_PARTIAL, _IF_FREE = 2.0, 0.75, 0.6  # more that is asked, of such a picture or such a kernel
 
@@ -32,13 +35,15 @@ class Merits(NamedTuple):
 
     def _doubt(self, one: Entrant) -> float:
         is_mimicked = self.has_bars and one.kind in ("shake", "line", "print")
-        return _AMONG_BARS * is_mimicked + (one.kind == "shake") * float(np.interp(one.radius, *_SMALL_FORM))
+        return _AMONG_BARS * is_mimicked + (one.kind == "shake") * float(
+            np.interp(self.sight.radius(), *_NEARLY_SHARP)
+        )
 
     def bonus(self, one: Entrant) -> float:
         """In the contest with the others."""
         chance = self.sight.chance
         of_kind = (
-            chance(one.kind) if one.measure else chance("shake") + chance("line") / 4 + chance("disc") / 10
+            chance(one.kind) if one.measure else chance("shake") + chance("line") / 4 + chance("disc") / 2
         )
         clear = float(np.interp(one.clarity, *_FOR_CLARITY)) if one.kind == "line" else 0.0
         evidence = _FOR_EVIDENCE * self._has_evidence(one)
