@@ -93,10 +93,6 @@ def delivered(
 ) -> np.ndarray:
     """The result in the intensities of `observation`, the frame as it came. `solution` is brought in step."""
     started, explanation = clock.now(), recipe.explanation
-    if is_mixed := explanation.found.is_uneven and not explanation.blur.is_pointwise:
-        from restore_cli.tuning.checks.ringing import kept_where_right
-
-        solution.u = kept_where_right(scaled, aligned_input(scaled, solution.u, as_recorded=True), solution.u)
     if recipe.input_share:
         solution.u += recipe.input_share * (aligned_input(scaled, solution.u, as_recorded=True) - solution.u)
     image = explanation.finished(observation, scaled, scaled.intensities(solution.u, observation.image.dtype))
@@ -116,6 +112,6 @@ def delivered(
             scaled.place(light, out=solution.u)
         else:
             solution.u[scaled.frame] = scaled.place(light)[scaled.frame]
-    if is_retouched or is_mixed or recipe.input_share:
+    if is_retouched or recipe.input_share:
         solution.add_finish(recipe.problem(scaled), monitor, clock.now() - started)
     return image

@@ -101,7 +101,7 @@ def test_a_blur_that_varies_is_reported(other):
     right = ndimage.convolve(scene, named_psf(other, 2)[0]) if other else scene
     finding = estimate(noisy(np.where(np.arange(780) < 390, left, right), 0.003))
     assert "varies" in said(finding)
-    assert finding.blur.is_pointwise or finding.is_uneven
+    assert finding.blur.is_pointwise
 
 
 def test_a_soft_facade_is_not_taken_for_a_shake():

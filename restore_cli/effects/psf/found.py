@@ -24,7 +24,6 @@ class FoundBlur:
     stars: Stars | None = None
     barcode: "Barcode | None" = None
     is_estimated: bool = False  # already, from a larger image than the one at hand
-    is_uneven: bool = False  # whether some parts of the frame are better left as they are
     unused_psf: np.ndarray | None = None  # the best estimate, if it was not good enough
 
     def part(self, window: tuple[Any, ...]) -> "FoundBlur":

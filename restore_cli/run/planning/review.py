@@ -170,11 +170,10 @@ def _mismatch(request: Request, choice: Choice, u: np.ndarray) -> float:
 
 def _deblurring(request: Request, choice: Choice, u: np.ndarray) -> Choice:
     from restore_cli.run.planning.under_blur import set_aside
-    from restore_cli.tuning.checks.ringing import doubt_by_sight, kept_where_right, right_share
+    from restore_cli.tuning.checks.ringing import doubt_by_sight, right_share
 
     found, scaled = choice.recipe.explanation.found, choice.scaled
     start = aligned_input(scaled, u, as_recorded=True)
-    u = kept_where_right(scaled, start, u) if found.is_uneven else u
     if found.stars or (right := right_share(scaled, start, u)) is None:
         reason = "stars are drawn, not deconvolved" if found.stars else "it can be told only in a picture"
         weigh("ringing", False, reason, "--input-share")

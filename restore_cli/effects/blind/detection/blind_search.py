@@ -2,10 +2,14 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from restore_cli.effects.blind import shapes
 from restore_cli.effects.blind.detection import simple_shapes
-from restore_cli.effects.blind.detection.contest import Contest, Entrant
+from restore_cli.effects.blind.detection.contest import Camera, Contest, Entrant
 from restore_cli.effects.blind.detection.merits import Merits
 from restore_cli.effects.blind.judging.judgement import Judgement
+from restore_cli.effects.blind.judging.rehearsal import SQUARES
 from restore_cli.effects.blind.seeing.classes import KINDS
 from restore_cli.effects.blind.seeing.sight import Sight, look
 from restore_cli.effects.blind.views import View
@@ -17,6 +21,7 @@ _UNDER_LAMPS = 0.5  # of a blur, from which their shape is taken for its trail
 _MOSTLY, _ENOUGH = 0.75, 0.4  # of the squares: that show a blur of the whole; and one of a part worth undoing
 _SHORT = 3.5  # pixels of radius
 _CONVINCING = 1.5  # dB of judged gain
+_SPOILT = -3.5
 _RUINOUS = -0.5  # below which a blur whose kind was stated is left in
 
 
@@ -27,6 +32,7 @@ class Finding(NamedTuple):
     is_accepted: bool = False
     is_partial: bool = False
     error: float = 0.0  # that `best` leaves, over the picture's deviation
+    spoils: bool = False  # whether it would mend some parts, and ruin others
 
 
 def _shapes(contest: Contest, sight: Sight, kind: str | None, widest: float) -> list[Entrant]:
@@ -57,7 +63,7 @@ def one_blur(view: View, most: int | None, kind: str | None, has_bars: bool, thr
     seen = f"a {sight.likeliest} of radius {sight.radius():.1f}" if sight.likeliest else "none"
     reason = f"the network sees {seen}, and gives some blur a chance of {sight.chance(*KINDS):.0%}"
     weigh("softness", sight.likeliest, reason + f", in {share:.0%} of the frame" * is_partial, "--blur")
-    contest = Contest(view, None if sight is whole else sight.centres)
+    contest = Contest(view, None if sight is whole else sight.centres[:SQUARES])
     entrants = _shapes(contest, sight, kind, most or min(view.grey.shape) / 4)
     if not kind and sight.chance("shake", "line", "disc") > _WORTH_SEARCHING:
         from restore_cli.effects.blind.detection.free_forms import free_forms
@@ -78,6 +84,16 @@ def one_blur(view: View, most: int | None, kind: str | None, has_bars: bool, thr
     merits = Merits(sight, entrants, has_bars, is_partial)
     best = max(entrants, key=lambda one: contest.settled(one)[0] + merits.bonus(one))
     gain, camera = contest.settled(best)
+    # Any kernel gains what mere denoising would.
+    gain -= max(contest.of(Entrant("none", shapes.POINT), best.radius, Camera(camera.power)).gain, 0)
     is_accepted = gain > (_RUINOUS if kind else merits.asked(best))
-    best = simple_shapes.modest(contest, best) if is_accepted and not kind else best
-    return Finding(whole, best, contest.of(best, camera=camera), is_accepted, is_partial, camera.error)
+    everywhere = np.sort(Contest(view, whole.centres).of(best, camera=camera).gains)
+    # One square may ring for a reason of its own, such as a lamp, unless it also looks sharp.
+    spoils = bool(
+        everywhere[min(int(not is_partial), len(everywhere) - 1)] < _SPOILT < _CONVINCING < everywhere[-1]
+    )
+    is_accepted = is_accepted and not (spoils and not kind and not best.is_evident)
+    best = simple_shapes.modest(view, best) if is_accepted and not kind else best
+    return Finding(
+        whole, best, contest.of(best, camera=camera), is_accepted, is_partial, camera.error, spoils
+    )

@@ -29,7 +29,7 @@ _LEAST_SIDE = 32  # pixels: a smaller picture has too few edges to tell a blur f
 # The least misfit that a free-form kernel leaves, over the picture's deviation, by its radius. It was fitted
 # to the picture, so none shows. More gives a softer result, with less ringing.
 _LEAST_ERROR = (8.0, 24.0), (0.04, 0.08)
-_HARMFUL = 0.35  # the share of the change that is right, below which a part is better left as it was
+_SLIGHT = 1.5  # pixels of radius, below which the error shrinks with what the blur does
 _NOTABLE_PART = 0.2  # of the squares
 _MIDDLE, _SCATTERED = 0.14, 0.22  # of the frame: its middle's reach; the spread of what is in no one place
 _LEAST_SEEN = 0.5  # of the pixels: with more gaps, the edges are those of the filling
@@ -73,8 +73,7 @@ def _left_in(found: Finding | None, boundary: str) -> FoundBlur:
     if found and found.best:
         nothing = replace(nothing, unused_psf=shapes.centred(found.best.kernel, found.best.reduction)[None])
     is_partial = found and found.is_partial and found.sight.is_blurred.mean() > _NOTABLE_PART
-    shares = found.judgement.shares if found and found.judgement and found.sight.likeliest else np.zeros(1)
-    if found and (is_partial or (shares.min() < _HARMFUL and shares.max() > 1 - _HARMFUL)):
+    if found and (is_partial or found.spoils):
         caution = "the blur varies over the frame, so it was left in: crop to the part that matters"
         words = _parts(found.sight) if is_partial else "the picture is blurred in more than one way"
         return nothing.told(words, cautions=(Note("blur-varies", caution),))
@@ -91,7 +90,10 @@ def _error(observation: Observation, found: Finding) -> float:
     assert found.best is not None
     # Lamps lie in one part of the frame and are clipped, so their trail is never quite the scene's.
     radius = math.inf if found.best.kind == "trail" else radius_of(found.best.kernel)
-    share = max(found.error, 0.0 if found.best.measure else float(np.interp(radius, *_LEAST_ERROR)))
+    share = max(
+        found.error * min(radius / _SLIGHT, 1) ** 2,
+        0.0 if found.best.measure else float(np.interp(radius, *_LEAST_ERROR)),
+    )
     return math.hypot(share * mean_and_spread(observation.known)[1] / 4, _hidden_noise(observation))
 
 
@@ -128,19 +130,15 @@ def _blur(found: Finding, observation: Observation, most: int | None, threads: i
     if not (best and found.is_accepted):
         return _left_in(found, boundary)
     error = _error(observation, found)
-    if found.is_partial or not (blur := _varying(best, error, observation, widest, threads)):
-        psf = shapes.centred(best.kernel, best.reduction, widest).astype(float)
-        blur = FoundBlur(
-            Blur(psf[None] / psf.sum(), boundary, error=error),
-            (f"estimated {_words(best)}",),
-        )
-    if not (found.is_partial or (found.judgement and found.judgement.shares.min() < _HARMFUL)):
-        return blur
-    caution = "the blur varies over the frame, and was undone only where that helps: crop to what matters"
-    words, cautions = (
-        ((_parts(found.sight),), (Note("blur-varies", caution),)) if found.is_partial else ((), ())
+    if varying := _varying(best, error, observation, widest, threads):
+        return varying
+    psf = shapes.centred(best.kernel, best.reduction, widest).astype(float)
+    caution = "the blur varies over the frame, so some parts will ring: crop to the part that matters"
+    return FoundBlur(
+        Blur(psf[None] / psf.sum(), boundary, error=error),
+        (f"estimated {_words(best)}",),
+        (Note("blur-varies", caution),) * found.spoils,
     )
-    return replace(blur, is_uneven=True).told(*words, cautions=cautions)
 
 
 def _bars(image: np.ndarray, is_wanted: bool | None) -> tuple[Barcode | None, tuple[Note, ...]]:

@@ -14,13 +14,14 @@ _FOR_EVIDENCE = 1.5  # for a kernel that explains print down to the noise, or th
 _ALIKE = 0.8  # from which a simple shape shares in that evidence
 # By the depth of its trough: what a line is given. Shakes reach 9, and true streaks start there.
 _FOR_CLARITY = (6.0, 11.0), (-0.6, 1.2)
+_FOR_SIMPLICITY, _MUCH_ALIKE = 0.5, 0.9
 _AMONG_BARS = 1.0  # against a streak or a shake, which bars mimic
 _NEARLY_SHARP = (
     (1.7, 2.4),
     (1.3, 0.0),
 )  # against a free form, by the radius seen: a small one fits any picture
 _LEAST_GAIN = 0.25
-_IF_SHARP, _IF_PARTIAL, _IF_FREE = 2.0, 0.75, 0.6  # more that is asked, of such a picture or such a kernel
+_IF_SHARP, _IF_PARTIAL, _IF_FREE = 2.0, 1.5, 0.6  # more that is asked, of such a picture or such a kernel
 
 
 class Merits(NamedTuple):
@@ -47,6 +48,9 @@ class Merits(NamedTuple):
         )
         clear = float(np.interp(one.clarity, *_FOR_CLARITY)) if one.kind == "line" else 0.0
         evidence = _FOR_EVIDENCE * self._has_evidence(one)
+        # A simple shape has no noise in it, so it wins a tie with a free form that is much like it.
+        forms = (other for other in self.entrants if one.measure and not other.measure)
+        clear += _FOR_SIMPLICITY * any(one.likeness(other) > _MUCH_ALIKE for other in forms)
         return evidence + clear + _FOR_A_NAT * math.log(of_kind + _SLIM) - self._doubt(one)
 
     def asked(self, one: Entrant) -> float:

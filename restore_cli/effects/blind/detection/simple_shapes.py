@@ -4,16 +4,18 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy import ndimage
 
 from restore_cli.effects.blind import shapes
 from restore_cli.effects.blind.detection.contest import Contest, Entrant
+from restore_cli.effects.blind.views import View
 
 _SLACK = {"disc": 1.45, "line": 2.6}  # the factor by which the network may miss a size
 _STEP, _MOST_STEPS = 1.07, 4  # between the sizes that are tried beside one
 _SURE = 0.15  # dB, by which another size must beat the spectrum's
 _FOR_DEPTH = 0.3  # dB, that each deviation of a trough's depth is worth
-_SLIGHT, _LEAST_DEVIATION = 1.55, 0.45  # pixels: of a radius; of a Gaussian that still blurs
-_MOST_CHANGE = 5 / 255  # in the busiest squares
+_SLIGHT, _LEAST_DEVIATION = 1.55, 0.4  # pixels: of a radius; of a Gaussian that still blurs
+_MOST_EFFECT = 1.7 / 255  # undoing a blur changes a picture about twice as much as applying it again
 _REST = 0.4  # of the exposure
 _MODEST = 0.85  # of a Gaussian's deviation: the rest may be the scene's own, and undoing it gives halos
 
@@ -65,12 +67,12 @@ def gaussian(contest: Contest, radius: float, widest: float) -> Entrant:
     return _climbed(contest, shaped, _MODEST * radius / 2**0.5, _STEP**2)
 
 
-def modest(contest: Contest, one: Entrant) -> Entrant:
-    """Narrow a blur so slight that it may be the scene's own, until undoing it changes the picture little."""
+def modest(view: View, one: Entrant) -> Entrant:
+    """Narrow a blur so slight that it may be the scene's own, until it does little to the picture."""
     size = one.radius / 2**0.5
-    while (
-        one.radius < _SLIGHT and size > _LEAST_DEVIATION and contest.of(one).changes.mean() > _MOST_CHANGE**2
-    ):
+    while one.radius < _SLIGHT and size > _LEAST_DEVIATION:
+        if np.std(view.grey - ndimage.gaussian_filter(view.grey, size)) < _MOST_EFFECT:
+            break
         size /= _STEP**2
         one = Entrant("Gaussian", shapes.gaussian(size), measure=size)
     return one

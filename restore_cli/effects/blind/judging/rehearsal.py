@@ -12,7 +12,7 @@ from restore_cli.effects.blind.signatures import Signatures
 from restore_cli.effects.blind.squares import SIDE
 from restore_cli.effects.blind.views import View
 
-_SQUARES, _MARGIN = 6, 20  # pixels around each
+SQUARES, _MARGIN = 6, 20  # pixels around each
 _TOE = 0.05  # that keeps the shadows' noise from being raised with them
 
 
@@ -22,9 +22,7 @@ class Rehearsal:
         self.reduction = max(1.0, min(reduction, min(view.grey.shape) / SIDE))
         level = view.reduced(self.reduction)
         shape = np.array(level.grey.shape)
-        corners = (
-            squares.busiest(level, _SQUARES) if centres is None else centres[:_SQUARES] * shape - SIDE / 2
-        )
+        corners = squares.busiest(level, SQUARES) if centres is None else centres * shape - SIDE / 2
         corners, sides = (
             corners.astype(int).clip(0, np.maximum(shape - SIDE, 0)),
             np.minimum(SIDE + 2 * _MARGIN, shape),
