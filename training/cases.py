@@ -21,8 +21,8 @@ _FAINT = 0.45 / 255  # noise below this counts as none
 # Each instrument, what it is pointed at, and how often.
 _PICTURES = (
     [(instruments.none, scenes.ANY + scenes.CRISP)] * 8
-    + [(instruments.camera, scenes.EVERYDAY + (scenes.close_up,) * 7 + (scenes.mottle,))] * 13
-    + [(instruments.phone, scenes.EVERYDAY + (scenes.close_up,) * 5 + (scenes.mottle,))] * 5
+    + [(instruments.camera, scenes.EVERYDAY + (scenes.close_up,) * 7)] * 13
+    + [(instruments.phone, scenes.EVERYDAY + (scenes.close_up,) * 5)] * 5
     + [(instruments.white, scenes.ANY)] * 7
     + [(instruments.filtered, scenes.ANY)] * 5
     + [(instruments.photons, scenes.DARK)] * 7

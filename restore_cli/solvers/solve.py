@@ -62,7 +62,8 @@ def solver_for(problem: Problem, stated: Mapping[str, Any]) -> Solver:
     name, stop = stated.get("algorithm") or _best_algorithm(problem, stated), stated.get("stop")
     if objection := _objection(SOLVERS[name], problem):
         working = [other for other, kind in SOLVERS.items() if not _objection(kind, problem)]
-        raise _unsuited(f"algorithm {name} cannot solve this: {objection}", f". Use {', '.join(working)}")
+        cure = f". Use {', '.join(working)}" if working else ". Give another --prior"
+        raise _unsuited(f"algorithm {name} cannot solve this: {objection}", cure)
     if stop == "wu" and name != "admm":
         raise _unsuited(f"stop: wu is a rule for admm, not {name}: use --stop change or --algorithm admm")
     if stated.get("average") and (name != "admm" or "beta" not in stated or stop == "change"):

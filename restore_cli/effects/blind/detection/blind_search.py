@@ -18,10 +18,14 @@ from restore_cli.evidence import weigh
 # Chances, as the network gives them.
 _WORTH_FITTING, _WORTH_SEARCHING = 0.02, 0.03  # a simple shape; a free form
 _UNDER_LAMPS = 0.5  # of a blur, from which their shape is taken for its trail
-_MOSTLY, _ENOUGH = 0.75, 0.4  # of the squares: that show a blur of the whole; and one of a part worth undoing
-_SHORT = 3.5  # pixels of radius
-_CONVINCING = 1.5  # dB of judged gain
-_SPOILT = -3.5
+_MOSTLY, _ENOUGH = (
+    0.75,
+    0.4,
+)  # of the squares: that show a blur of the whole; and one that is sought in a part
+_LIKE_A_GAUSSIAN, _SHORT = 2.5, 3.5  # radii in pixels: up to which a disc is like a Gaussian, or a shake
+# Judged gains, in dB.
+_CONVINCING = 1.5
+_SPOILT = -3.5  # of a square that is ruined
 _RUINOUS = -0.5  # below which a blur whose kind was stated is left in
 
 
@@ -38,16 +42,10 @@ class Finding(NamedTuple):
 def _shapes(contest: Contest, sight: Sight, kind: str | None, widest: float) -> list[Entrant]:
     chances = {one: sight.chance(one) for one in simple_shapes.OF_KIND}
     chances["line"] += sight.chance("shake") / 2  # a short exposure's shake is nearly straight
-    chances["Gaussian"] += sight.chance("disc") * (
-        sight.radius("disc") < 2.5
-    )  # so small, they are much alike
-    kinds = (
-        [kind]
-        if kind
-        else sorted((k for k in chances if chances[k] > _WORTH_FITTING), key=chances.__getitem__)[::-1]
-    )
+    chances["Gaussian"] += sight.chance("disc") * (sight.radius("disc") < _LIKE_A_GAUSSIAN)
+    likely = [one for one in sorted(chances, key=chances.__getitem__)[::-1] if chances[one] > _WORTH_FITTING]
     found: list[Entrant] = []
-    for one in kinds:
+    for one in [kind] if kind else likely:
         found.append(simple_shapes.OF_KIND[one](contest, sight.radius(one), widest))
         if len(found) == 1:
             contest.camera = contest.settled(found[0])[1]

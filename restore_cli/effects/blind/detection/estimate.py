@@ -64,8 +64,8 @@ def _next_try(sight: Sight | None) -> str:
     """A sweep round the size that was seen, whose results can be compared by eye."""
     if sight is None or sight.chance("disc", "Gaussian") < sight.chance("line", "shake"):
         return "If it moved in a straight line, try --blur motion; if it missed the focus, --blur disk"
-    radii = " ".join(f"disk,{2**0.5 * sight.radius('disc') * factor:.2g}" for factor in (0.7, 0.85, 1, 1.2))
-    return f"Try --blur disk, or compare these by eye with `restore sweep`: {radii}"
+    radii = ";".join(f"disk,{2**0.5 * sight.radius('disc') * factor:.2g}" for factor in (0.7, 0.85, 1, 1.2))
+    return f"Try --blur disk, or compare radii by eye: restore sweep FILE -o radii/ --grid 'blur={radii}'"
 
 
 def _left_in(found: Finding | None, boundary: str) -> FoundBlur:
@@ -80,7 +80,7 @@ def _left_in(found: Finding | None, boundary: str) -> FoundBlur:
     if sight and not sight.likeliest:
         return nothing.told("the picture looks sharp: no blur to undo")
     caution = (
-        f"no estimate of the blur can be trusted not to leave ripples, so it was left in. {_next_try(sight)}"
+        f"no estimate of the blur can be trusted to sharpen cleanly, so it was left in. {_next_try(sight)}"
     )
     return nothing.told("the blur could not be measured", cautions=(Note("blur-unknown", caution),))
 

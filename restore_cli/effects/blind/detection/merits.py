@@ -14,12 +14,10 @@ _FOR_EVIDENCE = 1.5  # for a kernel that explains print down to the noise, or th
 _ALIKE = 0.8  # from which a simple shape shares in that evidence
 # By the depth of its trough: what a line is given. Shakes reach 9, and true streaks start there.
 _FOR_CLARITY = (6.0, 11.0), (-0.6, 1.2)
-_FOR_SIMPLICITY, _MUCH_ALIKE = 0.5, 0.9
+_FOR_SIMPLICITY, _MUCH_ALIKE = 0.5, 0.9  # for a simple shape that is so like a free form
 _AMONG_BARS = 1.0  # against a streak or a shake, which bars mimic
-_NEARLY_SHARP = (
-    (1.7, 2.4),
-    (1.3, 0.0),
-)  # against a free form, by the radius seen: a small one fits any picture
+# Against a free form, by the radius that is seen: a small one fits any picture.
+_NEARLY_SHARP = (1.7, 2.4), (1.3, 0.0)
 _LEAST_GAIN = 0.25
 _IF_SHARP, _IF_PARTIAL, _IF_FREE = 2.0, 1.5, 0.6  # more that is asked, of such a picture or such a kernel
 
