@@ -183,3 +183,8 @@ def test_empty_corners_stay_zero(rng, axes):
     assert not result.image[:, ~is_measured].any()
     assert not denoise(cube, **result.config).image[:, ~is_measured].any()
     assert denoise(rng.poisson(0.2, (48, 48)) * 1.0).config["blank"] is None
+
+
+def test_text_among_a_rows_samples_is_named(restore):
+    Path("in.csv").write_text("a,1.5,2.5,(0.5),1.0,3.0\nb,1.0,2.0,0.7,1.2,2.0\n")
+    assert restore("denoise in.csv --rows -o out.csv").refused("line 1", "(0.5)")

@@ -55,6 +55,13 @@ def find_rows(sheet: Sheet) -> Rows:
     )
     last = np.flatnonzero(np.isfinite(values).any(1))[-1]
     columns = np.flatnonzero(is_sample & ~is_text.any(1) & (np.arange(width) <= last))
+    # Text is a label only before or after the samples, and only if its whole column is text.
+    is_mixed = np.isfinite(values).any(1) | (np.arange(width) > min(columns, default=width))
+    for at, row in np.argwhere(is_text & (is_sample & is_mixed & (np.arange(width) <= last))[:, None])[:1]:
+        cell = sheet.rows[lines[row]][at].strip()
+        raise ValueError(
+            f"line {sheet.number_of(lines[row])} has '{cell[:40]}' among its samples, which is no number"
+        )
     if len(columns) < 2:
         raise ValueError("its rows have no two samples: leave out --rows if the signals lie in columns")
     return Rows(sheet, lines, columns.tolist(), values[columns])
