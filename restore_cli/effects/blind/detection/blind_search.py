@@ -25,6 +25,7 @@ _MOSTLY, _ENOUGH = (
 _LIKE_A_GAUSSIAN, _SHORT = 2.5, 3.5  # radii in pixels: up to which a disc is like a Gaussian, or a shake
 # Judged gains, in dB.
 _CONVINCING = 1.5
+_OVER_A_TRAIL = 2.5  # by which a shape must lead one: the gaps in a fence can pass for lamps
 _SPOILT = -3.5  # of a square that is ruined
 _RUINOUS = -0.5  # below which a blur whose kind was stated is left in
 
@@ -78,7 +79,9 @@ def one_blur(view: View, most: int | None, kind: str | None, has_bars: bool, thr
 
     # Lamps ring in any quick solve. Their trail has been weighed on the scene between them.
     if entrants[-1].kind == "trail" and sight.chance(*KINDS) > _UNDER_LAMPS:
-        return Finding(whole, entrants[-1], is_accepted=True)
+        *others, trail = (contest.settled(one)[0] for one in entrants)
+        if max(others, default=0.0) < max(_CONVINCING, trail + _OVER_A_TRAIL):
+            return Finding(whole, entrants[-1], is_accepted=True)
     merits = Merits(sight, entrants, has_bars, is_partial)
     best = max(entrants, key=lambda one: contest.settled(one)[0] + merits.bonus(one))
     gain, camera = contest.settled(best)
