@@ -15,6 +15,7 @@ from restore_cli.model.psf import radius_of
 _WILD = (0.5, 1.3)  # of that range: sharpened print moves by up to 0.35
 _TOO_SHARP = (0.3, 0.6), (0.35, 0.0)  # by the radius that is seen, over the PSF's
 _SQUARES, _LEAST_SIDE = 12, 48
+_LEAST_JUDGED = 64  # pixels a side: in less, a square is mostly its own mirror images
 
 
 def right_share(scaled: ScaledObservation, start: np.ndarray, u: np.ndarray) -> float | None:
@@ -27,7 +28,8 @@ def right_share(scaled: ScaledObservation, start: np.ndarray, u: np.ndarray) -> 
     reduction = max(min(radius_of(scaled.blur.psf) / WIDEST, min(before.shape) / squares.SIDE), 1.0)
     before, after = reduced(before, reduction), reduced(after, reduction)
     corners = squares.busiest(View(before, np.ones(before.shape, bool)), _SQUARES)
-    share = judged(squares.cut(before, corners), squares.cut(after, corners)).share
+    is_judged = min(before.shape) >= _LEAST_JUDGED
+    share = judged(squares.cut(before, corners), squares.cut(after, corners)).share if is_judged else 1.0
     # No blur hides a scene that differs from its picture by more than the picture's own range.
     moved = float(np.std(after - before) / (np.ptp(before) or 1))
     return min(share, float(np.interp(moved, _WILD, (1.5, 0))))

@@ -16,10 +16,11 @@ _ALIKE = 0.8  # from which a simple shape shares in that evidence
 _FOR_CLARITY = (6.0, 11.0), (-0.6, 1.2)
 _FOR_SIMPLICITY, _MUCH_ALIKE = 0.5, 0.9  # for a simple shape that is so like a free form
 _AMONG_BARS = 1.0  # against a streak or a shake, which bars mimic
-# Against a free form, by the radius that is seen: a small one fits any picture.
+# Against a free form, by its radius or the one that is seen: a small one fits any picture.
 _NEARLY_SHARP = (1.7, 2.4), (1.3, 0.0)
+_IF_WIDE = (3.0, 5.0), (0.0, 1.5)  # asked of a Gaussian, by its radius: a wide one may be a soft scene
 _LEAST_GAIN = 0.25
-_IF_SHARP, _IF_PARTIAL, _IF_FREE = 2.0, 1.5, 0.6  # more that is asked, of such a picture or such a kernel
+_IF_SHARP, _IF_PARTIAL, _IF_FREE = 1.2, 1.5, 0.6  # more that is asked, of such a picture or such a kernel
 
 
 class Merits(NamedTuple):
@@ -35,7 +36,7 @@ class Merits(NamedTuple):
     def _doubt(self, one: Entrant) -> float:
         is_mimicked = self.has_bars and one.kind in ("shake", "line", "print")
         return _AMONG_BARS * is_mimicked + (one.kind == "shake") * float(
-            np.interp(self.sight.radius(), *_NEARLY_SHARP)
+            np.interp(max(self.sight.radius(), one.radius), *_NEARLY_SHARP)
         )
 
     def bonus(self, one: Entrant) -> float:
@@ -53,9 +54,9 @@ class Merits(NamedTuple):
 
     def asked(self, one: Entrant) -> float:
         """The gain from which it is undone."""
-        usual = _LEAST_GAIN + _IF_SHARP * (1 - self.sight.chance(*KINDS)) + _IF_PARTIAL * self.is_partial
-        return (
-            usual
-            + self._doubt(one)
-            + (-_IF_FREE if self._has_evidence(one) else _IF_FREE * (not one.measure))
-        )
+        of_kernel = self._doubt(one) + (one.kind == "Gaussian") * float(np.interp(one.radius, *_IF_WIDE))
+        has_evidence = self._has_evidence(one)
+        of_kernel += _IF_FREE * (not one.measure and not has_evidence)
+        # Both doubts are that the scene itself was taken for a blur, so only the greater counts.
+        doubt = max(of_kernel, _IF_SHARP * (1 - self.sight.chance(*KINDS)))
+        return _LEAST_GAIN + doubt + _IF_PARTIAL * self.is_partial - _IF_FREE * has_evidence
