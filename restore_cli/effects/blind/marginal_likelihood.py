@@ -43,7 +43,6 @@ def _entries(variances: np.ndarray) -> np.ndarray:
 class Likelihood(NamedTuple):
     scores: np.ndarray  # the log likelihood of each region's quarters, in nats a pixel
     overshoot: float  # how far the scene leaves the picture's range: the RMS, over the picture's deviation
-    by_pixel: np.ndarray  # the log likelihood again, and 0 where nothing is seen
 
     @property
     def score(self) -> float:
@@ -123,4 +122,4 @@ class Evidence:
         cost += (np.square(gradient(scene)) / variances + volume[entries] / 2).sum(0)
         by_pixel = (cost * self._seen)[:, : self._sides[0], : self._sides[1]] / -2
         scores = self._by_quarter(by_pixel) / np.maximum(self._by_quarter(self._seen), 1)
-        return Likelihood(scores, self._overshoot(scene), by_pixel)
+        return Likelihood(scores, self._overshoot(scene))

@@ -81,7 +81,7 @@ class Proposals:
     def _scored(self, kernel: np.ndarray) -> Proposal:
         kernel = shapes.centred(kernel, most=self._size + 2)
         cost = _SAMPLE_COST * np.count_nonzero(kernel) / self.regions.seen.sum()
-        scores, overshoot, _ = self._evidence.of(kernel)
+        scores, overshoot = self._evidence.of(kernel)
         # A hand seldom draws a figure that is both sparse and symmetric. A grid in the scene does.
         is_cross = shapes.fullness(kernel) < _SPARSE and shapes.symmetry(kernel) > _SYMMETRIC
         return Proposal(kernel, scores - cost, False, is_cross or overshoot > _MOST_OVERSHOOT, overshoot)

@@ -31,10 +31,6 @@ def _misfit(view: View, kernel: np.ndarray, power: float = 1.0) -> float:
     return max(printed.reading(page, kernel, len(kernel) + 1).misfit / noise, 1.0)
 
 
-def is_explained_print(view: View, kernel: np.ndarray) -> bool:
-    return _misfit(view, kernel) < _EXPLAINED
-
-
 def gamma_of_print(view: View, kernel: np.ndarray) -> float | None:
     """None if it is not print under that kernel."""
     if (stored := _misfit(view, kernel)) == math.inf:

@@ -13,6 +13,7 @@ _SQUARES = 12
 _LEAST_SIDE = 140  # pixels of the most distant view
 _RESOLVED = 3.2  # pixels of radius: a smaller blur is looked at from half the distance
 _SHARP = 0.5  # the radius that stands for none
+_OF_CLASSES = np.array([_SHARP, *np.tile(RADII, len(KINDS))])
 _APART = 2.2  # a square whose radius is this many times less than the others' is sharp beside them
 _INDEPENDENT = 0.4  # how much of a square's evidence is its own, and not the scene's or the camera's
 
@@ -27,8 +28,7 @@ class Sight(NamedTuple):
     @property
     def radii(self) -> np.ndarray:
         """Of each square."""
-        logs = np.log([_SHARP, *np.tile(RADII, len(KINDS))])
-        return np.asarray(self.reduction * np.exp(np.exp(self.odds) @ logs))
+        return np.asarray(self.reduction * np.exp(np.exp(self.odds) @ np.log(_OF_CLASSES)))
 
     @property
     def is_blurred(self) -> np.ndarray:
@@ -50,7 +50,7 @@ class Sight(NamedTuple):
 
     def radius(self, kind: str | None = None) -> float:
         """If its blur is of that `kind`; or of any, or none."""
-        chances, radii = self._chances, np.array([_SHARP, *np.tile(RADII, len(KINDS))])
+        chances, radii = self._chances, _OF_CLASSES
         if kind:
             chances, radii = chances[1:].reshape(len(KINDS), -1)[KINDS.index(kind)] + 1e-30, RADII
         return self.reduction * float(np.exp(np.average(np.log(radii), weights=chances)))
