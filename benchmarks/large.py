@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import skimage.data
 from PIL import Image
 from scipy import signal
 
 from benchmarks.blind import aligned_psnr, shake
 from benchmarks.cases.noises import GAMMA, demosaiced, sites_of
 from benchmarks.common import RESTORE, as_bytes, compile_bytecode, peer, psnr, run_sections, table
+from benchmarks.large_scenes import collage
 
 SHAPES = {5: (1920, 2560), 12: (3000, 4000), 24: (4000, 6000)}  # by megapixels
 PEER_SCRIPT = """
@@ -30,8 +30,6 @@ _, status, usage = os.wait4(subprocess.Popen(sys.argv[1:]).pid, 0)
 print(json.dumps([time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024e-9]))
 sys.exit(status != 0)
 """
-_SUBJECTS = ("astronaut", "coffee", "chelsea", "rocket", "immunohistochemistry")
-_CELL = 640
 _FULL_WELL, _WHITE_NOISE = 600, 12 / 255
 
 
@@ -44,23 +42,6 @@ class Cost(NamedTuple):
 def cost_of(*words):
     launched = [sys.executable, "-c", _LAUNCHER, *map(str, words)]
     return Cost(*json.loads(subprocess.run(launched, check=True, stdout=subprocess.PIPE).stdout))
-
-
-def collage(shape):
-    """Squares of photographs, each turned and enlarged by chance, so that no two are alike."""
-    rng, scene = np.random.default_rng(0), np.empty((*shape, 3), np.float32)
-    photographs = [Image.fromarray(getattr(skimage.data, name)()) for name in _SUBJECTS]
-    for top in range(0, shape[0], _CELL):
-        for left in range(0, shape[1], _CELL):
-            photograph, place = (
-                photographs[rng.integers(len(photographs))],
-                scene[top:, left:][:_CELL, :_CELL],
-            )
-            side = min(photograph.size) * rng.uniform(0.7, 1)
-            x, y = (rng.uniform(0, length - side) for length in photograph.size)
-            square = photograph.resize((_CELL, _CELL), Image.LANCZOS, (x, y, x + side, y + side))
-            place[...] = np.rot90(square, rng.integers(4))[: len(place), : place.shape[1]] / 255
-    return scene
 
 
 def white(scene, rng):
