@@ -28,6 +28,7 @@ class Routines(NamedTuple):
 @cache
 def routines(w: int, halvings: int) -> Routines:
     """For `w` lanes. A matrix has trace 1, and `pitch`, a multiple of 4, vectors to a row."""
+    is_roomy = lanes.AVX512  # with 32 registers, and not 16
 
     @inline
     def get(array: Pointer, index: int) -> Lanes:
@@ -42,11 +43,11 @@ def routines(w: int, halvings: int) -> Routines:
         return get(array, at), get(array, at + gap), get(array, at + 2 * gap), get(array, at + 3 * gap)
 
     @inline
-    def put_four(array: Pointer, index: int, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> None:
+    def put_four(array: Pointer, index: int, gap: int, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> None:
         put(array, index, a)
-        put(array, index + 1, b)
-        put(array, index + 2, c)
-        put(array, index + 3, d)
+        put(array, index + gap, b)
+        put(array, index + 2 * gap, c)
+        put(array, index + 3 * gap, d)
 
     @inline
     def multiply(
@@ -63,22 +64,25 @@ def routines(w: int, halvings: int) -> Routines:
         rk: int,
         lower: bool,
     ) -> None:
-        """out[i, j] = Σ left[i·li + k·lk] · right[j·rj + k·rk], in 4×4 blocks that stay in registers."""
+        """out[i, j] = Σ left[i·li + k·lk] · right[j·rj + k·rk], in blocks that stay in registers."""
         for i in range(0, rows, 4):
-            for j in range(0, i + 1 if lower else columns, 4):
+            for j in range(0, i + 4 if lower else columns, 4 if is_roomy else 2):
                 a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = d0 = d1 = d2 = d3 = spread(out, 0)
                 for k in range(terms):
                     at, to = i * li + k * lk, j * rj + k * rk
-                    r0, r1, r2, r3 = get_four(right, to, rj)
+                    r0, r1 = get(right, to), get(right, to + rj)
                     a, b, c, d = get_four(left, at, li)
-                    a0, a1, a2, a3 = a0 + a * r0, a1 + a * r1, a2 + a * r2, a3 + a * r3
-                    b0, b1, b2, b3 = b0 + b * r0, b1 + b * r1, b2 + b * r2, b3 + b * r3
-                    c0, c1, c2, c3 = c0 + c * r0, c1 + c * r1, c2 + c * r2, c3 + c * r3
-                    d0, d1, d2, d3 = d0 + d * r0, d1 + d * r1, d2 + d * r2, d3 + d * r3
-                put_four(out, i * pitch + j, a0, a1, a2, a3)
-                put_four(out, (i + 1) * pitch + j, b0, b1, b2, b3)
-                put_four(out, (i + 2) * pitch + j, c0, c1, c2, c3)
-                put_four(out, (i + 3) * pitch + j, d0, d1, d2, d3)
+                    a0, a1, b0, b1 = a0 + a * r0, a1 + a * r1, b0 + b * r0, b1 + b * r1
+                    c0, c1, d0, d1 = c0 + c * r0, c1 + c * r1, d0 + d * r0, d1 + d * r1
+                    if is_roomy:
+                        r2, r3 = get(right, to + 2 * rj), get(right, to + 3 * rj)
+                        a2, a3, b2, b3 = a2 + a * r2, a3 + a * r3, b2 + b * r2, b3 + b * r3
+                        c2, c3, d2, d3 = c2 + c * r2, c3 + c * r3, d2 + d * r2, d3 + d * r3
+                put_four(out, i * pitch + j, pitch, a0, b0, c0, d0)
+                put_four(out, i * pitch + j + 1, pitch, a1, b1, c1, d1)
+                if is_roomy:
+                    put_four(out, i * pitch + j + 2, pitch, a2, b2, c2, d2)
+                    put_four(out, i * pitch + j + 3, pitch, a3, b3, c3, d3)
 
     @inline
     def tridiagonalise(matrix: Pointer, n: int, pitch: int, bands: Pointer) -> None:
@@ -171,7 +175,7 @@ def routines(w: int, halvings: int) -> Routines:
                     na, nb, nc, nd = above(na, pa), above(nb, pb), above(nc, pc), above(nd, pd)
                 a, b = lanes.where_less(na, first + 0.5, a, ta), lanes.where_less(nb, first + 1.5, b, tb)
                 c, d = lanes.where_less(nc, first + 2.5, c, tc), lanes.where_less(nd, first + 3.5, d, td)
-            put_four(values, first, a, b, c, d)
+            put_four(values, first, 1, a, b, c, d)
             ceiling = d * ratio
         return most
 

@@ -15,7 +15,7 @@ def shrink(variant: Variant) -> Function:
     written there, and nothing is shrunk. The scratch arrays are padded to multiples of 4, with zeros.
     """
     w, only_measures = variant.width, "sizes" in variant.given
-    half, is_single = w // 2, variant.real == "float32"
+    run, is_single = variant.longest_run, variant.real == "float32"
     resolution = 1e-6 if is_single else 1e-13  # of the trace: smaller eigenvalues are rounding
     get, put, multiply, tridiagonalise, leading_values, vector_of, reflect_back = eigen.routines(
         w, 15 if is_single else 32
@@ -119,13 +119,13 @@ def shrink(variant: Variant) -> Function:
                     for step in range(pieces[3 * piece + 2]):
                         k = pieces[3 * piece + 1] + step
                         shrunk = get(patches, k * by_sample + member * by_member) + get(means, k)
-                        put(outgoing, piece * half + step, shrunk * weight)
-                    runs.regroup(outgoing, piece * half * w)
+                        put(outgoing, piece * run + step, shrunk * weight)
+                    runs.regroup(outgoing, piece * run * w)
                 for lane in range(used):
                     target = groups[(first + lane) * members + member]
                     tallies[target] += weights[lane]
                     for piece in range(piece_count):
-                        at = (piece * w + lane) * half
+                        at = (piece * w + lane) * run
                         runs.add(sums, target + pieces[3 * piece], outgoing, at, pieces[3 * piece + 2])
         lanes.restore_float_mode(mode)
         return 0.0

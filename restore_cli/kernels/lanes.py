@@ -1,4 +1,4 @@
-"""A 64-byte vector type for numba, so that a kernel is vectorised by construction.
+"""A vector type for numba, so that a kernel is vectorised by construction.
 
 LLVM's loop vectoriser gives up on bodies that touch many pointers or look up a table. With explicit
 vectors, LLVM only has to split them to fit the CPU. A scalar operand is spread over the lanes.
@@ -14,6 +14,7 @@ from numba.core import cgutils, types
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from restore_cli.kernels.runtime.calling import VECTOR_BYTES
 from restore_cli.kernels.runtime.lowering import inline as inline
 
 # Names for annotations only: numba infers the real types.
@@ -21,10 +22,10 @@ Pointer = Any
 Lanes = Any
 Function = Callable[..., Any]
 
-VECTOR_BYTES = 64
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 _X86 = platform.machine().lower() in ("x86_64", "amd64")
-_AVX512 = "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2]
+_FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+_AVX2, AVX512 = "+avx2" in _FEATURES, "+avx512f" in _FEATURES
 
 
 class LanesType(types.Type):
@@ -169,21 +170,48 @@ def load_over(context: Any, pointer: Any, at: Any, first: Any, stop: Any, fill: 
 def store(context: Any, pointer: Any, at: Any, count: Any, x: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address, mask = _window(builder, x, args[0], args[1], _I64(0), args[2])
-        call(builder, f"llvm.masked.store.{x.suffix}.p0", ir.VoidType(), args[3], address, _I32(4), mask)
+        # Before AVX-512, a masked store can cost twenty plain ones.
+        is_whole = builder.icmp_signed(">=", args[2], _I64(x.width))
+        with builder.if_else(cgutils.false_bit if AVX512 else is_whole, likely=True) as (whole, part):
+            with whole:
+                builder.store(args[3], address, align=4)
+            with part:
+                call(builder, f"llvm.masked.store.{x.suffix}.p0", ir.VoidType(), args[3], address, _I32(4), mask)
         return context.get_dummy_value()
 
     return types.none(pointer, types.int64, types.int64, x), lower
 
 
+def _permuted(builder: Any, x: Any, order: Any) -> Any:
+    return call(builder, "llvm.x86.avx2.permps", x.type, x, order)
+
+
+def _packing_order(builder: Any, bits: Any) -> Any:
+    """The numbers of the eight lanes, with those whose bit is set first."""
+    row = ir.VectorType(ir.IntType(8), 8)
+    orders = [row(sorted(range(8), key=lambda lane: ~mask >> lane & 1)) for mask in range(256)]
+    name = builder.module.get_unique_name("orders")
+    table = cgutils.global_constant(builder, name, ir.ArrayType(row, 256)(orders))
+    order = builder.load(builder.gep(table, [_I64(0), builder.zext(bits, _I64)]))
+    return builder.zext(order, ir.VectorType(_I32, 8))
+
+
 @intrinsic
 def store_where_less(context: Any, pointer: Any, at: Any, values: Any, x: Any, limit: Any) -> Any:
-    """Packs the lanes of `values` where `x` is below `limit` into `pointer[at]` on, and counts them."""
+    """Packs the lanes of `values` where `x` is below `limit` into `pointer[at]` on, and counts them.
+
+    It may write a whole vector.
+    """
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         mask = builder.fcmp_ordered("<", args[3], _spread(context, builder, args[4], limit, x))
         address = builder.gep(args[0], [args[1]])
-        call(builder, f"llvm.masked.compressstore.{x.suffix}", ir.VoidType(), args[2], address, mask)
         bits = builder.bitcast(mask, ir.IntType(x.width))
+        if _AVX2 and x.suffix == "v8f32":
+            packed = _permuted(builder, args[2], _packing_order(builder, bits))
+            builder.store(packed, builder.bitcast(address, x.vector.as_pointer()), align=4)
+        else:
+            call(builder, f"llvm.masked.compressstore.{x.suffix}", ir.VoidType(), args[2], address, mask)
         return builder.zext(builder.ctpop(bits), _I64)
 
     return types.int64(pointer, types.int64, values, x, limit), lower
@@ -199,6 +227,15 @@ def count_less(context: Any, x: Any, limit: Any) -> Any:
 
 
 @intrinsic
+def all_less(context: Any, x: Any, limit: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        mask = builder.fcmp_ordered("<", args[0], _spread(context, builder, args[1], limit, x))
+        return builder.icmp_signed("==", builder.bitcast(mask, ir.IntType(x.width)), ir.IntType(x.width)(-1))
+
+    return types.boolean(x, limit), lower
+
+
+@intrinsic
 def first_lanes(context: Any, x: Any, count: Any) -> Any:
     """`x` with the lanes from `count` on set to zero."""
 
@@ -210,13 +247,22 @@ def first_lanes(context: Any, x: Any, count: Any) -> Any:
 
 
 def _look_up(builder: Any, lanes: LanesType, table: Any, index: Any, entries: int) -> Any:
-    if _AVX512 and lanes.width == 16 and entries == 32:
+    if AVX512 and lanes.width == 16 and entries == 32:
         # The whole table sits in two registers, and one instruction does sixteen look-ups.
         halves = builder.bitcast(table, lanes.vector.as_pointer())
         low, high = (builder.load(builder.gep(halves, [_I32(half)]), align=4) for half in (0, 1))
         for half in (low, high):
             half.set_metadata("invariant.load", builder.module.add_metadata([]))
         return call(builder, "llvm.x86.avx512.vpermi2var.ps.512", lanes.vector, low, index, high)
+    if _AVX2 and lanes.suffix == "v8f32" and entries == 32:
+        rows = builder.bitcast(table, lanes.vector.as_pointer())
+        loaded = (builder.load(builder.gep(rows, [_I32(k)]), align=4) for k in range(4))
+        parts, shift = [_permuted(builder, row, index) for row in loaded], 28
+        while len(parts) > 1:  # the shift makes the index's next bit its sign
+            is_set = builder.icmp_signed("<", builder.shl(index, index.type([shift] * 8)), index.type(None))
+            parts = [builder.select(is_set, high, low) for low, high in zip(parts[::2], parts[1::2], strict=True)]
+            shift -= 1
+        return parts[0]
     found = ir.Constant(lanes.vector, ir.Undefined)
     for lane in map(_I32, range(lanes.width)):
         entry = builder.load(builder.gep(table, [builder.extract_element(index, lane)]))

@@ -103,6 +103,8 @@ def make_limit(curved: bool, knotted: bool, reweighted: bool) -> Function:
             return lanes.minimum(_knotted_table(table, r) if knotted else r * rise, load(caps, at, count))
         if knotted:
             kept = _knotted_table(table, r)
+        elif curved and not lanes.AVX512 and lanes.all_less(r, start):
+            kept = r  # as all over a flat region, which spares the table where that is slow
         elif curved:
             x = lanes.minimum((r - start) * zoom + 2, _LAST_OCTAVE_END)
             kept = lanes.where_less(r, start, r, _prox_table(table, x))

@@ -70,7 +70,7 @@ class PatchGroups:
         self._compared = self._offsets[
             {1: slice(None), 2: down == across, 4: down + across == 0}[wanted.sparseness]
         ]
-        longest, width = self._variant.width // 2, self.sides[2]
+        longest, width = self._variant.longest_run, self.sides[2]
         firsts = np.flatnonzero(np.arange(self.size) % width % longest == 0)
         self._pieces = np.stack([self._offsets[firsts], firsts, np.diff(firsts, append=self.size)], 1)
 
@@ -134,7 +134,7 @@ class PatchGroups:
             **dict.fromkeys(("patches", "parts"), (short, long)),
             **dict.fromkeys(("matrix", "vectors"), (short, short)),
             **{"means": (self.size,), "bands": (4, short), "values": (short,), "weights": ()},
-            "outgoing": (len(self._pieces), self._variant.width // 2),
+            "outgoing": (len(self._pieces), self._variant.longest_run),
         }
         scratch = {
             name: buffer((*one, self._variant.width), self._variant.real) for name, one in shapes.items()

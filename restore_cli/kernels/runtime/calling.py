@@ -16,6 +16,9 @@ from restore_cli.kernels.runtime.threads import bands, run_all
 from restore_cli.progress import checkpoint
 
 _SCALARS: dict[str, Any] = {"int64": ctypes.c_int64, "float64": ctypes.c_double}
+# A vector that is split over two registers leaves too few of them for a butterfly or a block of products.
+VECTOR_BYTES = 64 if loader.cpu_features().get("AVX512F") else 32
+RUN_BYTES = 32
 
 
 class Variant(NamedTuple):
@@ -33,7 +36,12 @@ class Variant(NamedTuple):
 
     @property
     def width(self) -> int:
-        return 16 if self.real == "float32" else 8
+        return VECTOR_BYTES // np.dtype(self.real).itemsize
+
+    @property
+    def longest_run(self) -> int:
+        """Of neighbouring samples that move into the lanes together."""
+        return RUN_BYTES // np.dtype(self.real).itemsize
 
 
 class _Parameter(NamedTuple):

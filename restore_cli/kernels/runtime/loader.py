@@ -45,14 +45,17 @@ def can_store() -> bool:
     return os.access(cache_folder(), os.W_OK)
 
 
+def cpu_features() -> dict[str, bool]:
+    return dict(np._core._multiarray_umath.__cpu_features__)  # type: ignore[attr-defined]
+
+
 def host_cpu() -> tuple[str, str]:
     """What tells one kind of CPU from another."""
     with contextlib.suppress(OSError, KeyError, AttributeError), Path("/proc/cpuinfo").open() as file:
         lines = (line.partition(":") for line in itertools.takewhile(str.strip, file))
         facts = {name.strip(): value for name, _, value in lines}
         # An emulator shows its host's file, so NumPy's word on the instructions counts too.
-        features = np._core._multiarray_umath.__cpu_features__  # type: ignore[attr-defined]
-        return "".join(facts[name] for name in _CPU_FACTS), repr(features)
+        return "".join(facts[name] for name in _CPU_FACTS), repr(cpu_features())
     return linker.llvm_cpu()
 
 
@@ -63,7 +66,7 @@ def _fingerprint() -> bytes:
     numba = importlib.util.find_spec("numba")
     if numba and numba.origin:
         sources += Path(numba.origin).parent.glob("_version.py")
-    facts = (llvmlite.__version__, sys.platform, sys.maxsize, host_cpu())
+    facts = (llvmlite.__version__, sys.platform, sys.maxsize, host_cpu(), cpu_features().get("AVX512F"))
     return hashlib.sha256(repr(facts).encode() + b"".join(path.read_bytes() for path in sources)).digest()
 
 
