@@ -1,4 +1,4 @@
-"""Whether time depends on the scene: unlike scenes of one size, from file to file, beside OpenCV's denoise."""
+"""Whether time depends on the scene: unlike ones of one size, from file to file, beside OpenCV's denoise."""
 
 import sys
 import tempfile

@@ -1,4 +1,4 @@
-"""Unlike scenes in colour on [0, 1], at any size. The real ones are left out where their files are missing."""
+"""Unlike scenes in colour on [0, 1], at any size. Real ones are left out where their files are missing."""
 
 import numpy as np
 import skimage.data

@@ -11,16 +11,19 @@ from restore_cli.kernels.lanes import Function, Pointer, inline, load, spread, s
 from restore_cli.kernels.runtime.calling import Variant
 
 _MULTIPLIER, _INCREMENT = 6364136223846793005, 1442695040888963407  # Knuth's 64-bit generator
+_HOPELESS = 14.0  # in log odds: a chance of one in a million is not worth its exponential
 
 # fmt: off
 
 
 def sample(variant: Variant) -> Function:
-    """Runs `sweeps` sweeps, in which each movable pixel may take the label of one of its neighbours.
+    """Runs `sweeps` sweeps, in which each movable pixel of first..stop may take a neighbour's label.
 
     A labelling's odds are exp(−precision·misfit − Σ costs of unlike neighbours). `residual` is the
-    weighted f − Au, and is kept up to date; `curvature` is the diagonal of AᵀWA. The PSF's row j
-    starts `rows[j]` from the pixel. If `averaging`, `total` gets the sum over sweeps of each pixel's
+    weighted f − Au, and is kept up to date; `curvature` is the diagonal of AᵀWA. The PSF has an even
+    number of pieces, and piece j begins `starts[j]` from the pixel.
+
+    If `averaging`, `total` gets the sum over sweeps of each pixel's
     expected level less its first level. A pixel with no real choice sleeps until a neighbour changes.
     """
     width, blurred, weighted = variant.width, "psf" in variant.given, "weights" in variant.given
@@ -31,40 +34,42 @@ def sample(variant: Variant) -> Function:
     def correlate(residual: Pointer, at: int, blur: Any) -> float:
         if not blurred:
             return np.float64(residual[at])
-        psf, rows, count, length = blur
-        sums = spread(psf, 0)
-        for row in range(count):
-            for x in range(0, length, width):
-                left = length - x
-                sums += load(residual, at + rows[row] + x, left) * load(psf, row * length + x, left)
-        return lanes.total(sums)
+        psf, starts, count = blur
+        sums = others = spread(psf, 0)
+        for piece in range(0, count, 2):  # two sums, which need not wait for each other
+            sums += load(residual, at + starts[piece], width) * load(psf, piece * width, width)
+            others += load(residual, at + starts[piece + 1], width) * load(psf, (piece + 1) * width, width)
+        return lanes.total(sums + others)
 
     @inline
     def subtract(residual: Pointer, weights: Pointer, at: int, blur: Any, change: float) -> None:
         if not blurred:
             residual[at] -= change * weights[at] if weighted else change
             return
-        psf, rows, count, length = blur
-        for row in range(count):
-            for x in range(0, length, width):
-                start, left = at + rows[row] + x, length - x
-                light = load(psf, row * length + x, left) * load(weights, start, left) * change
-                store(residual, start, left, load(residual, start, left) - light)
+        psf, starts, count = blur
+        for piece in range(count):
+            start = at + starts[piece]
+            light = load(psf, piece * width, width) * load(weights, start, width) * change
+            store(residual, start, width, load(residual, start, width) - light)
 
     def kernel(
         labels: Pointer, residual: Pointer, weights: Pointer, curvature: Pointer, levels: Pointer,
-        neighbours: Pointer, costs: Pointer, psf: Pointer, rows: Pointer, activity: Pointer, total: Pointer,
+        neighbours: Pointer, costs: Pointer, psf: Pointer, starts: Pointer, activity: Pointer, total: Pointer,
         candidates: Pointer, odds: Pointer, precision: float, sweeps: int, averaging: int,
-        seed: int, size: int, channels: int, regions: int, neighbour_count: int,
-        row_count: int, row_length: int,
+        seed: int, first: int, stop: int, size: int, channels: int, regions: int, neighbour_count: int,
+        piece_count: int, lane_count: int,
     ) -> float:
         mode = lanes.flush_denormals()
-        blur, state = (psf, rows, row_count, row_length), np.uint64(seed)
+        blur, state = (psf, starts, piece_count), np.uint64(seed)
         for sweep in range(sweeps):
-            for step in range(size):
-                at = size - 1 - step if sweep % 2 else step
-                if activity[at] != AWAKE:
-                    continue
+            way = 1 - sweep % 2 * 2
+            at, end = (first - 1, stop) if way > 0 else (stop, first - 1)
+            while True:
+                at += way
+                while at != end and activity[at] != AWAKE:
+                    at += way
+                if at == end:
+                    break
                 own, count = labels[at], 1
                 candidates[0], odds[0] = own, 0.0
                 for neighbour in range(neighbour_count):
@@ -99,7 +104,8 @@ def sample(variant: Variant) -> Function:
                     continue
                 best = max(rival, odds[0])
                 for index in range(count):
-                    odds[index] = math.exp(odds[index] - best)
+                    lag = best - odds[index]
+                    odds[index] = 0.0 if lag > _HOPELESS else math.exp(-lag) if lag else 1.0
                     mass += odds[index]
                 for channel in range(channels if averaging else 0):
                     expected = 0.0

@@ -74,7 +74,13 @@ BLEND_WEIGH = Kernel(
     f"{_RANGE}",
 )
 LABEL_REGIONS = Kernel("regions.label", f"u:{_IMAGE} labels:int32[Z,Y,X] threshold:float64 periodic:int64")
-LEVEL_REGIONS = Kernel("regions.level", f"u:{_IMAGE} labels:int32[Z,Y,X] sums:float64[R,C] sizes:int32[R]")
+SUM_REGIONS = Kernel("regions.total", f"u:{_IMAGE} labels:int32[Z,Y,X] sums:float64[R,C] sizes:int32[R]")
+PAINT_REGIONS = Kernel("regions.paint", f"u:{_IMAGE} labels:int32[Z,Y,X] levels:real[R,C]")
+SHARE_LEVELS = Kernel(
+    "regions.share",
+    "levels:real[R,C] variances:real[R] groups:int32[R] means:real[G,C] spreads:real[G] members:real[G] "
+    "readiness:float64",
+)
 PASS_MESSAGES = Kernel(
     "messages.sweep",
     "costs:real[Z,Y,X,L] messages:real[D,Z,Y,X,L] jumps:real[D,L,L] labels:int32[Z,Y,X] scratch:real[3,L] "
@@ -84,9 +90,9 @@ PASS_MESSAGES = Kernel(
 SAMPLE_BORDERS = Kernel(
     "borders.sample",
     "labels:int32[N] residual:real[C,N] weights:real[C,N]? curvature:real[C,N]? levels:real[R,C] "
-    "neighbours:int64[Q] costs:real[Q] psf:real[J,K]? rows:int64[J]? activity:uint8[N] total:real[C,N] "
+    "neighbours:int64[Q] costs:real[Q] psf:real[J,W]? starts:int64[J]? activity:uint8[N] total:real[C,N] "
     "candidates:int32[27] odds:float64[27] precision:float64 sweeps:int64 averaging:int64 "
-    "seed:int64",
+    f"seed:int64 {_RANGE}",
 )
 TEXTURE_BLOCK, TEXTURE_STRIDE = 8, 2  # the stride is between rows of blocks; every column is used
 FILTER_BLOCKS = Kernel(

@@ -176,7 +176,15 @@ def store(context: Any, pointer: Any, at: Any, count: Any, x: Any) -> Any:
             with whole:
                 builder.store(args[3], address, align=4)
             with part:
-                call(builder, f"llvm.masked.store.{x.suffix}.p0", ir.VoidType(), args[3], address, _I32(4), mask)
+                call(
+                    builder,
+                    f"llvm.masked.store.{x.suffix}.p0",
+                    ir.VoidType(),
+                    args[3],
+                    address,
+                    _I32(4),
+                    mask,
+                )
         return context.get_dummy_value()
 
     return types.none(pointer, types.int64, types.int64, x), lower
@@ -260,7 +268,9 @@ def _look_up(builder: Any, lanes: LanesType, table: Any, index: Any, entries: in
         parts, shift = [_permuted(builder, row, index) for row in loaded], 28
         while len(parts) > 1:  # the shift makes the index's next bit its sign
             is_set = builder.icmp_signed("<", builder.shl(index, index.type([shift] * 8)), index.type(None))
-            parts = [builder.select(is_set, high, low) for low, high in zip(parts[::2], parts[1::2], strict=True)]
+            parts = [
+                builder.select(is_set, high, low) for low, high in zip(parts[::2], parts[1::2], strict=True)
+            ]
             shift -= 1
         return parts[0]
     found = ir.Constant(lanes.vector, ir.Undefined)

@@ -77,7 +77,9 @@ def gather(
         if width == emit.longest:
             rows = emit.transposed(rows)
         else:
-            rows = [builder.shuffle_vector(*rows[k : k + 2], _indices(range(width))) for k in range(0, width, 2)]
+            rows = [
+                builder.shuffle_vector(*rows[k : k + 2], _indices(range(width))) for k in range(0, width, 2)
+            ]
             for _ in range(emit.longest.bit_length() - 1):  # each round takes even and odd places apart
                 rows = [
                     builder.shuffle_vector(*rows[k : k + 2], _indices(range(odd, 2 * width, 2)))
@@ -106,9 +108,13 @@ def regroup(context: Any, vectors: Any, at: Any) -> Any:
         if width == emit.longest:
             rows = emit.transposed(rows)
         else:
-            orders = [_indices(base + k // 2 + k % 2 * width for k in range(width)) for base in (0, emit.longest)]
+            orders = [
+                _indices(base + k // 2 + k % 2 * width for k in range(width)) for base in (0, emit.longest)
+            ]
             for _ in range(emit.longest.bit_length() - 1):
-                rows = [builder.shuffle_vector(rows[k], rows[k + gap], one) for k in range(gap) for one in orders]
+                rows = [
+                    builder.shuffle_vector(rows[k], rows[k + gap], one) for k in range(gap) for one in orders
+                ]
         for row, place in zip(rows, places, strict=True):
             builder.store(row, place, align=4)
         return context.get_dummy_value()
@@ -133,7 +139,9 @@ def add(context: Any, target: Any, to: Any, source: Any, at: Any, length: Any) -
             with builder.if_then(builder.trunc(builder.udiv(length, _I64(size)), ir.IntType(1))):
                 kind, done = ir.VectorType(emit.run.element, size), builder.and_(length, _I64(-2 * size))
                 place, part = emit.address(kind, target, to, done), emit.address(kind, source, at, done)
-                builder.store(builder.fadd(*(builder.load(one, align=4) for one in (place, part))), place, align=4)
+                builder.store(
+                    builder.fadd(*(builder.load(one, align=4) for one in (place, part))), place, align=4
+                )
         return context.get_dummy_value()
 
     return types.none(target, types.int64, source, types.int64, types.int64), lower

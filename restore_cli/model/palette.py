@@ -1,8 +1,9 @@
 """Which regions share one level: the ink of a page, or the modules of a code."""
 
-import math
-
 import numpy as np
+
+from restore_cli.kernels import catalog
+from restore_cli.kernels.runtime.calling import Variant
 
 _READINESS = 4.0  # to open a new level, in units of one region's pull on its own
 _MOST_LEVELS = 512
@@ -15,28 +16,17 @@ def shared_levels(levels: np.ndarray, variances: np.ndarray) -> np.ndarray:
     restaurant process, a group draws regions in proportion to those it has; a new level could be
     anywhere in a range of about 1.
     """
-    channels = levels.shape[1]
-    groups = np.empty(len(levels), np.int32)
-    means, spreads = np.empty((_MOST_LEVELS, channels)), np.empty(_MOST_LEVELS)
-    members, count = np.empty(_MOST_LEVELS), 0
-    for region in np.argsort(variances, kind="stable").tolist():
-        level, variance, known = levels[region], variances[region], min(count, _MOST_LEVELS)
-        if known:
-            joint = spreads[:known] + variance
-            surprise = np.square(means[:known] - level).sum(1) / joint + channels * np.log(
-                2 * math.pi * joint
-            )
-            evidence = np.log(members[:known]) - surprise / 2
-            best = int(evidence.argmax())
-            if evidence[best] > math.log(_READINESS):
-                share = spreads[best] / joint[best]
-                means[best] += share * (level - means[best])
-                spreads[best] *= 1 - share
-                members[best] += 1
-                groups[region] = best
-                continue
-        if count < _MOST_LEVELS:
-            means[count], spreads[count], members[count] = level, variance, 1
-        groups[region] = count
-        count += 1
+    order, groups = np.argsort(variances, kind="stable"), np.empty(len(levels), np.int32)
+    joined = np.empty_like(groups)
+    catalog.SHARE_LEVELS.bind(
+        Variant("float64"),
+        levels=levels[order],
+        variances=variances[order],
+        groups=joined,
+        means=np.empty((_MOST_LEVELS, levels.shape[1])),
+        spreads=np.empty(_MOST_LEVELS),
+        members=np.empty(_MOST_LEVELS),
+        readiness=_READINESS,
+    )()
+    groups[order] = joined
     return groups

@@ -53,6 +53,7 @@ class SolverKeys:
     stages: int | None = key("Solver", "N", values.whole(2, 1000), "gnc: stages from convex to target. [10]")
     levels: int | None = key("Solver", "N", values.whole(2, 4096), "lift: number of grey levels.")
     schedule: str | None = key("Solver", "NAME", values.choice("light", "quick", "sharp", "full"),
-        "cascade, deblock: its passes, from the fewest to the most: light, quick, sharp or full. [full]")
+        "cascade, deblock: its passes, from the fewest to the most: light, quick, sharp or full. "
+        "admm, pd: all but full end after a fixed number of iterations. [full]")
     precision: str | None = key("Solver", "TYPE", _precision, "float32 or float64. [float32]")
     threads: int | None = key("Solver", "N", values.whole(1, 1024), "[the CPUs that the job was given]")

@@ -11,6 +11,7 @@ from restore_cli.effects.noise.kinds.kind import NoiseKind
 from restore_cli.errors import UnsuitedSolver
 from restore_cli.model.blur import Blur
 from restore_cli.model.observation import UNBOUNDED, ScaledObservation
+from restore_cli.model.priors.patch_groups import NonlocalPrior
 from restore_cli.model.problem import Problem
 from restore_cli.notes import Note
 from restore_cli.recipes.explanation import Explanation
@@ -72,10 +73,11 @@ class Recipe:
         members = [Member(1 - sum(share for share, _ in others), main, solver_for(problem, stated))]
         for share, estimator in others:
             own = estimator.problem(scaled)
-            # A solver of another prior has nothing to pass on but its limit.
+            # A solver of another prior has nothing to pass on but its limits.
             is_kin = type(estimator.prior) is type(main.prior) and members[0].solver.name != "potts"
             passed_on = _inherited(problem, members[0].solver)
-            passed_on = {key: value for key, value in passed_on.items() if is_kin or key == "max_iter"}
+            limits = {"max_iter"} | ({"schedule"} if own.prior.name != NonlocalPrior.name else set())
+            passed_on = {key: value for key, value in passed_on.items() if is_kin or key in limits}
             try:
                 solver = solver_for(own, {"effort": stated.get("effort", "normal"), **passed_on})
             except UnsuitedSolver as error:

@@ -92,6 +92,16 @@ class PenaltySolver(Solver):
         return self.plain or self.beta is not None
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ScheduledSolver(PenaltySolver):
+    """One whose schedule can be cut to a fixed number of iterations."""
+
+    schedule: str | None = None
+
+    def keys(self) -> dict[str, Any]:
+        return super().keys() | ({} if self.beta is None else {"schedule": None})
+
+
 def needs_derivative(problem: Problem) -> str | None:
     potential = problem.potential
     return None if potential.flat_from else f"it needs a derivative, and {potential.name} has none"

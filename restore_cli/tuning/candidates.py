@@ -33,6 +33,9 @@ _AS_THEY_ARE = (
 )
 
 
+SolverSettings = tuple[tuple[str, str], ...]
+
+
 class Candidate(NamedTuple):
     potential: str
     model: str
@@ -44,7 +47,7 @@ class Candidate(NamedTuple):
     calm: float = 0.0
     tones: tuple[float, float] = UNBOUNDED
     prior: str = "gradient"
-    solver: tuple[tuple[str, str], ...] = ()  # its keys, if it is not the prior's usual one
+    solver: SolverSettings = ()  # its keys, if it is not the prior's usual one
     root: bool = False
     axial: float = 1.0
     passband: float = 0.0

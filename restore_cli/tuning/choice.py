@@ -12,9 +12,11 @@ from restore_cli.options import BLEND_KEYS, Request
 from restore_cli.recipes.recipe import Recipe
 from restore_cli.recipes.runner import solved
 from restore_cli.solvers.loop import Monitor
-from restore_cli.tuning import curvature, grouping, specimens, stated, time_budget
+from restore_cli.tuning import curvature, group_solvers, grouping, specimens, stated
+from restore_cli.tuning.budget import Budget
 from restore_cli.tuning.candidates import Shares, asks_for_curvature, keys_of_candidate
 from restore_cli.tuning.denoising import DENOISING
+from restore_cli.tuning.economies import economised
 from restore_cli.tuning.families import Family, Strategy, search_families
 from restore_cli.tuning.risk import NOISE_GROWTH, WHOLE_SIGNAL, risk
 from restore_cli.tuning.search import Search
@@ -86,30 +88,30 @@ def _chosen(observation: Observation, request: Request) -> list[tuple[float, dic
     strategy, floored = _strategy(observation), _with_noise_floor(observation)
     units = NoiseUnits.of(floored)
     shares: Shares = {start: 1.0}
-    is_large, calm = time_budget.is_large(observation, request), _calm(observation, request)
+    budget, calm = Budget.of(observation, request), _calm(observation, request)
+    groups, is_large = grouping.grouped(request), budget.is_large
     if (
         observation.noise.compression
         and observation.blur.is_pointwise
         and grouping.allows_groups(request, True)
     ):
-        shares = {time_budget.for_compression(grouping.grouped(request), observation, request): 1.0}
+        shares = {group_solvers.for_compression(groups, observation, request, is_large): 1.0}
     elif calm and (calm.is_final or observation.image.size > WHOLE_SIGNAL):
         shares = {calm.candidate: 1.0}
     elif grouping.insists_on_groups(request):
-        shares = {grouping.grouped(request): 1.0}
+        shares = {groups: 1.0}
     elif grouping.is_foregone(observation, request, is_large):
-        shares = {
-            time_budget.under_blur(grouping.grouped(request), observation.noise, request, is_large): 1.0
-        }
+        shares = {group_solvers.under_blur(groups, observation.noise, request, is_large): 1.0}
     elif _is_worth_a_search(observation, units, request):
-        search = Search(strategy.trial(floored, request.seed or 0), units, request)
+        trial = strategy.trial(floored, request.seed or 0)
+        search = Search(trial, units, request, budget, grouping.haste_of(trial, request, budget))
         families = curvature.ASKED if asks_for_curvature(request) else strategy.families
         families = [Family("calm signal", lambda _: [calm.candidate]), *families] if calm else families
         shares = search_families(search, families if stated.leaves_all(request) else stated.STATED)
-        shares = grouping.with_groups(search, shares, is_large)
-        shares = time_budget.pruned(search, shares) if is_large and observation.blur.is_pointwise else shares
+        shares = economised(search, grouping.with_groups(search, shares))
         _weigh_priors(search, shares)
         shares = specimens.with_passband(search, shares, observation)
+        shares = {search.as_solved(one): share for one, share in shares.items()}
     return [
         (share, {**keys_of_candidate(one, units, keys), "solver": dict(one.solver)})
         for one, share in shares.items()

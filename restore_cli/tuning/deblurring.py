@@ -112,8 +112,8 @@ class BlurredTrial(Trial):
     def excerpt(self, observation: Observation) -> Observation:
         return excerpt_of(observation)
 
-    def residual(self, u: np.ndarray) -> np.ndarray:
-        residual = super().residual(u)
+    def emphasised(self, misfit: np.ndarray) -> np.ndarray:
+        residual = super().emphasised(misfit)
         spectrum = self._basis.of(residual)
         spectrum *= self._sharpening
         self._basis.inverse(spectrum, residual)()
@@ -282,11 +282,15 @@ FAMILIES = (
     Family("flat volume in haze", lambda search: [_plain_tv(search)], _is_hazy, is_final=True),
     Family("sparse events", lambda search: [_events(search)], _has_events),
     Family("flat regions", lambda search: [_flat(search)], _has_hard_edges, _hedge),
-    Family("natural", lambda search: [_tv(search)], polish=_mix_with_wiener),
+    Family("natural", lambda search: [_tv(search)], polish=_mix_with_wiener, yields_to_groups=True),
     Family("soft scene", _specimen, _may_be_soft, _blend),
     Family("shaded drawing", lambda search: [_sharp(search)._replace(texture=True)], _has_soft_edges, _blend),
     Family(
-        "soft drawing", lambda search: [_tv(search)._replace(texture=True)], _has_soft_edges, _mix_with_wiener
+        "soft drawing",
+        lambda search: [_tv(search)._replace(texture=True)],
+        _has_soft_edges,
+        _mix_with_wiener,
+        yields_to_groups=True,
     ),
 )
 DEBLURRING = Strategy(FAMILIES, BlurredTrial, noise_floor, lambda observation: False)

@@ -205,10 +205,14 @@ FAMILIES = (
     Family("rounded steps", lambda search: [_steps(search)], _has_rounded_steps, is_final=True),
     Family("flat regions", lambda search: [_flat(search)], _has_hard_edges, _blend),
     Family("drift", curvature.for_a_signal, _may_drift, curvature.blended),
-    Family("natural", lambda search: [_tv(search)], polish=_polish_natural),
+    Family("natural", lambda search: [_tv(search)], polish=_polish_natural, yields_to_groups=True),
     Family("shaded drawing", lambda search: [_sharp(search)._replace(texture=True)], _has_soft_edges, _blend),
     Family(
-        "soft drawing", lambda search: [_tv(search)._replace(texture=True)], _has_soft_edges, _polish_natural
+        "soft drawing",
+        lambda search: [_tv(search)._replace(texture=True)],
+        _has_soft_edges,
+        _polish_natural,
+        yields_to_groups=True,
     ),
 )
 DENOISING = Strategy(FAMILIES, _Trial, _noise_floor, lambda observation: not observation.has_gaps)

@@ -22,6 +22,7 @@ class Family:
     applies: Callable[[Search], bool] = lambda search: True
     polish: Callable[[Search, Candidate], Shares] = _alone  # further work, for the winner only
     is_final: bool = False  # where it applies, later rows are not tried
+    yields_to_groups: bool = False  # in haste it gets no solve beside theirs, so it is not worth a polish
 
 
 @dataclass(frozen=True)
@@ -44,4 +45,5 @@ def search_families(search: Search, families: Sequence[Family]) -> Shares:
             if family.is_final:
                 break
     leader = search.best(entered)
-    return entered[leader].polish(search, leader)
+    family = entered[leader]
+    return {leader: 1.0} if search.haste and family.yields_to_groups else family.polish(search, leader)

@@ -13,8 +13,10 @@ from restore_cli.options import BLEND_KEYS, Request
 from restore_cli.options.keys import keys_of
 from restore_cli.options.solver_keys import FOR_GROUPS, SolverKeys
 from restore_cli.solvers.patches.cascade import SHORTEST_SIDE, Cascade
-from restore_cli.tuning import time_budget
-from restore_cli.tuning.candidates import SAFE_WEIGHT, Candidate, Shares, usual
+from restore_cli.tuning import group_solvers
+from restore_cli.tuning.budget import Budget
+from restore_cli.tuning.candidates import SAFE_WEIGHT, Candidate, Shares, SolverSettings, usual
+from restore_cli.tuning.risk import Trial
 from restore_cli.tuning.search import Search
 
 # The groups' usual share beside a smooth and a sharp gradient result. The evidence moves it from there.
@@ -53,7 +55,7 @@ def allows_groups(request: Request, are_quick: bool = False) -> bool:
 
 def foresee_groups(observation: Observation, request: Request) -> None:
     """In a first run, lets a spare core compile their kernels while the input is measured."""
-    is_tried = allows_groups(request, time_budget.is_large(observation, request))
+    is_tried = allows_groups(request, Budget.of(observation, request).is_large)
     is_tried = is_tried and min(observation.image.shape[2:]) >= SHORTEST_SIDE
     if (is_tried or insists_on_groups(request)) and (request.threads or 1) > 1:
         compile_in_advance(observation.real)
@@ -75,11 +77,19 @@ def is_foregone(observation: Observation, request: Request, is_large: bool) -> b
     return bool(is_known) and allows_groups(request, is_large)
 
 
-def _is_open(search: Search, leader: Candidate, is_large: bool) -> bool:
+def haste_of(trial: Trial, request: Request, budget: Budget) -> SolverSettings:
+    """On a large picture that the groups can take, the gradient prior gets a fixed number of iterations."""
+    is_open = budget.is_large and allows_groups(request, are_quick=True) and not trial.scaled.between_stars
+    if not is_open or Cascade.unsuited(trial.scaled):
+        return ()
+    return (("schedule", "light" if request.effort == "fast" else "quick"),)
+
+
+def _is_open(search: Search, leader: Candidate) -> bool:
     """Whether the groups may be tried."""
     scaled = search.trial.scaled
     # On a large picture, the cascade's shortest schedule takes no longer than the gradient prior.
-    is_allowed = allows_groups(search.request, is_large and not Cascade.unsuited(scaled))
+    is_allowed = allows_groups(search.request, search.budget.is_large and not Cascade.unsuited(scaled))
     if not is_allowed or scaled.between_stars:  # they draw ripples on an empty sky
         return False
     is_sound = scaled.blur.sharpness == 1 or (scaled.shape[1] == 1 and leader.weight >= _SUSPECT_WEIGHT)
@@ -93,13 +103,13 @@ def _has_tail(search: Search) -> bool:
     return is_processed and scaled.blur.is_pointwise and scaled.noise.spectrum.grain > _GRAINY
 
 
-def with_groups(search: Search, shares: Shares, is_large: bool = False) -> Shares:
+def with_groups(search: Search, shares: Shares) -> Shares:
     """The gradient prior's best `shares`, with as much of the nonlocal prior as the risk estimate favours."""
     leader, groups = next(iter(shares)), grouped(search.request)
-    if not _is_open(search, leader, is_large):
+    if not _is_open(search, leader):
         return shares
     is_sharp = leader.cutoff < math.inf or leader.potential == "lp"
-    groups = time_budget.with_solver(search, groups, is_sharp, is_large)
+    groups = group_solvers.with_solver(search, groups, is_sharp)
     search.evaluate([*shares, groups])
     is_visible = search.units.noise.level > _VISIBLE * search.units.spread
     if search.trial.scaled.blur.sharpness == 1 and search.units.dimensions == 2:
@@ -116,8 +126,6 @@ def with_groups(search: Search, shares: Shares, is_large: bool = False) -> Share
     share = search.share_of(held, offered, _BESIDE_SHARP if is_sharp else _BESIDE_SMOOTH)
     if is_visible and _has_tail(search):
         share = 1 - _SAY_UNDER_A_TAIL * (1 - share)
-    elif is_large and not (is_sharp or search.trial.scaled.blur.is_pointwise):
-        share = 1.0  # another solve under a blur would take longer than this one
     elif is_flat and not search.lead(held + share * (offered - held), held).exceeds(_SURE):
         return shares
     mixed = {groups: share, **{one: old * (1 - share) for one, old in shares.items()}}

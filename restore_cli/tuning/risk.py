@@ -17,6 +17,7 @@ from restore_cli.model.observation import MANY_MISSING, Observation, ScaledObser
 ADDED = 0.4  # a: more makes the estimate steadier, and the trial less like the real problem
 NOISE_GROWTH = math.sqrt(1 + ADDED**2)
 ROUGHLY: dict[str, Any] = {"tol": 5e-5, "max_iter": 250}  # enough to rank settings
+_UNSEEN = 3.0  # standard errors
 _HELD_OUT = 0.1  # of the known samples: more score the filling better, and make the trial emptier
 TRIAL_SAMPLES = 70_000  # pixels in a trial: more steady the choice, and slow it
 WHOLE_SIGNAL = 20_000  # samples
@@ -66,6 +67,7 @@ class Trial:
         )
         self.scaled = scaled = ScaledObservation(noisier)
         self._target = scaled.place(image - fresh / ADDED)[scaled.frame]
+        self._probe = (fresh / (ADDED * scaled.scale)).astype(scaled.real)
 
     def windows(self, observation: Observation) -> tuple[tuple[int, ...], int] | None:
         """The shape and number of the parts that stand for the image; None to try it whole."""
@@ -89,9 +91,22 @@ class Trial:
             times=None,
         )
 
+    def emphasised(self, misfit: np.ndarray) -> np.ndarray:
+        """A difference from the samples, on the solvers' grid and as it counts."""
+        residual = np.zeros(self.scaled.shape, self.scaled.real)
+        residual[self.scaled.frame] = misfit * self._emphasis
+        return residual
+
     def residual(self, u: np.ndarray) -> np.ndarray:
         """What `risk` takes. A blend's residual is the same blend of its members' residuals."""
-        scaled = self.scaled
-        residual = np.zeros(scaled.shape, scaled.real)
-        residual[scaled.frame] = (scaled.operator().apply(u)[scaled.frame] - self._target) * self._emphasis
-        return residual
+        return self.emphasised(self.scaled.operator().apply(u)[self.scaled.frame] - self._target)
+
+    def error(self, residual: np.ndarray) -> float:
+        """The risk without its constant, roughly: a good estimator's error is the noise that it lets through.
+
+        One that is too small to measure is taken to be as large as could be missed.
+        """
+        probe = self.emphasised(self._probe)
+        passed = (residual - probe) * probe * NOISE_GROWTH**2
+        doubt = _UNSEEN * float(passed.std(dtype=np.float64)) / math.sqrt(passed.size)
+        return max(float(passed.mean(dtype=np.float64)), doubt, 1e-30)

@@ -11,7 +11,8 @@ from restore_cli.model.priors.prior import NoiseUnits
 from restore_cli.options import BLEND_KEYS, Request
 from restore_cli.solvers.estimators import Estimator
 from restore_cli.solvers.solve import solve, solver_for
-from restore_cli.tuning.candidates import Candidate, Shares, keys_of_candidate
+from restore_cli.tuning.budget import Budget
+from restore_cli.tuning.candidates import Candidate, Shares, SolverSettings, keys_of_candidate
 from restore_cli.tuning.risk import Lead, Trial, risk
 
 _MOST_STEPS = 6  # from the usual value: more reach odd images, and let a wrong model run further
@@ -20,23 +21,37 @@ _LEAST_SHARE = 0.1  # a member with less is not worth its solve
 _MOST_MIXED, _MOST_BLENDED = 0.8, 0.6  # the leader was chosen on more evidence than a share is
 
 
+def unfinished(candidate: Candidate) -> Candidate:
+    return candidate._replace(refine=0.0, texture=False, calm=0.0)
+
+
 class Search:
-    def __init__(self, trial: Trial, units: NoiseUnits, request: Request) -> None:
-        self.trial, self.request = trial, request
+    def __init__(
+        self, trial: Trial, units: NoiseUnits, request: Request, budget: Budget, haste: SolverSettings = ()
+    ) -> None:
+        """`haste` is for each candidate that names no solver."""
+        self.trial, self.request, self.budget, self.haste = trial, request, budget, haste
         self.units = units._replace(noise=trial.scaled.noise)
         self._minimisers: dict[Candidate, np.ndarray] = {}
         self.images: dict[Candidate, np.ndarray] = {}
         self.residuals: dict[Candidate, np.ndarray] = {}
+
+    def as_solved(self, candidate: Candidate) -> Candidate:
+        return candidate._replace(solver=candidate.solver or self.haste)
+
+    def minimiser(self, candidate: Candidate) -> np.ndarray:
+        """Of one that has been evaluated."""
+        return self._minimisers[unfinished(candidate)]
 
     def _evaluate(self, candidate: Candidate, threads: int) -> np.ndarray:
         scaled, seed = self.trial.scaled, self.request.seed or 0
         estimator = Estimator.of(
             keys_of_candidate(candidate, self.units, self.request.stated(*BLEND_KEYS)), scaled
         )
-        bare = candidate._replace(refine=0.0, texture=False, calm=0.0)
+        bare = unfinished(candidate)
         if bare not in self._minimisers:
             problem = estimator.problem(scaled, threads, seed)
-            solver = solver_for(problem, {**self.trial.stopping, **dict(bare.solver)})
+            solver = solver_for(problem, {**self.trial.stopping, **dict(self.as_solved(bare).solver)})
             self._minimisers[bare] = solve(problem, solver, finish=False).u
         self.images[candidate] = estimator.finish(scaled, self._minimisers[bare], seed)
         return self.trial.residual(self.images[candidate])
@@ -63,6 +78,11 @@ class Search:
         gains = (holder - challenger) * (holder + challenger)
         error = float(gains.std(dtype=np.float64)) * math.sqrt(self._cluster / gains.size)
         return Lead(float(gains.mean(dtype=np.float64)), error)
+
+    def sure_gain(self, challenger: np.ndarray, holder: np.ndarray) -> float:
+        """In dB, of one residual over another, less its standard error."""
+        lead, error = self.lead(challenger, holder), self.trial.error(challenger)
+        return 10 / math.log(10) * (lead.size - lead.error) / error
 
     def beats(self, challenger: Candidate, holder: Candidate, deviations: float) -> bool:
         """Whether `challenger` leads by that many standard errors; a negative number lets it trail."""

@@ -216,6 +216,8 @@ def test_border_sampling_matches_the_enumerated_posterior():
         sweeps=sweeps,
         averaging=1,
         seed=1,
+        first=0,
+        stop=4,
     )()
     assert states[1] + total[0] / sweeps == pytest.approx(odds @ states / odds.sum(), abs=0.02)
 

@@ -14,7 +14,7 @@ from restore_cli.model.planes import doubled, halved, local_means
 from restore_cli.model.spectrum import ColouredSpectrum
 from restore_cli.model.whitening import Whitening
 from restore_cli.solvers.patches import cascade
-from restore_cli.tuning import time_budget
+from restore_cli.tuning import budget
 
 SCENE = skimage.data.astronaut()[40:151, 160:293] / 255
 NOISY = noisy(SCENE, 0.08)
@@ -23,7 +23,7 @@ STATED = {"algorithm": "cascade", "noise": 0.08, "noise_model": "gaussian"}
 
 @pytest.fixture
 def all_are_large(monkeypatch):
-    monkeypatch.setattr(time_budget, "_LARGE", 10_000)
+    monkeypatch.setattr(budget, "_LARGE", 10_000)
 
 
 def test_each_schedule_comes_near_the_slow_solver():
@@ -69,7 +69,7 @@ def test_whitening_gathers_grey_in_one_component_though_the_channels_differ_in_n
 def test_a_large_picture_gets_the_cascade_and_its_config_repeats_it(monkeypatch, effort, schedules):
     clipped = np.uint8(np.rint(255 * NOISY.clip(0, 1)))
     with monkeypatch.context() as patch:
-        patch.setattr(time_budget, "_LARGE", 10_000)
+        patch.setattr(budget, "_LARGE", 10_000)
         result = denoise(clipped, effort=effort)
     assert result.config["schedule"] in schedules
     assert result.config["unclip_reach"] > 0
@@ -100,7 +100,7 @@ def test_the_quick_unclipping_brings_clipped_print_back_within_a_grey_level():
 
 def test_tiles_are_told_how_large_the_whole_picture_is(restore, monkeypatch):
     scene = np.tile(skimage.data.camera(), (2, 2))[:800, :800] / 255
-    monkeypatch.setattr(time_budget, "_LARGE", scene.size)
+    monkeypatch.setattr(budget, "_LARGE", scene.size)
     np.save("in.npy", np.float32(noisy(scene, 0.08)))
     finished = restore("denoise in.npy -o out.npy --effort fast --max-memory 32M --json")
     assert "tiles" in finished.err + finished.out

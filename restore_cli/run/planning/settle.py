@@ -23,10 +23,10 @@ from restore_cli.options.solver_keys import BASELINES, SolverKeys
 from restore_cli.recipes.explanation import Explanation, unclipped_if_asked
 from restore_cli.recipes.recipe import BaselineRecipe, Recipe
 from restore_cli.solvers.estimators import Estimator
+from restore_cli.tuning.budget import unclipping_reach
 from restore_cli.tuning.choice import choose_model
 from restore_cli.tuning.grouping import allows_groups
 from restore_cli.tuning.stated import is_complete
-from restore_cli.tuning.time_budget import unclipping_reach
 from restore_cli.tuning.unused import unused_options
 
 _DULLED = 1.3  # the grain, in samples, that JPEG gives white noise

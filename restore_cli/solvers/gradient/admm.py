@@ -12,7 +12,7 @@ from restore_cli.model.priors.prior import Prior
 from restore_cli.model.problem import Problem
 from restore_cli.solvers.gradient import schedules
 from restore_cli.solvers.gradient.splitting import SplitStepper
-from restore_cli.solvers.solver import PenaltySolver
+from restore_cli.solvers.solver import ScheduledSolver
 from restore_cli.solvers.stepper import Plan, norm
 
 _WU_TOLERANCE = 5e-5  # the paper's
@@ -57,7 +57,7 @@ class _AveragingStepper(_WuStepper):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ADMM(PenaltySolver):
+class ADMM(ScheduledSolver):
     max_iter: int = 2000
     stop: str = "change"
     average: bool = False
@@ -84,7 +84,7 @@ class ADMM(PenaltySolver):
         kind = _AveragingStepper if self.average else _WuStepper if self.stop == "wu" else SplitStepper
         stepper = kind(problem, start)
         if self.beta is None:
-            yield from schedules.default_plan(stepper, self, self.kappa)
+            yield from schedules.scheduled_plan(stepper, self)
             return
         yield from schedules.warm_up(stepper, self)
         sigma = problem.penalty(self.beta)

@@ -11,7 +11,7 @@ from restore_cli.model.gradient import dimensions_of
 from restore_cli.model.problem import Problem
 from restore_cli.solvers.gradient import schedules
 from restore_cli.solvers.gradient.fused import FusedStepper
-from restore_cli.solvers.solver import PenaltySolver
+from restore_cli.solvers.solver import ScheduledSolver
 from restore_cli.solvers.stepper import Plan
 
 _GAMMA = 0.9  # the paper's 1.8, whose data term is twice ours
@@ -19,7 +19,7 @@ _FIRST_STEP = 0.25  # likewise the paper's σ of 1/2
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class PrimalDual(PenaltySolver):
+class PrimalDual(ScheduledSolver):
     name = "pd"
 
     @classmethod
@@ -43,7 +43,7 @@ class PrimalDual(PenaltySolver):
     def plan(self, problem: Problem, start: np.ndarray) -> Plan:
         scaled, stepper = problem.scaled, schedules.quickest_stepper(problem, start, explicit_gradient=True)
         if self.beta is None:
-            yield from schedules.default_plan(stepper, self, self.kappa)
+            yield from schedules.scheduled_plan(stepper, self)
             return
         yield from schedules.warm_up(stepper, self)
         sigma, norm_squared = problem.penalty(self.beta), scaled.gradient.norm_squared(scaled.shape)

@@ -16,10 +16,11 @@ from restore_cli.model.potentials import Potential
 from restore_cli.model.problem import Problem
 from restore_cli.solvers.gradient.fused import FusedStepper
 from restore_cli.solvers.gradient.splitting import SplitStepper
-from restore_cli.solvers.solver import Solver
+from restore_cli.solvers.solver import ScheduledSolver, Solver
 from restore_cli.solvers.stepper import MAIN, WARM_START, DualStepper, Plan
 
 BLOCK = 10  # iterations between changes of step, and between stopping tests
+COUNTED_BLOCKS = {"light": 4, "quick": 6, "sharp": 6}  # by schedule; `full` goes on until it has settled
 _TYPICAL_EDGE = 0.5  # in the solver's units: two standard deviations of the data
 _FLATTENING = 1e3  # a weight that leaves a constant; steps in proportion to a greater one gain nothing
 _STEP, _BLURRED_STEP = 30, 15  # over the strength: larger ones flatten regions sooner, and move levels later
@@ -114,6 +115,21 @@ def anneal(stepper: DualStepper, solver: Solver, kappa: float | None) -> Plan:
             return
         is_late = sigma > _ANNEALING_SPAN * first and not kappa
         sigma = stepper.sigma * (max(growth, _LATE_GROWTH) if is_late else growth)
+
+
+def counted_plan(stepper: DualStepper, solver: Solver, blocks: int) -> Plan:
+    """The usual plan, pressed into so many `blocks`, so that its work does not depend on the scene."""
+    limit = blocks * BLOCK
+    for _, count in default_plan(stepper, replace(solver, max_iter=limit)):
+        yield stepper, min(count, limit)
+        if (limit := limit - count) <= 0:
+            return
+
+
+def scheduled_plan(stepper: DualStepper, solver: ScheduledSolver) -> Plan:
+    if solver.schedule in COUNTED_BLOCKS:
+        return counted_plan(stepper, solver, COUNTED_BLOCKS[solver.schedule])
+    return default_plan(stepper, solver, solver.kappa)
 
 
 def default_plan(stepper: DualStepper, solver: Solver, kappa: float | None = None) -> Plan:

@@ -1,0 +1,82 @@
+"""Leaves out each solve and pass whose gain on the excerpts is not worth its work at full size."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from restore_cli.evidence import weigh
+from restore_cli.tuning import work
+from restore_cli.tuning.candidates import SAFE_WEIGHT, Candidate, Shares
+from restore_cli.tuning.search import Search, unfinished
+
+
+def _work(search: Search, shares: Shares) -> float:
+    """For a pixel. Members that differ only in their passes have the leader's solve."""
+    scaled, leader = search.trial.scaled, unfinished(next(iter(shares)))
+    solves = [leader, *(unfinished(one) for one in shares if unfinished(one) != leader)]
+    solving = sum(work.of_solving(search.as_solved(one), scaled) for one in solves)
+    return solving + sum(work.of_finishing(one, scaled, search.minimiser(one)) for one in shares)
+
+
+def _residual(search: Search, shares: Shares) -> np.ndarray:
+    return np.asarray(sum(share * search.residuals[one] for one, share in shares.items()))
+
+
+def _balance(search: Search, dear: Shares, cheap: Shares) -> tuple[float, float]:
+    """In dB: what `dear` surely gains over `cheap`, and what its work costs."""
+    search.evaluate([*dear, *cheap])
+    works = _work(search, dear), _work(search, cheap)
+    price = search.budget.price * work.doublings(*works, search.budget.pixels, len(search.trial.scaled.data))
+    return search.sure_gain(_residual(search, dear), _residual(search, cheap)), price
+
+
+def highest_that_pays(search: Search, rungs: list[Candidate]) -> Candidate:
+    """Of solvers from the cheapest up. The climb ends at the first that is not worth its work."""
+    best, *others = rungs
+    for rung in others:
+        gain, price = _balance(search, {rung: 1.0}, {best: 1.0})
+        name = dict(rung.solver).get("schedule", "longest")
+        if not weigh(f"{name} schedule", gain > price, _reason(gain, price), "--effort, --schedule"):
+            break
+        best = rung
+    return best
+
+
+def _reason(gain: float, price: float) -> str:
+    return f"it gains {max(gain, 0):.2f} dB on the excerpts, and its work is priced at {price:.2f} dB"
+
+
+def _with(shares: Shares, member: Candidate, other: Candidate) -> Shares:
+    changed: Shares = {}
+    for one, share in shares.items():
+        key = other if one == member else one
+        changed[key] = changed.get(key, 0.0) + share
+    return changed
+
+
+def _economies(search: Search, shares: Shares) -> Iterator[tuple[str, Shares]]:
+    """Each thing that could be left out, and the blend without it."""
+    is_blurred = not search.trial.scaled.blur.is_pointwise
+    for member, share in shares.items():
+        if member.refine:
+            yield "refining", _with(shares, member, member._replace(refine=0.0))
+        if member.texture:
+            yield "texturing", _with(shares, member, member._replace(texture=False))
+        # Under a blur, the check for a runaway needs a light member. Without one, the largest share was
+        # chosen on more than the risk.
+        is_needed = member.weight < SAFE_WEIGHT if is_blurred else share == max(shares.values())
+        if len(shares) > 1 and not is_needed:
+            rest = {one: part / (1 - share) for one, part in shares.items() if one != member}
+            yield f"a solve with the {member.prior} prior", rest
+
+
+def economised(search: Search, shares: Shares) -> Shares:
+    """The worst bargain goes first, since the others' gains change with it."""
+    while search.budget.price and (options := list(_economies(search, shares))):
+        balances = [_balance(search, shares, cheaper) for _, cheaper in options]
+        worst = int(np.argmin([gain - price for gain, price in balances]))
+        (name, cheaper), (gain, price) = options[worst], balances[worst]
+        if not weigh(f"leaving out {name}", gain < price, _reason(gain, price), "--effort"):
+            break
+        shares = cheaper
+    return shares
