@@ -11,6 +11,7 @@ from restore_cli.model.palette import shared_levels
 from restore_cli.model.regions import flatten, paint, region_sums
 
 _FLAT = 0.05  # differences below this many noise deviations do not part two regions
+_SHADED = 0.25  # noise deviations of variation within a region: an unfinished solve leaves less
 _FITTING_STEPS = 4
 _WIDEST_WEIGHTS = 20  # a dark sample counts up to this many mean ones: truer, but at the mercy of its rate
 _DAMPING = 0.02  # holds the levels that the frame hardly sees, and slows the others
@@ -22,7 +23,7 @@ _DARKEST = 1e-4  # Poisson rates are kept above this, so that their logarithms a
 class Partition:
     """A labelling of the grid, with a level for each label and channel."""
 
-    def __init__(self, scaled: ScaledObservation, u: np.ndarray, noise: float) -> None:
+    def __init__(self, scaled: ScaledObservation, u: np.ndarray, noise: float, keeps_shading: bool) -> None:
         self.scaled, self.blur = scaled, scaled.operator(scaled.threads)
         self.weights, self.variance = scaled.weights, noise**2
         self.mean_rate = max(scaled.mean, _DARKEST)
@@ -35,6 +36,15 @@ class Partition:
             self.weights = relative if scaled.weights is None else relative * scaled.weights
         self._canvas = u.copy()
         self.labels, self.levels = flatten(self._canvas, _FLAT * noise, periodic=False)
+        self.shading = self._shading_of(u) if keeps_shading and self.data_term is SQUARES else None
+        self._data = scaled.data if self.shading is None else scaled.data - self.blur.apply(self.shading)
+
+    def _shading_of(self, u: np.ndarray) -> np.ndarray | None:
+        """What levelling took from regions that are gentle ramps, as a wall is. None if there are none."""
+        shading = u - self._canvas
+        squares, sizes = region_sums(np.square(shading), self.labels, len(self.levels))
+        is_ramp = squares.mean(1) > _SHADED**2 * self.variance * sizes
+        return np.multiply(shading, is_ramp[self.labels], out=shading) if is_ramp.any() else None
 
     def keep_two_tones(self, dark: float, light: float) -> None:
         """Gives each region whichever of the two levels is nearer."""
@@ -50,7 +60,7 @@ class Partition:
 
     def residual(self) -> np.ndarray:
         image = self._painted(self.levels)
-        return self._weighted(np.subtract(self.scaled.data, self.blur.apply(image), out=image))
+        return self._weighted(np.subtract(self._data, self.blur.apply(image), out=image))
 
     def _sums(self, image: np.ndarray) -> np.ndarray:
         return region_sums(image, self.labels, len(self.levels))[0]

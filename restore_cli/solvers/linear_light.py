@@ -11,7 +11,9 @@ Gauss-Newton step on the rest in each round.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,9 +21,11 @@ from scipy import ndimage
 
 from restore_cli.model.bases import Basis
 from restore_cli.model.conjugate import conjugate_gradients, dot
+from restore_cli.model.gaps import grown
 from restore_cli.model.gradient import Gradient, dimensions_of, sizes
 from restore_cli.model.observation import Observation, ScaledObservation
 from restore_cli.model.priors.prior import tv_strength
+from restore_cli.model.strips import by_rows
 
 _TOE = 0.005  # of white, added to every tone: a pure power has no slope at black
 _GATHERINGS, _ROUNDS, _GRADIENT_STEPS, _MOST_HALVINGS = 15, 15, 3, 4
@@ -45,7 +49,6 @@ class Lit(NamedTuple):
 
     scene: np.ndarray
     misfit: np.ndarray  # as far as it is noise: none where a bound is met, and less where it is an outlier
-    energy: float  # for each sample, in noise variances
 
 
 def white_of(observation: Observation) -> float:
@@ -64,8 +67,11 @@ def _divergence(field: np.ndarray, gradient: Gradient) -> np.ndarray:
     return total
 
 
-class _Fit:
-    """Tones count from black here, in spreads."""
+class Fit:
+    """It starts with the lamps gathered. Tones count from black here, in spreads.
+
+    `white` is the clipping level, in the user's intensities. The noise's level must not be 0.
+    """
 
     def __init__(self, scaled: ScaledObservation, white: float, gamma: float, threads: int) -> None:
         self._gamma, self._blur = gamma, scaled.operator(threads)
@@ -88,36 +94,71 @@ class _Fit:
         dimensions = max(1, dimensions_of(scaled.shape))
         strength = tv_strength(scaled.noise, scaled.blur.sharpness, scaled.offset, scaled.scale, dimensions)
         self._strength = float(_WEIGHT * strength / scaled.scale)
-        self._basis = Basis(scaled.shape, scaled.real, threads=threads)
-        self._power = scaled.blur.power(self._basis)
-        self._laplacian = self._basis.laplacian(self._gradient.scales)[:, None]
-        self.u = self._gathered() ** (1 / gamma)
-        self._predicted = self._recorded(self.u**gamma)
+        self._basis, self._threads = Basis(scaled.shape, scaled.real, threads=threads), threads
+        self._scaled = scaled
+        light = self._gathered()
+        self.u, self._predicted = self._by_rows(lambda one: one ** (1 / gamma), light), self._recorded(light)
         self.exactness: np.ndarray | float = 1.0
+
+    def _by_rows(self, function: Callable[..., np.ndarray], *images: np.ndarray) -> np.ndarray:
+        return by_rows(function, np.empty_like(self._data), *images, threads=self._threads)
+
+    def refine(self) -> None:
+        """The rounds of ADMM, which are six sevenths of the work."""
+        self._power = self._scaled.blur.power(self._basis)
+        self._laplacian = self._basis.laplacian(self._gradient.scales)[:, None]
         self._dual = np.zeros((self._gradient.directions, *self.u.shape), self.u.dtype)
+        for done in range(_ROUNDS):
+            if done % _REFRESH == 0:
+                self.allow_for_error()
+            self._advance(_FIRST_WEIGHT ** max(0, 1 - done / (_EASING * _ROUNDS)))
 
     def _gathered(self) -> np.ndarray:
         """The light after Richardson-Lucy with momentum."""
         blur, least, is_seen = self._blur, self._least**self._gamma, self._weights > 0
-        data = np.maximum(self._data, self._least) ** self._gamma
-        reach = np.maximum(blur.adjoint(is_seen.astype(data.dtype)), 0) + _UNSEEN
-        light = before = data
-        is_moving = np.array(True)
+        data = self._by_rows(lambda tones: np.maximum(tones, self._least) ** self._gamma, self._data)
+        pace = 1 / (np.maximum(blur.adjoint(is_seen.astype(data.dtype)), 0) + _UNSEEN)
+        light, ahead = data.copy(), data.copy()
+
+        def lack_of(
+            data: np.ndarray, blurred: np.ndarray, is_seen: np.ndarray, is_bound: np.ndarray
+        ) -> np.ndarray:
+            lack = data / np.maximum(blurred, least) - 1
+            lack *= is_seen & ~(is_bound & (lack < 0))
+            return lack
+
+        def onward(
+            momentum: float, ahead: np.ndarray, light: np.ndarray, pull: np.ndarray, pace: np.ndarray
+        ) -> np.ndarray:
+            """Moves `light`, and returns where that leads."""
+            moved = np.maximum(ahead * (1 + pull * pace), least)
+            further = moved * np.exp(momentum * np.log(moved / light))
+            light[...] = moved
+            return further
+
         for step in range(_GATHERINGS + int(_LAMP_GATHERINGS * max(2 - self._gamma, 0))):
             if step == _GATHERINGS:  # the rest would only gather noise
                 is_lamp = light > self._white**self._gamma
                 if not is_lamp.any():
                     break
-                is_moving = ndimage.maximum_filter(is_lamp, (0, *[_LAMP_SIDE] * 3))
-                before = np.where(is_moving, before, light)
-            ahead = light * (light / before) ** (step / (step + 3))
-            lack = data / np.maximum(blur.apply(ahead), least) - 1
-            lack *= is_seen & ~(self._is_bound & (lack < 0))
-            before, light = light, np.maximum(ahead * (1 + blur.adjoint(lack) * is_moving / reach), least)
+                is_moving = grown(is_lamp, [_LAMP_SIDE // 2] * 3)
+                pace *= is_moving
+                np.copyto(ahead, light, where=~is_moving)
+            pull = blur.adjoint(self._by_rows(lack_of, data, blur.apply(ahead), is_seen, self._is_bound))
+            by_rows(
+                partial(onward, (step + 1) / (step + 4)),
+                ahead,
+                ahead,
+                light,
+                pull,
+                pace,
+                threads=self._threads,
+            )
         return light
 
     def _recorded(self, light: np.ndarray) -> np.ndarray:
-        return np.maximum(self._blur.apply(light), self._least**self._gamma) ** (1 / self._gamma)
+        least, power = self._least**self._gamma, 1 / self._gamma
+        return self._by_rows(lambda blurred: np.maximum(blurred, least) ** power, self._blur.apply(light))
 
     def _residual(self, predicted: np.ndarray) -> np.ndarray:
         residual = self._data - predicted
@@ -180,7 +221,7 @@ class _Fit:
         conjugate_gradients(move, slope, bent, _GRADIENT_STEPS, preconditioned)
         return gamma * inner * move
 
-    def advance(self, leniency: float) -> None:
+    def _advance(self, leniency: float) -> None:
         penalty, gap = leniency * self._strength / _THRESHOLD, self._shrink()
         residual = self._residual(self._predicted)
         weights = self._weights * self._trust(residual, leniency) * self.exactness
@@ -198,21 +239,20 @@ class _Fit:
             move /= 2
 
     def outcome(self) -> Lit:
-        residual, knee = self._residual(self._predicted), _KNEE * math.sqrt(len(self.u))
-        trust = self._trust(residual)
+        residual = self._residual(self._predicted)
+        return Lit(self.u + self.zero, residual * np.sqrt(self._trust(residual) * self.exactness))
+
+    def energy(self) -> float:
+        """For each sample, in noise variances."""
+        trust, knee = self._trust(self._residual(self._predicted)), _KNEE * math.sqrt(len(self.u))
         data = -(_OUTLIER**2) / 2 * float(np.log(trust).sum(dtype=np.float64))
         # A steeper curve makes any lamp lower, which is no evidence for it.
         edges = sizes(self._gradient.apply(np.minimum(self.u, self._white)), True)
         prior = knee * float(np.log1p(edges / knee).sum(dtype=np.float64))
-        energy = (data + self._strength * prior / self._noise**2) / np.count_nonzero(self._weights)
-        return Lit(self.u + self.zero, residual * np.sqrt(trust * self.exactness), energy)
+        return float(data + self._strength * prior / self._noise**2) / np.count_nonzero(self._weights)
 
 
-def solved_in_light(scaled: ScaledObservation, white: float, gamma: float, threads: int = 1) -> Lit:
-    """`white` is the clipping level, in the user's intensities. The noise's level must not be 0."""
-    fit = _Fit(scaled, white, gamma, threads)
-    for done in range(_ROUNDS):
-        if done % _REFRESH == 0:
-            fit.allow_for_error()
-        fit.advance(_FIRST_WEIGHT ** max(0, 1 - done / (_EASING * _ROUNDS)))
-    return fit.outcome()
+def solved_in_light(scaled: ScaledObservation, white: float, gamma: float, threads: int = 1) -> Fit:
+    fit = Fit(scaled, white, gamma, threads)
+    fit.refine()
+    return fit

@@ -15,7 +15,9 @@ def _work(search: Search, shares: Shares) -> float:
     scaled, leader = search.trial.scaled, unfinished(next(iter(shares)))
     solves = [leader, *(unfinished(one) for one in shares if unfinished(one) != leader)]
     solving = sum(work.of_solving(search.as_solved(one), scaled) for one in solves)
-    return solving + sum(work.of_finishing(one, scaled, search.minimiser(one)) for one in shares)
+    return solving + sum(
+        work.of_finishing(one, scaled, search.minimiser(one), search.budget.pixels) for one in shares
+    )
 
 
 def _residual(search: Search, shares: Shares) -> np.ndarray:
@@ -26,7 +28,7 @@ def _balance(search: Search, dear: Shares, cheap: Shares) -> tuple[float, float]
     """In dB: what `dear` surely gains over `cheap`, and what its work costs."""
     search.evaluate([*dear, *cheap])
     works = _work(search, dear), _work(search, cheap)
-    price = search.budget.price * work.doublings(*works, search.budget.pixels, len(search.trial.scaled.data))
+    price = work.price(search.budget, *works, len(search.trial.scaled.data))
     return search.sure_gain(_residual(search, dear), _residual(search, cheap)), price
 
 
@@ -36,14 +38,10 @@ def highest_that_pays(search: Search, rungs: list[Candidate]) -> Candidate:
     for rung in others:
         gain, price = _balance(search, {rung: 1.0}, {best: 1.0})
         name = dict(rung.solver).get("schedule", "longest")
-        if not weigh(f"{name} schedule", gain > price, _reason(gain, price), "--effort, --schedule"):
+        if not weigh(f"{name} schedule", gain > price, work.bargain(gain, price), "--effort, --schedule"):
             break
         best = rung
     return best
-
-
-def _reason(gain: float, price: float) -> str:
-    return f"it gains {max(gain, 0):.2f} dB on the excerpts, and its work is priced at {price:.2f} dB"
 
 
 def _with(shares: Shares, member: Candidate, other: Candidate) -> Shares:
@@ -54,18 +52,24 @@ def _with(shares: Shares, member: Candidate, other: Candidate) -> Shares:
     return changed
 
 
+def _is_needed(search: Search, shares: Shares, member: Candidate) -> bool:
+    """The largest share was chosen on more than the risk. A blur also hides most of what the groups gain."""
+    if shares[member] == max(shares.values()) or search.trial.scaled.blur.is_pointwise:
+        return shares[member] == max(shares.values())
+    if member.prior == "nonlocal":
+        return not any(one.refine for one in shares)
+    # The check for a runaway needs a member of the gradient prior, if that is light.
+    return member.weight < SAFE_WEIGHT and sum(one.prior != "nonlocal" for one in shares) == 1
+
+
 def _economies(search: Search, shares: Shares) -> Iterator[tuple[str, Shares]]:
     """Each thing that could be left out, and the blend without it."""
-    is_blurred = not search.trial.scaled.blur.is_pointwise
     for member, share in shares.items():
-        if member.refine:
+        if member.refine and search.trial.scaled.blur.is_pointwise:  # a blur hides what it gains
             yield "refining", _with(shares, member, member._replace(refine=0.0))
         if member.texture:
             yield "texturing", _with(shares, member, member._replace(texture=False))
-        # Under a blur, the check for a runaway needs a light member. Without one, the largest share was
-        # chosen on more than the risk.
-        is_needed = member.weight < SAFE_WEIGHT if is_blurred else share == max(shares.values())
-        if len(shares) > 1 and not is_needed:
+        if len(shares) > 1 and not _is_needed(search, shares, member):
             rest = {one: part / (1 - share) for one, part in shares.items() if one != member}
             yield f"a solve with the {member.prior} prior", rest
 
@@ -76,7 +80,7 @@ def economised(search: Search, shares: Shares) -> Shares:
         balances = [_balance(search, shares, cheaper) for _, cheaper in options]
         worst = int(np.argmin([gain - price for gain, price in balances]))
         (name, cheaper), (gain, price) = options[worst], balances[worst]
-        if not weigh(f"leaving out {name}", gain < price, _reason(gain, price), "--effort"):
+        if not weigh(f"leaving out {name}", gain < price, work.bargain(gain, price), "--effort"):
             break
         shares = cheaper
     return shares

@@ -19,6 +19,7 @@ _MOST_STEPS = 6  # from the usual value: more reach odd images, and let a wrong 
 _SHARE_SPREAD = 0.2  # how far the best share strays from the usual one, between images
 _LEAST_SHARE = 0.1  # a member with less is not worth its solve
 _MOST_MIXED, _MOST_BLENDED = 0.8, 0.6  # the leader was chosen on more evidence than a share is
+_HASTE_UNDER_BLUR = {"max_iter": 120}  # fewer would hide whether regions are flat
 
 
 def unfinished(candidate: Candidate) -> Candidate:
@@ -29,7 +30,7 @@ class Search:
     def __init__(
         self, trial: Trial, units: NoiseUnits, request: Request, budget: Budget, haste: SolverSettings = ()
     ) -> None:
-        """`haste` is for each candidate that names no solver."""
+        """`haste` is for each candidate that names no solver, at full size."""
         self.trial, self.request, self.budget, self.haste = trial, request, budget, haste
         self.units = units._replace(noise=trial.scaled.noise)
         self._minimisers: dict[Candidate, np.ndarray] = {}
@@ -51,7 +52,8 @@ class Search:
         bare = unfinished(candidate)
         if bare not in self._minimisers:
             problem = estimator.problem(scaled, threads, seed)
-            solver = solver_for(problem, {**self.trial.stopping, **dict(self.as_solved(bare).solver)})
+            haste = self.haste if scaled.blur.is_pointwise or not self.haste else _HASTE_UNDER_BLUR
+            solver = solver_for(problem, {**self.trial.stopping, **dict(bare.solver or haste)})
             self._minimisers[bare] = solve(problem, solver, finish=False).u
         self.images[candidate] = estimator.finish(scaled, self._minimisers[bare], seed)
         return self.trial.residual(self.images[candidate])

@@ -9,12 +9,13 @@ import math
 import numpy as np
 
 from restore_cli.model.observation import ScaledObservation
-from restore_cli.solvers.finishing.border_sampler import pieces_of
+from restore_cli.solvers.finishing.border_sampler import most_work, sampling_work
 from restore_cli.solvers.gradient.schedules import BLOCK, COUNTED_BLOCKS
+from restore_cli.tuning.budget import Budget
 from restore_cli.tuning.candidates import Candidate
 
-BEFORE_SOLVING = 1e9  # starting, measuring and choosing, which no recipe saves
-AROUND_SOLVING = 60  # for a sample: reading, measuring and writing it
+_BEFORE_SOLVING = 1e9  # starting, measuring and choosing, which no recipe saves
+_AROUND_SOLVING = 60  # for a sample: reading, measuring and writing it
 _SETTLING, _WITH_TRANSFORMS = 250, 9  # iterations, as a rule; the cost of one that needs the FFT
 # Of the groups, by schedule: for a pixel's brightness, and for each of its colours. None is for hqs.
 _DENOISING = {
@@ -26,10 +27,9 @@ _DENOISING = {
 }
 _DEBLURRING = {"light": (950, 350), "quick": (1100, 350), None: (3500, 2500)}
 _TEXTURE, _CALMING = 35, 20
-# Of refining: for a sample's levels, without a blur and with one; for one on a border; and for each piece
-# of the PSF there.
-_FITTING, _SAMPLING, _A_PIECE = (70, 450), 1200, 100
-_PIECE, _STEP = 8, 0.05  # samples; the noise deviations from which neighbours are in different regions
+_GATHERING, _PILOT = 450, 5000  # of the pilot in light: its start, and its rounds
+_FITTING = 70, 450  # a sample's level when it is refined, without a blur and with one
+_STEP = 0.05  # noise deviations, from which neighbours are in different regions
 
 
 def of_solving(candidate: Candidate, scaled: ScaledObservation) -> float:
@@ -46,21 +46,34 @@ def of_solving(candidate: Candidate, scaled: ScaledObservation) -> float:
     return channels * iterations * (1 if is_plain and candidate.prior == "gradient" else _WITH_TRANSFORMS)
 
 
-def _of_refining(scaled: ScaledObservation, u: np.ndarray) -> float:
-    steps = np.maximum(np.abs(np.diff(u, axis=3))[:, :, 1:], np.abs(np.diff(u, axis=2))[..., 1:]).max(0)
-    on_border = min(2 * float(np.mean(steps > _STEP * scaled.noise.level / scaled.scale)), 1.0)
-    if scaled.blur.is_pointwise:
-        return _FITTING[0] + on_border * _SAMPLING
-    return _FITTING[1] + on_border * (_SAMPLING + _A_PIECE * len(pieces_of(scaled.blur.psf, _PIECE)[0]))
+def _of_refining(scaled: ScaledObservation, u: np.ndarray, pixels: int) -> float:
+    unlike = float(np.mean(np.abs(np.diff(u)).max(0) > _STEP * scaled.noise.level / scaled.scale))
+    sampling = min(sampling_work(scaled.blur.psf, unlike), most_work(pixels * len(u)))
+    return _FITTING[not scaled.blur.is_pointwise] + sampling
 
 
-def of_finishing(candidate: Candidate, scaled: ScaledObservation, minimiser: np.ndarray) -> float:
-    """For a pixel. The `minimiser` of an excerpt shows how many lie on a border."""
+def of_finishing(
+    candidate: Candidate, scaled: ScaledObservation, minimiser: np.ndarray, pixels: int
+) -> float:
+    """For one of so many `pixels`. The `minimiser` of an excerpt shows how many lie on a border."""
     passes = _TEXTURE * candidate.texture + _CALMING * bool(candidate.calm)
-    return len(scaled.data) * (passes + (_of_refining(scaled, minimiser) if candidate.refine else 0.0))
+    return len(scaled.data) * (
+        passes + (_of_refining(scaled, minimiser, pixels) if candidate.refine else 0.0)
+    )
 
 
-def doublings(dear: float, cheap: float, pixels: int, channels: int) -> float:
-    """By how many the whole run's work grows, between recipes that cost so much for a pixel."""
-    shared = BEFORE_SOLVING / pixels + AROUND_SOLVING * channels
-    return math.log2((shared + dear) / (shared + cheap))
+def price(budget: Budget, dear: float, cheap: float, channels: int) -> float:
+    """In dB, of going from a recipe that costs `cheap` for a pixel to one that costs `dear`."""
+    shared = _BEFORE_SOLVING / budget.pixels + _AROUND_SOLVING * channels
+    return budget.price * math.log2((shared + dear) / (shared + cheap))
+
+
+def price_of_pilot(budget: Budget, channels: int) -> float:
+    """Of refining the pilot under a tone curve, before the groups' solve."""
+    brightness, colour = _DEBLURRING["quick" if budget.is_large else None]
+    rest = brightness + (channels - 1) * colour + channels * _GATHERING
+    return price(budget, rest + channels * _PILOT, rest, channels)
+
+
+def bargain(gain: float, price: float) -> str:
+    return f"it gains {max(gain, 0):.2f} dB on the excerpts, and its work is priced at {price:.2f} dB"

@@ -12,15 +12,34 @@ from restore_cli.model.bases import Basis
 from restore_cli.model.conjugate import conjugate_gradients
 
 REAL = "float32"
+_STAGGER = 6  # between the rows of a sample of frequencies, which spreads it evenly
 
 
 def gradient(images: np.ndarray) -> np.ndarray:
     """Periodic forward differences, along X and then Y."""
-    return np.stack([np.roll(images, -1, axis) - images for axis in (-1, -2)])
+    field = np.empty((2, *images.shape), images.dtype)
+    for part, lines in (
+        (field[0].swapaxes(-1, 0), images.swapaxes(-1, 0)),
+        (field[1].swapaxes(-2, 0), images.swapaxes(-2, 0)),
+    ):
+        np.subtract(lines[1:], lines[:-1], out=part[:-1])
+        part[-1] = lines[0] - lines[-1]
+    return field
 
 
 def gradient_adjoint(field: np.ndarray) -> np.ndarray:
-    return np.roll(field[0], 1, -1) - field[0] + np.roll(field[1], 1, -2) - field[1]
+    """For a field (direction, region, Y, X)."""
+    field = np.ascontiguousarray(field, REAL)
+    images = np.empty_like(field[0])
+    catalog.GRADIENT_ADJOINT.bind(
+        Variant(REAL),
+        out=images[:, None],
+        p=field[:, :, None],
+        scales=np.ones(3, REAL),
+        first=0,
+        stop=len(images[0]),
+    )()
+    return images
 
 
 def power(spectrum: np.ndarray) -> np.ndarray:
@@ -82,6 +101,15 @@ class Grid:
     def frequencies(self) -> np.ndarray:
         """Which of a spectrum's lanes hold a frequency. The others only pad it."""
         return self.symbol(np.ones((1, 1))).real > 0.5
+
+    def sample(self, gap: int) -> np.ndarray:
+        """The flat places of one frequency in `gap`. They are the same ones for vectors of any width."""
+        step = np.outer([0, 1, 0], [0, 0, 1])
+        down, right = (
+            np.rint(np.angle(self.symbol(one)) * length / (2 * np.pi)).astype(int) % length
+            for one, length in zip((step.T, step), self.shape[1:], strict=True)
+        )
+        return np.flatnonzero(self.frequencies() & ((_STAGGER * down + right) % gap == 0))
 
     def directions(self) -> np.ndarray:
         """Of each frequency, as an angle."""

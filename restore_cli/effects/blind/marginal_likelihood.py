@@ -6,7 +6,7 @@ rings. The energy of the best scene alone would always prefer no blur (Levin, We
 """
 
 import math
-from functools import partial, reduce
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -30,9 +30,8 @@ _SAMPLED = 37  # every so many frequencies stand for all in the determinant
 
 
 def _pooled(squares: np.ndarray) -> np.ndarray:
-    for axis in (-1, -2):
-        squares = reduce(np.add, (np.roll(squares, shift - _POOL // 2, axis) for shift in range(_POOL)))
-    return (squares + squares.mean(0)) / (2 * _POOL**2)
+    squares = ndimage.uniform_filter(squares, (1, 1, _POOL, _POOL), mode="wrap")
+    return (squares + squares.mean(0)) / 2
 
 
 def _entries(variances: np.ndarray) -> np.ndarray:
@@ -50,22 +49,24 @@ class Likelihood(NamedTuple):
 
 
 class Evidence:
-    """Scores kernels up to `size` on the same regions and grid, so that the scores compare."""
+    """Scores kernels up to `size` on one grid, so that the scores compare. Threads may share it."""
 
     def __init__(self, regions: Regions, noise: float, size: int, is_thorough: bool = False) -> None:
         self._effort = _THOROUGH if is_thorough else 1
-        self._grid = grid = Grid.around(regions.images, size)
+        grid = Grid.around(regions.images, size)
+        self._shape = grid.shape
         self._images, self._seen = grid.extend(regions.images), grid.place(regions.seen) > 0
         self._sides = regions.images.shape[1:]
         self._laplacian = np.maximum(grid.basis.laplacian((1, 1, 1)), 1e-4)
-        self._sampled, self._noise = np.flatnonzero(grid.frequencies())[::_SAMPLED], noise**2
+        self._sampled, self._noise = grid.sample(_SAMPLED), noise**2
         self._whitening = 1 / np.sqrt(
             1 + _MODEL_ERROR**2 / self._noise * np.exp(-(_ERROR_GRAIN**2) * self._laplacian)
         )
 
-    def _improve(self, scene: np.ndarray, pull: np.ndarray, gram: np.ndarray, weights: np.ndarray) -> None:
+    def _improve(
+        self, grid: Grid, scene: np.ndarray, pull: np.ndarray, gram: np.ndarray, weights: np.ndarray
+    ) -> None:
         """Conjugate gradients towards the posterior mean, preconditioned by the typical weight."""
-        grid = self._grid
         inverse = 1 / (gram + float(np.exp(np.log(weights[..., ::4, ::4]).mean())) * self._laplacian + 1e-4)
 
         def curvature(image: np.ndarray) -> np.ndarray:
@@ -94,7 +95,7 @@ class Evidence:
 
     def of(self, kernel: np.ndarray, softness: float = 0.0) -> Likelihood:
         """For a scene that has a Gaussian `softness` of its own."""
-        grid, noise, images = self._grid, self._noise, self._images.copy()
+        grid, noise, images = Grid(*self._shape), self._noise, self._images.copy()
         symbol = grid.symbol(kernel) * np.exp(-(softness**2) / 2 * self._laplacian)
         symbol *= self._whitening
         gram, roughness = power(symbol), noise / _FIRST_VARIANCE * self._laplacian
@@ -117,7 +118,7 @@ class Evidence:
             squares = _pooled(np.square(gradient(scene)))
             variances = np.clip(squares / determined[entries], _LEAST_VARIANCE, _MOST_VARIANCE)
             entries = _entries(variances)
-            self._improve(scene, pull, gram, noise / variances)
+            self._improve(grid, scene, pull, gram, noise / variances)
         cost = np.square(grid.filtered(scene, symbol) - images) / noise
         cost += (np.square(gradient(scene)) / variances + volume[entries] / 2).sum(0)
         by_pixel = (cost * self._seen)[:, : self._sides[0], : self._sides[1]] / -2

@@ -1,9 +1,9 @@
 """The kernels that are tried on a picture's regions, each with its evidence."""
 
 import math
-from collections.abc import Sequence
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property, partial
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from restore_cli.effects.blind import freeform, printed, shapes
 from restore_cli.effects.blind.crops import Regions
 from restore_cli.effects.blind.marginal_likelihood import SOFTNESSES, Evidence
 from restore_cli.effects.blind.signatures import Signatures
+from restore_cli.kernels.runtime.threads import run_all
+
+T = TypeVar("T")
 
 # Widths are standard deviations in pixels, and leads are in nats a pixel.
 _SECOND_SIZE = 0.6  # of the size, for the second start: a smaller window holds fewer ghosts, and less shake
@@ -19,6 +22,7 @@ _MOST_OVERSHOOT = 0.13  # true shakes reach about 0.08 on photographs, and ghost
 _SPARSE, _SYMMETRIC = 0.45, 0.88  # about one true shake in a hundred is both
 _HINT_BONUS = 0.01  # for a kernel that the whole frame plainly shows, and against any other further start
 _PRINT_MISFIT = 1.35  # the most, over the noise: a kernel with ghosts leaves 1.5 and more
+_ABREAST = 2  # starts that are tried together, whatever the threads, so that those change no result
 _RETRIED_WIDTH = 1.5  # less spends more time on sharp textures
 _LEAST_PRINT_WIDTH = 0.75  # less sharpens pages that are sharp
 _PRINT_DOUBT = 0.25  # how far the evidence, which suits print badly, may speak against a kernel that fits it
@@ -57,21 +61,23 @@ def best_of(proposals: list[Proposal]) -> Proposal:
     return max(proposals, key=lambda proposal: (not proposal.is_ghostly, proposal.score))
 
 
-class Proposals:
-    """No kernel is wider than `size`. Each is estimated when it is first asked for."""
+Reading = tuple[printed.AsPrint, Proposal]
 
-    def __init__(
-        self, regions: Regions, size: int, hints: Sequence[Hint] = (), is_shaken: bool = True
-    ) -> None:
-        """Unless it `is_shaken`, the search starts only from the `hints`."""
-        self._hints = [one for one in hints if shapes.extent(one.kernel) <= size]
-        self.regions, self._size, self._is_shaken, spectrum = regions, size, is_shaken, Signatures(regions)
+
+class Proposals:
+    """No kernel is wider than `size`."""
+
+    def __init__(self, regions: Regions, size: int, threads: int = 1) -> None:
+        self.regions, self._size, self._threads, spectrum = regions, size, threads, Signatures(regions)
         self._paper_noise, self._evidence = spectrum.flat_noise, Evidence(regions, spectrum.noise, size + 1)
+
+    def _each(self, work: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+        return run_all([partial(work, one) for one in items], self._threads)
 
     @cached_property
     def _unblurred(self) -> list[float]:
         """The evidence for sharp scenes, the softest last."""
-        return [self._evidence.of(shapes.POINT, one).score for one in SOFTNESSES]
+        return self._each(lambda one: self._evidence.of(shapes.POINT, one).score, SOFTNESSES)
 
     @property
     def crispness(self) -> float:
@@ -90,75 +96,80 @@ class Proposals:
         """Over no blur."""
         return self._evidence.of(kernel).score - max(self._unblurred)
 
-    @cached_property
-    def hinted(self) -> list[Proposal]:
+    def _polished(self, kernel: np.ndarray) -> Proposal:
+        return self._scored(freeform.polished(self.regions, kernel, self._size, freeform.PHOTOGRAPH))
+
+    def hinted(self, hints: Sequence[Hint]) -> list[Proposal]:
         """What is evident is no ghost, however far it takes the scene beyond the picture's range."""
-        found = []
-        for kernel, is_evident in self._hints:
-            one = self._scored(freeform.polished(self.regions, kernel, self._size, freeform.PHOTOGRAPH))
-            found.append(one._replace(is_evident=is_evident, is_ghostly=one.is_ghostly and not is_evident))
-        return found
 
-    @cached_property
-    def free_forms(self) -> list[Proposal]:
-        """The alternation can settle on a ghost of the scene, so it is started in more than one way."""
+        def followed(hint: Hint) -> Proposal:
+            one = self._polished(hint.kernel)
+            # Any further start scores a little better by chance.
+            scores = one.scores + (_HINT_BONUS if hint.is_evident else -_HINT_BONUS)
+            return Proposal(
+                one.kernel, scores, hint.is_evident, one.is_ghostly and not hint.is_evident, one.overshoot
+            )
+
+        return self._each(followed, (one for one in hints if shapes.extent(one.kernel) <= self._size))
+
+    def free_forms(self, is_thorough: bool) -> list[Proposal]:
+        """The alternation can settle on a ghost of the scene, so a thorough search has a second start."""
         regions, size = self.regions, self._size
-        if not self._is_shaken:
-            return []
+
+        def from_a_point(part: Regions) -> Proposal:
+            return self._scored(freeform.coarse_to_fine(part, size, freeform.PHOTOGRAPH))
+
+        if not is_thorough:
+            return [from_a_point(regions)]
         if len(regions) > 1:
-            parts = (freeform.coarse_to_fine(one, size, freeform.PHOTOGRAPH) for one in regions.parts())
-            start = best_of(list(map(self._scored, parts))).kernel
-        else:
-            start = freeform.coarse_to_fine(regions, shapes.odd(_SECOND_SIZE * size), freeform.BOLD)
-        kernels = (
-            freeform.coarse_to_fine(regions, size, freeform.PHOTOGRAPH),
-            freeform.polished(regions, start, size, freeform.PHOTOGRAPH),
-        )
-        return list(map(self._scored, kernels))
+            whole, *parts = self._each(from_a_point, [regions, *regions.parts()])
+            return [whole, self._polished(best_of(parts).kernel)]
+
+        def boldly(whole: Regions) -> Proposal:
+            return self._polished(
+                freeform.coarse_to_fine(whole, shapes.odd(_SECOND_SIZE * size), freeform.BOLD)
+            )
+
+        return self._each(lambda start: start(regions), (from_a_point, boldly))
 
     @cached_property
-    def for_print(self) -> list[tuple[printed.AsPrint, Proposal]]:
+    def _page(self) -> Regions | None:
+        return printed.on_paper(self.regions.only(0))
+
+    def shows_paper(self, kernel: np.ndarray) -> bool:
+        return self._page is not None and printed.reading(self._page, kernel, self._size).misfit < math.inf
+
+    def for_print(self, starts: list[Proposal], is_shaken: bool) -> list[Reading]:
         """Kernels with their readings as print, the best first. The ink is over what shows with no kernel."""
-        page, size = printed.on_paper(self.regions.only(0)), self._size
+        page, size = self._page, self._size
         if page is None:
             return []
         smeared = printed.reading(page, shapes.POINT, size).inked
 
-        def read(kernel: np.ndarray) -> tuple[printed.AsPrint, Proposal]:
+        def read(kernel: np.ndarray) -> Reading:
             one = self._scored(kernel)
             misfit, inked = printed.reading(page, one.kernel, size)
             return printed.AsPrint(misfit, inked / smeared), one
 
-        def refined(start: np.ndarray) -> np.ndarray:
-            return freeform.polished(page, printed.refined(page, start, size), size, freeform.PRINT)
+        def reread(start: np.ndarray) -> Reading:
+            return read(freeform.polished(page, printed.refined(page, start, size), size, freeform.PRINT))
 
-        found = []
-        if self._is_shaken:
+        found: list[Reading] = []
+        if is_shaken:
             rough = freeform.coarse_to_fine(page, size, freeform.PRINT)
-            found = [read(rough), read(refined(rough))]
+            found = self._each(lambda way: way(rough), (read, reread))
         # Where that start settled on a ghost, one made as for a photograph is often nearer.
-        for one in reversed([*self.free_forms, *self.hinted]):
-            least = min((reading.misfit for reading, _ in found), default=math.inf)
-            if one.width > _RETRIED_WIDTH and least > _PRINT_MISFIT * self._paper_noise:
-                found.append(read(refined(one.kernel)))
+        kernels = [one.kernel for one in reversed(starts) if one.width > _RETRIED_WIDTH]
+        for first in range(0, len(kernels), _ABREAST):
+            if all(reading.misfit > _PRINT_MISFIT * self._paper_noise for reading, _ in found):
+                found += self._each(reread, kernels[first : first + _ABREAST])
         return sorted(found, key=lambda pair: pair[0].misfit)
 
-    @property
-    def on_print(self) -> Proposal | None:
+    def on_print(self, readings: list[Reading]) -> Proposal | None:
         """The kernel under which the picture is print and little else, if there is one."""
-        for (misfit, inked), one in self.for_print:
+        for (misfit, inked), one in readings:
             doubt = _PRINT_DOUBT if inked < _GATHERED and self._paper_noise < _NOISY else 0.0
             fits = misfit < _PRINT_MISFIT * self._paper_noise and one.score > max(self._unblurred) - doubt
             if fits and one.width > _LEAST_PRINT_WIDTH and one.overshoot < _PRINT_OVERSHOOT:
                 return one
         return None
-
-    @property
-    def likeliest(self) -> Proposal | None:
-        """For a photograph. Any further start scores a little better by chance."""
-        hinted = [
-            one._replace(scores=one.scores + (_HINT_BONUS if one.is_evident else -_HINT_BONUS))
-            for one in self.hinted
-        ]
-        found = [*self.free_forms, *(one for _, one in self.for_print), *hinted]
-        return best_of(found) if found else None

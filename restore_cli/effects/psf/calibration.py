@@ -28,6 +28,7 @@ from restore_cli.model.priors.prior import NoiseUnits
 from restore_cli.notes import Note
 from restore_cli.options import Request
 from restore_cli.options.solver_keys import BASELINES
+from restore_cli.tuning.budget import Budget
 from restore_cli.tuning.candidates import Candidate, keys_of_candidate
 from restore_cli.tuning.deblurring import excerpt_of, noise_floor
 
@@ -204,7 +205,7 @@ def _curve_under(
         reason = f"gamma {curve.gamma or 1:g} explains the blurred edges best"
         weigh("tone curve", (curve.gamma or 1) > 1, reason, "--gamma")
     in_light = curve.in_light if request.in_light is None else request.in_light
-    return ToneCurve(curve.gamma, in_light and (curve.gamma or 1) > 1)
+    return ToneCurve(curve.gamma, in_light and (curve.gamma or 1) > 1, Budget.of(observation, request))
 
 
 def _measured(observation: Observation, request: Request, stated: Fitting) -> Fitting:

@@ -6,7 +6,7 @@ energies can be compared.
 """
 
 import math
-from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,17 +16,13 @@ from restore_cli.effects.blind.crops import measured_grey
 from restore_cli.effects.blind.detection.printed_text import gamma_of_print
 from restore_cli.effects.blind.views import View
 from restore_cli.effects.tone_curve.after_noise import GAMMA
-from restore_cli.effects.tone_curve.linearising import for_pilot
-from restore_cli.model.excerpts import typical_windows
-from restore_cli.model.gaps import fill_gaps
+from restore_cli.effects.tone_curve.linearising import for_pilot, strongest_part
+from restore_cli.kernels.runtime.threads import run_all
 from restore_cli.model.observation import Observation, ScaledObservation
 from restore_cli.solvers.linear_light import BELOW_BLACK, HIGHEST_GROUND, Lit, solved_in_light, white_of
 
 _GAMMAS = (1.5, GAMMA)  # a camera adds contrast to sRGB's curve, which leaves less of it in the middle tones
 _LEAST_SIDE = 48  # pixels: a smaller picture has too few edges to show a curve
-_SIDE = 160  # pixels of the part that is solved, at least
-_MOST_SIDE = 320  # pixels, unless the kernel needs more
-_KERNELS_A_SIDE = 2.5  # of that part, at least
 _NOISE = 0.02  # of the spread, at least: under less, the misfit of a short solve would decide
 _LEAD = 0.01  # of the energy, that a curve must save: where it saves less, it changes little
 _NOTABLE_TRAILS = 1.0  # of that noise: print that overshoots its paper reaches nearly as much
@@ -36,26 +32,6 @@ class Curve(NamedTuple):
     gamma: float | None  # None if there is neither a curve nor anything above white
     energy: float = math.inf  # under it, if that was tried; 0 for print that it explains
     in_light: bool = False  # whether the prior suits the light better than the tones, as on print
-
-
-def _strongest_part(observation: Observation) -> Observation:
-    """One channel of it. Where contrast is weak, every curve is a line."""
-    middle = len(observation.image) // 2
-    image, weights = (
-        None if one is None else one[middle : middle + 1] for one in (observation.image, observation.weights)
-    )
-    assert image is not None
-    measured = image if weights is None else fill_gaps(image, weights > 0)
-    side = max(
-        _SIDE, min(min(image.shape[2:]) // 2, _MOST_SIDE), int(_KERNELS_A_SIDE * max(observation.blur.reach))
-    )
-    window = typical_windows(measured.__getitem__, image.shape[1:], (1, side, side), 2)[-1]
-    return replace(
-        observation,
-        image=image[window],
-        weights=None if weights is None else weights[window],
-        blur=replace(observation.blur.part(window), boundary="unknown", error=0.0),
-    )
 
 
 def _has_lamps(lit: Lit, scaled: ScaledObservation, white: float) -> bool:
@@ -70,7 +46,7 @@ def curve_of(observation: Observation, threads: int) -> Curve:
     (_, depth, *sides), noise = observation.image.shape, observation.noise
     if depth > 1 or min(sides) < _LEAST_SIDE or not (noise.has_variance and noise.data_term.is_quadratic):
         return Curve(None)
-    part, white = _strongest_part(observation), white_of(observation)
+    part, white = strongest_part(observation), white_of(observation)
     plain = 1.0 if observation.saturation < math.inf else None
     if not part.known.size or np.ptp(part.known) == 0:
         return Curve(plain)
@@ -80,11 +56,15 @@ def curve_of(observation: Observation, threads: int) -> Curve:
         return Curve(plain)
     if on_paper := gamma_of_print(View(*measured_grey(part)), shapes.squared(part.blur.psf[0])):
         return Curve(on_paper, 0.0, in_light=True) if on_paper > 1 else Curve(plain)
-    linear = solved_in_light(scaled, white, 1.0, threads)
-    best = Curve(1.0 if _has_lamps(linear, scaled, white) else plain, (1 - _LEAD) * linear.energy)
+    linear, gentle = run_all(
+        [partial(solved_in_light, scaled, white, one) for one in (1.0, _GAMMAS[0])], threads
+    )
+    if_linear = linear.energy()
+    best = Curve(1.0 if _has_lamps(linear.outcome(), scaled, white) else plain, (1 - _LEAD) * if_linear)
     for gamma in _GAMMAS:
-        if (energy := solved_in_light(scaled, white, gamma, threads).energy) < best.energy:
+        fit = gentle if gamma == _GAMMAS[0] else solved_in_light(scaled, white, gamma, threads)
+        if (energy := fit.energy()) < best.energy:
             best = Curve(gamma, energy)
-        elif energy > linear.energy:
+        elif energy > if_linear:
             break
     return best

@@ -13,6 +13,9 @@ from restore_cli.model.regions import paint
 
 _BAND = 64  # rows or planes that go through all their sweeps together, while they are in the cache
 _NEGLIGIBLE = 1e-3  # of the PSF's peak
+# In the units of `tuning/work.py`, for all sweeps: a sample on a border, and each piece of the PSF there.
+_A_VISIT, _A_PIECE, _PIECE = 1200, 100, 8
+_MOST_A_SAMPLE, _UNNOTICED = 450, 2e9  # that sampling may take, unless all of it takes less than the latter
 
 
 def pieces_of(psf: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
@@ -28,6 +31,17 @@ def pieces_of(psf: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
     pieces = np.array([padded[z, y, x : x + width] for z, y, x in firsts])
     to_even = [(0, len(firsts) % 2), (0, 0)]
     return np.pad(firsts, to_even, "edge"), np.pad(pieces, to_even)
+
+
+def sampling_work(psf: np.ndarray, unlike_share: float) -> float:
+    """For a sample, if that share of them differs from the next along X, and all sweeps are run."""
+    pieces = len(pieces_of(psf, _PIECE)[0]) if psf.size > 1 else 0
+    return min(3 * unlike_share, 1.0) * (_A_VISIT + _A_PIECE * pieces)
+
+
+def most_work(samples: int) -> float:
+    """For each of so many samples."""
+    return max(_MOST_A_SAMPLE, _UNNOTICED / samples)
 
 
 class BorderSampler:
@@ -73,6 +87,12 @@ class BorderSampler:
         if weights is not None and curvature is not None:
             self._fixed |= {"weights": self._flat(weights), "curvature": self._flat(np.maximum(curvature, 0))}
         self._activity = np.pad(movable * np.uint8(catalog.AWAKE), self._margins).ravel()
+
+    def share_of_sweeps(self) -> float:
+        """That the work allows. Where most pixels lie on a border, more sweeps gain least and cost most."""
+        scaled, labels = self._regions.scaled, self._regions.labels
+        work = sampling_work(scaled.blur.psf, float(np.mean(labels[..., 1:] != labels[..., :-1])))
+        return min(most_work(scaled.data.size) / max(work, 1), 1.0)
 
     def _costs(self) -> np.ndarray:
         """Diagonal neighbours count where borders slant, and not where they follow the axes, as in a code."""

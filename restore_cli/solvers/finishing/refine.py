@@ -5,6 +5,7 @@ mean over the tosses has less error. The regions are sampled under a Potts prior
 their levels are fitted to the data, so no contrast is lost.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -46,15 +47,17 @@ class Refinement(FinishingPass):
     def apply(self, scaled: ScaledObservation, u: np.ndarray, seed: int) -> np.ndarray:
         if u[0].size == 1:
             return u
-        regions = Partition(scaled, u, max(scaled.noise.level / scaled.scale, _LEAST_NOISE))
-        if has_tones := self.tones != UNBOUNDED:
+        noise, has_tones = max(scaled.noise.level / scaled.scale, _LEAST_NOISE), self.tones != UNBOUNDED
+        regions = Partition(scaled, u, noise, keeps_shading=not has_tones)
+        if has_tones:
             regions.keep_two_tones(*scaled.levels(*self.tones))
         sampler = BorderSampler(regions, self.cost)
         cooling = np.geomspace(_FIRST_TWO_TONE_HEAT if has_tones else _FIRST_HEAT, 1, _HEATED_ROUNDS)
         heats = [1.0] * _ROUNDS if scaled.blur.is_pointwise else cooling.tolist()
         *seeds, last_seed = np.random.default_rng([seed, 2]).integers(2**62, size=len(heats) + 1).tolist()
         for heat, round_seed in zip(heats, seeds, strict=True):
-            sampler.run(_SWEEPS_A_ROUND, heat, round_seed)
+            sampler.run(math.ceil(sampler.share_of_sweeps() * _SWEEPS_A_ROUND), heat, round_seed)
             regions.fit_levels()
             regions.share_levels()
-        return sampler.average(_AVERAGING_SWEEPS, last_seed)
+        mean = sampler.average(math.ceil(sampler.share_of_sweeps() * _AVERAGING_SWEEPS), last_seed)
+        return mean if regions.shading is None else np.clip(mean + regions.shading, *scaled.box)

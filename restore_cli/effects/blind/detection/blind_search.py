@@ -8,6 +8,7 @@ from restore_cli.effects.blind import shapes
 from restore_cli.effects.blind.detection import simple_shapes
 from restore_cli.effects.blind.detection.contest import Camera, Contest, Entrant
 from restore_cli.effects.blind.detection.merits import Merits
+from restore_cli.effects.blind.detection.prospects import Prospects
 from restore_cli.effects.blind.judging.judgement import Judgement
 from restore_cli.effects.blind.judging.rehearsal import SQUARES
 from restore_cli.effects.blind.seeing.classes import KINDS
@@ -65,7 +66,7 @@ def one_blur(view: View, most: int | None, kind: str | None, has_bars: bool, thr
     contest = Contest(view, None if sight is whole else sight.centres[:SQUARES])
     entrants = _shapes(contest, sight, kind, most or min(view.grey.shape) / 4)
     if not kind and sight.chance("shake", "line", "disc") > _WORTH_SEARCHING:
-        from restore_cli.effects.blind.detection.free_forms import free_forms
+        from restore_cli.effects.blind.detection.free_forms import Quest, free_forms
 
         start = contest.best(entrants) if entrants else None
         # A short, curled shake looks much like a disc, and a longer one leaves a disc little to gain.
@@ -73,7 +74,8 @@ def one_blur(view: View, most: int | None, kind: str | None, has_bars: bool, thr
             not start or start.radius < _SHORT or contest.of(start).gain < _CONVINCING
         )
         is_shaken = sight.chance("shake", "line") > _WORTH_SEARCHING or is_doubtful
-        entrants += free_forms(view, sight, start, most, has_bars, threads, is_shaken)
+        prospects = Prospects(contest, sight.chance("shake", "line"), is_partial)
+        entrants += free_forms(view, sight, start, Quest(most, has_bars, is_shaken, prospects, threads))
     if not entrants:
         return Finding(whole, is_partial=is_partial)
 

@@ -1,16 +1,20 @@
 """Kernels of any shape: from lamps, from the whole frame, from its regions, and from print."""
 
 import math
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from restore_cli.effects.blind import shapes, wide
 from restore_cli.effects.blind.detection.contest import Entrant
 from restore_cli.effects.blind.detection.printed_text import gamma_of_print, holds_in_light
+from restore_cli.effects.blind.detection.prospects import Prospects
 from restore_cli.effects.blind.detection.trails import without_lamps
-from restore_cli.effects.blind.proposals import Hint, Proposals
+from restore_cli.effects.blind.proposals import Hint, Proposal, Proposals, best_of
 from restore_cli.effects.blind.seeing.sight import Sight
 from restore_cli.effects.blind.views import View
+from restore_cli.kernels.runtime.threads import run_all
 from restore_cli.model.psf import radius_of
 
 _SIDE_OVER_SIZE, _SMALL_SIZE, _LARGE_SIZE = 5, 37, 45  # kernels: larger ones find more shake, and more ghosts
@@ -26,24 +30,40 @@ _HANDED, _STRAIGHT = 0.015, 0.4  # only a straight shake is its own mirror image
 _IN_LIGHT, _LIGHT_LEAD = 1.9, 0.01  # the power that undoes a tone curve, and what it must gain to be used
 
 
+class Quest(NamedTuple):
+    most: int | None  # pixels across
+    has_bars: bool
+    is_shaken: bool  # if not, the only search is the one that begins at a simple shape
+    prospects: Prospects
+    threads: int
+
+
 def _usual_size(side: float) -> int:
     return _LARGE_SIZE if side >= _LARGE_SIDE else shapes.odd(min(_SMALL_SIZE, side / _SIDE_OVER_SIZE))
 
 
-def _on_regions(
-    view: View, reduction: float, most: int | None, hints: list[Hint], is_shaken: bool
-) -> list[Entrant]:
+def _on_regions(view: View, reduction: float, hints: list[Hint], quest: Quest) -> list[Entrant]:
     """The kernel under which the picture is print, if there is one; and the likeliest for a photograph."""
     level, own = view.reduced(reduction), [one.resized(1 / reduction) for one in hints]
     needed = [shapes.extent(one.kernel) + _SLACK for one in own if one.is_evident]
-    window = min(max([_usual_size(min(level.grey.shape)), *needed]), (most or math.inf) / reduction)
-    proposals = Proposals(level.regions, shapes.odd(window - 1), own, is_shaken)
-    found = {"print": proposals.on_print, "shake": proposals.likeliest}
-    return [
-        Entrant(kind, one.kernel, reduction, view=level, is_evident=one.is_evident)
-        for kind, one in found.items()
-        if one
-    ]
+    window = min(max([_usual_size(min(level.grey.shape)), *needed]), (quest.most or math.inf) / reduction)
+    proposals = Proposals(level.regions, shapes.odd(window - 1), quest.threads)
+
+    def entered(kind: str, one: Proposal) -> Entrant:
+        return Entrant(kind, one.kernel, reduction, view=level, is_evident=one.is_evident)
+
+    found = proposals.hinted(own)
+    gain = quest.prospects.best_gain(entered("shake", one) for one in found)
+    starts = (Entrant("shake", one.kernel, reduction) for one in own)
+    is_settled = quest.prospects.are_settled(gain, starts)
+    if quest.is_shaken and (not found or quest.prospects.warrant_more_starts(gain)):
+        found = [*proposals.free_forms(is_thorough=not is_settled), *found]
+    # Under a kernel that is nearly right, a page shows its paper.
+    is_open = not is_settled or proposals.shows_paper(best_of(found).kernel)
+    readings = proposals.for_print(found, quest.is_shaken) if is_open else []
+    found += [one for _, one in readings]
+    best = {"print": proposals.on_print(readings), "shake": best_of(found) if found else None}
+    return [entered(kind, one) for kind, one in best.items() if one]
 
 
 def _is_evident(shake: wide.Shake, crispness: float) -> bool:
@@ -52,13 +72,15 @@ def _is_evident(shake: wide.Shake, crispness: float) -> bool:
     return merit > _EVIDENT and (shake.handedness > _HANDED or shapes.fullness(shake.kernel) > _STRAIGHT)
 
 
-def _power(frame: View, kernel: np.ndarray) -> float:
+def _power(frame: View, kernel: np.ndarray, threads: int) -> float:
     """That which the picture is to be raised to, for its blur to be linear."""
     zoom = min(1.0, _SMALL_SIZE / len(kernel))
     small, kernel = frame.reduced(1 / zoom), shapes.resized(kernel, zoom)
-    stored, light = (
-        Proposals(small.raised(one).regions, len(kernel)).lead_of(kernel) for one in (1, _IN_LIGHT)
-    )
+
+    def lead(power: float) -> float:
+        return Proposals(small.raised(power).regions, len(kernel)).lead_of(kernel)
+
+    stored, light = run_all([partial(lead, one) for one in (1, _IN_LIGHT)], threads)
     return _IN_LIGHT if light > stored + _LIGHT_LEAD else 1.0
 
 
@@ -77,27 +99,17 @@ def _whole_frame(frame: View, size: int, has_bars: bool, threads: int) -> Hint |
     if min(frame.grey.shape) < _LEAST_WIDE_SIDE:
         return None
     shake = wide.likeliest_shake(frame, size, threads)
-    is_evident = (
-        _is_evident(shake, Proposals(frame.regions, 1).crispness) and not has_bars
-    )  # bars mimic a shake
+    # Bars mimic a shake. Crispness only counts against one, so it is measured last.
+    is_evident = not has_bars and _is_evident(shake, 0.0)
+    is_evident = is_evident and _is_evident(shake, Proposals(frame.regions, 1, threads).crispness)
     if not is_evident and shapes.core_share(shake.kernel) > _SPOT_WITH_ARMS:
         return None
     return Hint(shake.kernel, is_evident and shapes.extent(shake.kernel) > _SMALL_SIZE / 2)
 
 
-def free_forms(
-    view: View,
-    sight: Sight,
-    start: Entrant | None,
-    most: int | None,
-    has_bars: bool,
-    threads: int,
-    is_shaken: bool,
-) -> list[Entrant]:
-    """Estimate kernels that are at most `most` pixels wide. One search begins at the shape `start`.
-
-    Unless the picture `is_shaken`, that is the only one.
-    """
+def free_forms(view: View, sight: Sight, start: Entrant | None, quest: Quest) -> list[Entrant]:
+    """One search begins at the shape `start`."""
+    most, has_bars, is_shaken, prospects, threads = quest
     reduction = view.reduction_to(_FRAME_AREA)
     side = int(min(view.grey.shape) / reduction)
     size = int(min(most / reduction, side / 2) if most else min(side / _SIDE_OVER_WIDEST, _WIDEST))
@@ -105,8 +117,10 @@ def free_forms(
     frame = view.reduced(reduction)
     if trail is not None:
         return [Entrant("trail", trail, reduction)]
+    if not prospects.warrant_a_start(prospects.best_gain([start] if start else [])):
+        return []
     hint = _whole_frame(frame, size, has_bars, threads) if is_shaken else None
-    power = _power(frame, hint.kernel) if hint else 1.0
+    power = _power(frame, hint.kernel, threads) if hint else 1.0
     if hint and hint.is_evident and shapes.extent(hint.kernel) > _usual_size(side):
         rough = Entrant("shake", shapes.resized(hint.kernel, 0.5), 2 * reduction, is_evident=True)
         return [_followed(rough, view.raised(power), reduction, size)]
@@ -115,11 +129,11 @@ def free_forms(
     scale = 2.0 ** max(math.ceil(math.log2(radius / _WIDEST_RADIUS)), 0)
     scale = min(scale, max(min(view.grey.shape) // _LEAST_WIDE_SIDE / 2, 1))
     hints += [Hint(start.kernel, False)] if start else []
-    found = _on_regions(view.raised(power), scale, most, hints, is_shaken)
+    found = _on_regions(view.raised(power), scale, hints, quest)
     # Print shows its curve only under a kernel, which the curve has in turn made too small.
     level = view.reduced(scale)
     if found and power == 1 and (gamma := gamma_of_print(level, found[0].kernel) or 1.0) > 1:
-        again = _on_regions(view.raised(gamma), scale, most, hints, is_shaken)
+        again = _on_regions(view.raised(gamma), scale, hints, quest)
         if again and holds_in_light(level, again[0].kernel, level, found[0].kernel):
             found, power = again, gamma
     return [_followed(one, view.raised(power), reduction, size) if is_shaken else one for one in found]

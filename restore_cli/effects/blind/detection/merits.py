@@ -20,7 +20,7 @@ _AMONG_BARS = 1.0  # against a streak or a shake, which bars mimic
 _NEARLY_SHARP = (1.7, 2.4), (1.3, 0.0)
 _IF_WIDE = (3.0, 5.0), (0.0, 1.5)  # asked of a Gaussian, by its radius: a wide one may be a soft scene
 _LEAST_GAIN = 0.25
-_IF_SHARP, _IF_PARTIAL, _IF_FREE = 1.2, 1.5, 0.6  # more that is asked, of such a picture or such a kernel
+_IF_SHARP, IF_PARTIAL, _IF_FREE = 1.2, 1.5, 0.6  # more that is asked, of such a picture or such a kernel
 
 
 class Merits(NamedTuple):
@@ -59,4 +59,4 @@ class Merits(NamedTuple):
         of_kernel += _IF_FREE * (not one.measure and not has_evidence)
         # Both doubts are that the scene itself was taken for a blur, so only the greater counts.
         doubt = max(of_kernel, _IF_SHARP * (1 - self.sight.chance(*KINDS)))
-        return _LEAST_GAIN + doubt + _IF_PARTIAL * self.is_partial - _IF_FREE * has_evidence
+        return _LEAST_GAIN + doubt + IF_PARTIAL * self.is_partial - _IF_FREE * has_evidence
