@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from restore_cli.blas import one_blas_thread
 from restore_cli.errors import InputError
 from restore_cli.evidence import recording
 from restore_cli.files.picture import Picture
@@ -59,6 +60,7 @@ def called(work: Callable[[], Result], progress: Progress | None, callback: Call
     return result
 
 
+@one_blas_thread()
 def restore_array(array: Any, request: Request, history: bool = False, with_risk: bool = False) -> Result:
     given = Picture(as_array(array, "the input"), None, "npy")
     picture, own = with_pattern(given, with_dyes_apart(given, request))

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from restore_cli import values
 from restore_cli.api import ArrayOrFile, Number, Numbers, called, parsed_arguments, restore_array
+from restore_cli.blas import one_blas_thread
 from restore_cli.errors import InputError, RestoreError
 from restore_cli.options import split
 from restore_cli.options.docstrings import documented
@@ -167,4 +168,5 @@ def bound(
     """Says what a setting guarantees about edges and recovery, with the keys of `restore bound --json`."""
     from restore_cli.run.bounds import bounds_for
 
-    return bounds_for(split(parsed_arguments(options))[0], array, shape, jumps, check, zero_tol).report()
+    with one_blas_thread():
+        return bounds_for(split(parsed_arguments(options))[0], array, shape, jumps, check, zero_tol).report()

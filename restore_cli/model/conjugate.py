@@ -27,9 +27,12 @@ def conjugate_gradients(
         size, before = dot(residual, steered), size
         if not size > settled:
             return
-        direction = steered + size / before * direction
+        direction *= size / before
+        direction += steered
+        del steered
         change = product(direction)
         if not (curvature := dot(direction, change)) > 0:
             return
         x += size / curvature * direction
         residual -= size / curvature * change
+        del change

@@ -17,7 +17,7 @@ Triple = tuple[int, int, int]  # along Z, Y and X
 _CAUTION = 0.3  # how much each kept component lowers a group's weight: more trusts smooth groups more
 # The cost of a squared pixel of distance, in squared floors: just enough to prefer near patches.
 _TIE_BREAK = 1e-3
-_CELL_SPANS = (1, 1, 1024)  # the least that a thread takes at once, along Z, Y and X
+_WIDEST_CELL = 1024  # samples along X that a thread takes at once
 _GROUPS_A_CALL = 2048  # few enough that a signal is heard within a moment, and the positions stay small
 
 
@@ -73,6 +73,9 @@ class PatchGroups:
         longest, width = self._variant.longest_run, self.sides[2]
         firsts = np.flatnonzero(np.arange(self.size) % width % longest == 0)
         self._pieces = np.stack([self._offsets[firsts], firsts, np.diff(firsts, append=self.size)], 1)
+        lanes = self._variant.width
+        cells = np.indices((*self._window[:2], -(-self._window[2] // lanes) * lanes)).reshape(3, -1)
+        self._shifts = np.append(self._strides[1:] @ cells, [0] * lanes)
 
     @property
     def size(self) -> int:
@@ -89,11 +92,13 @@ class PatchGroups:
 
     def _cells(self, references: list[np.ndarray]) -> Iterator[list[list[np.ndarray]]]:
         """Rounds of blocks of references. The blocks of a round write to no common sample."""
-        cuts = []
+        # A strip has too few slabs along Y for two threads, so it is cut along X.
+        is_strip = self._room[:2].prod() < 3 * (self._window[1] + self.sides[1])
+        cuts, spans = [], (1, 1, min(_WIDEST_CELL, -(-self._room[2] // 4)) if is_strip else _WIDEST_CELL)
         for axis, along in enumerate(references):
             # By where its window starts, which near the border is not half a window back.
             starts = np.clip(along - self._window[axis] // 2, 0, self._room[axis] - self._window[axis])
-            slabs = starts // max(self._window[axis] + self.sides[axis], _CELL_SPANS[axis])
+            slabs = starts // max(self._window[axis] + self.sides[axis], spans[axis])
             cuts.append([along[slabs == slab] for slab in range(slabs[-1] + 1)])
         for turns in itertools.product(range(2), repeat=3):
             blocks = itertools.product(*(cut[turn::2] for cut, turn in zip(cuts, turns, strict=True)))
@@ -108,10 +113,8 @@ class PatchGroups:
 
     def match(self, guide: np.ndarray, corners: np.ndarray, nearness: float) -> np.ndarray:
         """Flat positions (group, member), in one channel."""
-        real, lanes = self._variant.real, self._variant.width
+        real, shifts = self._variant.real, self._shifts
         groups = np.empty((len(corners), self.members), np.int64)
-        cells = np.indices((*self._window[:2], -(-self._window[2] // lanes) * lanes)).reshape(3, -1)
-        shifts = np.pad(self._strides[1:] @ cells, (0, lanes))
         catalog.MATCH_PATCHES.bind(
             self._variant,
             guide=guide.reshape(-1),

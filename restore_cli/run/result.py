@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from restore_cli import __version__
+from restore_cli.blas import one_blas_thread
 from restore_cli.deferring import Deferring, on_first_use
 from restore_cli.effects.noise.kinds.kind import NoiseKind
 from restore_cli.errors import InputError
@@ -108,6 +109,7 @@ class Result(Summary, Deferring):
         """One row for each iteration. Unless the run recorded them, the first use repeats the run."""
         return self.recall()
 
+    @one_blas_thread()
     def again(
         self,
         *,

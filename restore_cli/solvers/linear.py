@@ -29,10 +29,16 @@ class DampedInverse:
         self, guess: np.ndarray, data: np.ndarray, weights: np.ndarray | float, damping: float
     ) -> np.ndarray:
         blur, result = self._blur, np.zeros_like(guess)
-        slope = blur.adjoint((data - blur.apply(guess)) * weights).copy()
+
+        def weighted(image: np.ndarray) -> np.ndarray:
+            return np.multiply(image, weights, out=image, casting="same_kind")
+
+        slope = blur.adjoint(weighted(data - blur.apply(guess))).copy()
 
         def bent(direction: np.ndarray) -> np.ndarray:
-            return blur.adjoint(blur.apply(direction) * weights) + damping * direction
+            product = damping * direction
+            product += blur.adjoint(weighted(blur.apply(direction)))
+            return product
 
         conjugate_gradients(result, slope, bent, self._steps, partial(self._preconditioned, damping=damping))
         return result

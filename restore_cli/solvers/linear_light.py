@@ -14,7 +14,6 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -42,13 +41,6 @@ BELOW_BLACK = 5.0  # noise deviations: values further down are no tones
 HIGHEST_GROUND = 20.0  # of the darkest sample above black, in ranges. From there on, every curve is a line
 _LEAST_KEPT = 0.2  # of a pixel's light, in one step
 _UNSEEN = 0.01  # of a pixel's light: if less reaches the samples, they hardly move it
-
-
-class Lit(NamedTuple):
-    """On the grid of a `ScaledObservation`, and in its units."""
-
-    scene: np.ndarray
-    misfit: np.ndarray  # as far as it is noise: none where a bound is met, and less where it is an outlier
 
 
 def white_of(observation: Observation) -> float:
@@ -238,9 +230,20 @@ class Fit:
                 return
             move /= 2
 
-    def outcome(self) -> Lit:
-        residual = self._residual(self._predicted)
-        return Lit(self.u + self.zero, residual * np.sqrt(self._trust(residual) * self.exactness))
+    @property
+    def scene(self) -> np.ndarray:
+        """On the solvers' grid, and in their units."""
+        return self.u + self.zero
+
+    def as_if_linear(self) -> np.ndarray:
+        """The frame that a linear blur of the scene would have given, with its light above white left out.
+
+        The misfit is added as far as it is noise: none where a bound is met, and less for an outlier.
+        """
+        misfit = self._residual(self._predicted)
+        misfit *= np.sqrt(self._trust(misfit) * self.exactness)
+        misfit += self._blur.apply(np.minimum(self.u, self._white) + self.zero)
+        return misfit[self._scaled.frame]
 
     def energy(self) -> float:
         """For each sample, in noise variances."""

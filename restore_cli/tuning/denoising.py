@@ -8,7 +8,7 @@ from restore_cli.effects.noise.detection.slow_noise import steps_under_slow_nois
 from restore_cli.model.observation import MANY_MISSING, Observation, mean_and_spread
 from restore_cli.model.priors.prior import NoiseUnits
 from restore_cli.solvers.finishing.texture import Texture
-from restore_cli.tuning import curvature
+from restore_cli.tuning import curvature, work
 from restore_cli.tuning.candidates import (
     Candidate,
     Shares,
@@ -39,6 +39,7 @@ _SLIGHT, _CLEAR, _SURE = 0.5, 1.5, 2.0
 # error within this many noise variances of TV's. Looser limits cut smooth signals into stairs.
 _FEWEST_JUMPS, _LEAST_JUMP, _MOST_ONWARD, _MOST_EXCESS = 8, 0.5, 0.6, 0.6
 _SAY_UNDER_SPECKLE = 0.5  # on a blend's other shares: the risk rewards keeping speckle's tail
+_NO_REGIONS = 0.3  # the share of neighbours that differ, from which refining has no regions to work on
 _FINE_GRAIN = 2.0  # samples
 # Shares of the spread. With gaps the prior must still be strong enough to fill them.
 _LEAST_NOISE, _LEAST_NOISE_WITH_GAPS = 1e-6, 1e-3
@@ -107,6 +108,8 @@ def _flat_signal(search: Search, sharp: Candidate) -> Candidate:
 
 def _flat_image(search: Search, sharp: Candidate) -> Candidate:
     refined = sharp._replace(refine=border_cost(search.units))
+    if search.haste and work.unlike_share(search.trial.scaled, search.minimiser(sharp)) > _NO_REGIONS:
+        return sharp
     return search.best([search.best([refined, refined._replace(weight=_LIGHTER)], _CLEAR), sharp])
 
 

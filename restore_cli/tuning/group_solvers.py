@@ -18,14 +18,14 @@ _EDGE = 0.1  # between neighbours
 _GROUND, _EDGY = 0.15, 0.6
 
 
-def _in_cascade(groups: Candidate, schedule: str) -> Candidate:
+def in_cascade(groups: Candidate, schedule: str) -> Candidate:
     return groups._replace(solver=(("algorithm", Cascade.name), ("schedule", schedule)))
 
 
 def under_blur(groups: Candidate, noise: Noise, request: Request, is_large: bool) -> Candidate:
     if not (is_large and Cascade.takes(noise)):
         return groups
-    return _in_cascade(groups, "light" if request.effort == "fast" else "quick")
+    return in_cascade(groups, "light" if request.effort == "fast" else "quick")
 
 
 def for_compression(
@@ -42,7 +42,7 @@ def for_compression(
 
 def _thorough(search: Search, groups: Candidate, is_sharp: bool) -> Candidate:
     """For a denoising, if work costs nothing."""
-    scaled, full = search.trial.scaled, _in_cascade(groups, "full")
+    scaled, full = search.trial.scaled, in_cascade(groups, "full")
     spectrum = scaled.noise.spectrum
     # Heavy noise that was demosaiced, as a phone's, is where the cascade gains most.
     is_demosaiced = spectrum.ties_channels and spectrum.grain > _GRAINY
@@ -58,7 +58,7 @@ def with_solver(search: Search, groups: Candidate, is_sharp: bool) -> Candidate:
     scaled, budget = search.trial.scaled, search.budget
     if Cascade.unsuited(scaled):
         return groups
-    light, quick, sharp = (_in_cascade(groups, name) for name in ("light", "quick", "sharp"))
+    light, quick, sharp = (in_cascade(groups, name) for name in ("light", "quick", "sharp"))
     if not scaled.blur.is_pointwise:
         if budget.price and not budget.is_large:
             return highest_that_pays(search, [quick, groups])
@@ -66,6 +66,7 @@ def with_solver(search: Search, groups: Candidate, is_sharp: bool) -> Candidate:
     if search.request.effort == "fast":
         return light
     if budget.is_large:
-        return highest_that_pays(search, [light, quick, sharp][: 2 + (len(scaled.data) > 1)])
+        rungs = [quick] if len(scaled.data) == 1 else [sharp] if is_sharp else [quick, sharp]
+        return highest_that_pays(search, [light, *rungs])
     thorough = _thorough(search, groups, is_sharp)
-    return highest_that_pays(search, [sharp, thorough]) if budget.price else thorough
+    return highest_that_pays(search, [sharp if is_sharp else quick, thorough]) if budget.price else thorough

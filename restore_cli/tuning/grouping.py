@@ -103,14 +103,29 @@ def _has_tail(search: Search) -> bool:
     return is_processed and scaled.blur.is_pointwise and scaled.noise.spectrum.grain > _GRAINY
 
 
+def _may_help_flat(search: Search, held: np.ndarray, groups: Candidate) -> bool:
+    """By their lightest schedule: if no share of that improves the residual `held`, no longer one will."""
+    scaled = search.trial.scaled
+    if Cascade.unsuited(scaled) or not scaled.blur.is_pointwise or _has_tail(search):
+        return True
+    search.evaluate([scout := group_solvers.in_cascade(groups, "light")])
+    away = search.residuals[scout] - held
+    return search.lead(held + _LEAST_SHARE * away, held).exceeds(0)
+
+
 def with_groups(search: Search, shares: Shares) -> Shares:
     """The gradient prior's best `shares`, with as much of the nonlocal prior as the risk estimate favours."""
     leader, groups = next(iter(shares)), grouped(search.request)
     if not _is_open(search, leader):
         return shares
     is_sharp = leader.cutoff < math.inf or leader.potential == "lp"
+    is_flat = is_sharp and not leader.texture
+    search.evaluate(shares)
+    held = np.sum([share * search.residuals[one] for one, share in shares.items()], 0)
+    if is_flat and not _may_help_flat(search, held, groups):
+        return shares
     groups = group_solvers.with_solver(search, groups, is_sharp)
-    search.evaluate([*shares, groups])
+    search.evaluate([groups])
     is_visible = search.units.noise.level > _VISIBLE * search.units.spread
     if search.trial.scaled.blur.sharpness == 1 and search.units.dimensions == 2:
         textured = groups._replace(texture=True)
@@ -120,9 +135,7 @@ def with_groups(search: Search, shares: Shares) -> Shares:
             is_gentle = not (search.units.noise.spectrum.is_white or _has_tail(search))
             strengths = _GENTLE_CALMINGS if is_gentle else _CALMINGS
             groups = search.best((groups._replace(calm=strength) for strength in strengths), _SLIGHT)
-    held = np.sum([share * search.residuals[one] for one, share in shares.items()], 0)
     offered = search.residuals[groups]
-    is_flat = is_sharp and not leader.texture
     share = search.share_of(held, offered, _BESIDE_SHARP if is_sharp else _BESIDE_SMOOTH)
     if is_visible and _has_tail(search):
         share = 1 - _SAY_UNDER_A_TAIL * (1 - share)

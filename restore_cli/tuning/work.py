@@ -20,12 +20,13 @@ _SETTLING, _WITH_TRANSFORMS = 250, 9  # iterations, as a rule; the cost of one t
 # Of the groups, by schedule: for a pixel's brightness, and for each of its colours. None is for hqs.
 _DENOISING = {
     "light": (170, 70),
-    "quick": (460, 90),
-    "sharp": (460, 260),
+    "quick": (270, 110),
+    "sharp": (420, 220),
     "full": (1900, 700),
     None: (1500, 1000),
 }
 _DEBLURRING = {"light": (950, 350), "quick": (1100, 350), None: (3500, 2500)}
+_THREE_GREY_PASSES = 800
 _TEXTURE, _CALMING = 35, 20
 _GATHERING, _PILOT = 450, 5000  # of the pilot in light: its start, and its rounds
 _FITTING = 70, 450  # a sample's level when it is refined, without a blur and with one
@@ -41,14 +42,19 @@ def of_solving(candidate: Candidate, scaled: ScaledObservation) -> float:
     )
     if candidate.prior == "nonlocal":
         brightness, colour = (_DENOISING if is_plain else _DEBLURRING)[schedule]
-        return brightness + (channels - 1) * colour
+        is_long_for_grey = is_plain and channels == 1 and schedule in ("quick", "sharp")
+        return _THREE_GREY_PASSES if is_long_for_grey else brightness + (channels - 1) * colour
     iterations = BLOCK * COUNTED_BLOCKS[schedule] if schedule in COUNTED_BLOCKS else _SETTLING
     return channels * iterations * (1 if is_plain and candidate.prior == "gradient" else _WITH_TRANSFORMS)
 
 
+def unlike_share(scaled: ScaledObservation, u: np.ndarray) -> float:
+    """Of the pixels: those that are in another region than the next along X."""
+    return float(np.mean(np.abs(np.diff(u)).max(0) > _STEP * scaled.noise.level / scaled.scale))
+
+
 def _of_refining(scaled: ScaledObservation, u: np.ndarray, pixels: int) -> float:
-    unlike = float(np.mean(np.abs(np.diff(u)).max(0) > _STEP * scaled.noise.level / scaled.scale))
-    sampling = min(sampling_work(scaled.blur.psf, unlike), most_work(pixels * len(u)))
+    sampling = min(sampling_work(scaled.blur.psf, unlike_share(scaled, u)), most_work(pixels * len(u)))
     return _FITTING[not scaled.blur.is_pointwise] + sampling
 
 

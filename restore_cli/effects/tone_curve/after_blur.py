@@ -19,7 +19,7 @@ from restore_cli.effects.tone_curve.after_noise import GAMMA
 from restore_cli.effects.tone_curve.linearising import for_pilot, strongest_part
 from restore_cli.kernels.runtime.threads import run_all
 from restore_cli.model.observation import Observation, ScaledObservation
-from restore_cli.solvers.linear_light import BELOW_BLACK, HIGHEST_GROUND, Lit, solved_in_light, white_of
+from restore_cli.solvers.linear_light import BELOW_BLACK, HIGHEST_GROUND, Fit, solved_in_light, white_of
 
 _GAMMAS = (1.5, GAMMA)  # a camera adds contrast to sRGB's curve, which leaves less of it in the middle tones
 _LEAST_SIDE = 48  # pixels: a smaller picture has too few edges to show a curve
@@ -34,9 +34,9 @@ class Curve(NamedTuple):
     in_light: bool = False  # whether the prior suits the light better than the tones, as on print
 
 
-def _has_lamps(lit: Lit, scaled: ScaledObservation, white: float) -> bool:
+def _has_lamps(fit: Fit, scaled: ScaledObservation, white: float) -> bool:
     """Their trails need not be clipped, but no scene inside the box explains them."""
-    excess = np.maximum(lit.scene - (white - scaled.offset) / scaled.scale, 0)
+    excess = np.maximum(fit.scene - (white - scaled.offset) / scaled.scale, 0)
     trails = scaled.operator().apply(excess)[scaled.frame]
     return bool(trails.std() > _NOTABLE_TRAILS * scaled.noise.level / scaled.scale)
 
@@ -60,7 +60,7 @@ def curve_of(observation: Observation, threads: int) -> Curve:
         [partial(solved_in_light, scaled, white, one) for one in (1.0, _GAMMAS[0])], threads
     )
     if_linear = linear.energy()
-    best = Curve(1.0 if _has_lamps(linear.outcome(), scaled, white) else plain, (1 - _LEAD) * if_linear)
+    best = Curve(1.0 if _has_lamps(linear, scaled, white) else plain, (1 - _LEAD) * if_linear)
     for gamma in _GAMMAS:
         fit = gentle if gamma == _GAMMAS[0] else solved_in_light(scaled, white, gamma, threads)
         if (energy := fit.energy()) < best.energy:

@@ -23,7 +23,7 @@ from restore_cli.model.observation import (
     with_saturated_as_data,
 )
 from restore_cli.model.units import raised
-from restore_cli.solvers.linear_light import Fit, Lit, white_of
+from restore_cli.solvers.linear_light import Fit, white_of
 from restore_cli.tuning import work
 from restore_cli.tuning.budget import FREE, Budget
 
@@ -67,11 +67,6 @@ def strongest_part(observation: Observation) -> Observation:
     )
 
 
-def _as_if_linear(lit: Lit, scaled: ScaledObservation, white: float, threads: int) -> np.ndarray:
-    dimmed = np.minimum(lit.scene, (white - scaled.offset) / scaled.scale)
-    return np.asarray((scaled.operator(threads).apply(dimmed) + lit.misfit)[scaled.frame])
-
-
 def _gain_of_refining(observation: Observation, gamma: float, correction: float) -> float:
     """In dB, if the gathered pilot's `correction` of the whole frame has that mean square, over the noise's.
 
@@ -82,9 +77,9 @@ def _gain_of_refining(observation: Observation, gamma: float, correction: float)
         return math.inf
     scaled = for_pilot(part)
     fit = Fit(scaled, white, gamma, 1)
-    rough = _as_if_linear(fit.outcome(), scaled, white, 1)
+    rough = fit.as_if_linear()
     fit.refine()
-    change = np.square(_as_if_linear(fit.outcome(), scaled, white, 1) - rough).mean()
+    change = np.square(fit.as_if_linear() - rough).mean()
     share = change / (np.square(rough - scaled.data[scaled.frame]).mean() or 1)
     return 10 * math.log10(1 + share * correction)
 
@@ -97,7 +92,7 @@ def _pilot(
     fit = Fit(scaled, white, gamma, threads)
     if budget.price:
         fit.allow_for_error()
-        image = _as_if_linear(lit := fit.outcome(), scaled, white, threads)
+        image = fit.as_if_linear()
         correction = (
             np.square(image - scaled.data[scaled.frame]).mean() * (scaled.scale / scaled.noise.level) ** 2
         )
@@ -106,10 +101,10 @@ def _pilot(
             work.price_of_pilot(budget, len(image)),
         )
         if not weigh("a finer pilot in light", gain > price, work.bargain(gain, price), "--effort"):
-            return lit.scene, image
-        del image, lit
+            return fit.scene, image
+        del image
     fit.refine()
-    return (lit := fit.outcome()).scene, _as_if_linear(lit, scaled, white, threads)
+    return fit.scene, fit.as_if_linear()
 
 
 def linearised(observation: Observation, gamma: float, threads: int, budget: Budget = FREE) -> Observation:

@@ -5,7 +5,7 @@ minimiser of one fixed energy. It is the scheme of weighted nuclear norm minimis
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -51,6 +51,11 @@ def rough_tv(problem: Problem, scaled: ScaledObservation, noise: float, iteratio
     return loop.run(tv, solver.plan(tv, scaled.data), solver.max_iter, loop.Monitor()).u
 
 
+def _stacked(parts: Sequence[np.ndarray], axis: int) -> np.ndarray:
+    """A lone part is not copied."""
+    return np.ascontiguousarray(parts[0]) if len(parts) == 1 else np.concatenate(parts, axis)
+
+
 class GroupStepper(Stepper):
     """Neighbouring frames are restored along with the image, stacked with it along Z."""
 
@@ -69,7 +74,8 @@ class GroupStepper(Stepper):
             for one in frames
         ]
         self._own = frames.index(scaled)
-        super().__init__(problem, self._images[self._own])
+        super().__init__(problem, scaled.data[:0])
+        self.u = self._images[self._own]  # not a copy, since each pass makes a new array
         self._inverse = (
             None if scaled.blur.is_pointwise else DampedInverse(scaled, problem.threads, gradient_steps)
         )
@@ -105,33 +111,42 @@ class GroupStepper(Stepper):
             np.clip(residual, -_IMPULSE_REACH * self.noise, _IMPULSE_REACH * self.noise, out=residual)
         return residual, typical_variances(relative) if np.ndim(relative) else np.ones((u.shape[1], 1, 1))
 
+    def _moved(self, frame: ScaledObservation, u: np.ndarray, one: Pass) -> tuple[np.ndarray, ...]:
+        """`u` after its data step; the same, whitened; what is matched on; and the noise's deviations."""
+        spectrum, (move, variances) = self._spectrum, self._data_step(frame, u, one.feedback)
+        if self._inverse:
+            white = spectrum.whitened(image := np.add(u, move, out=move))
+            return image, white, white[0], np.sqrt(variances)
+        white, white_move = spectrum.whitened(u), spectrum.whitened(move)
+        if one.feedback < 1 and spectrum.is_white:
+            variances = self._shrinkage.adapted(variances, white_move)
+        guide = white[0] + one.guidance * white_move[0]
+        return u + one.feedback * move, white + one.feedback * white_move, guide, np.sqrt(variances)
+
     def _pass(self, one: Pass, progress: Callable[[float], None]) -> list[np.ndarray]:
-        scaled, spectrum = self.problem.scaled, self._spectrum
-        images, whites, guides, floors = [], [], [], []
-        for frame, u in zip(self._frames, self._images, strict=True):
-            move, variances = self._data_step(frame, u, one.feedback)
-            feedback = 1 if self._inverse else one.feedback
-            white, white_move = spectrum.whitened(u), spectrum.whitened(move)
-            if feedback < 1 and spectrum.is_white:
-                variances = self._shrinkage.adapted(variances, white_move)
-            images.append(u + feedback * move)
-            whites.append(white + feedback * white_move)
-            guides.append((white + one.guidance * white_move)[0])
-            floors.append(np.broadcast_to(np.sqrt(variances), u.shape[1:]))
-        white = np.concatenate(whites, 1)
-        del whites, move, white_move
+        scaled = self.problem.scaled
+        moved = (self._moved(frame, u, one) for frame, u in zip(self._frames, self._images, strict=True))
+        images, whites, guides, deviations = zip(*moved, strict=True)
+        white, guide = _stacked(whites, 1), _stacked(guides, 0)
+        del whites, guides
         shape = schedules.shape_of(one, scaled.shape, len(images), self.noise)
         groups = PatchGroups(white.shape, scaled.real, shape, self.problem.threads)
-        floor = np.concatenate(floors) * self._shrinkage.floor_in(groups, one.strength)
-        boost = self._first_boost if one.feedback == 1 else 1
-        white -= boost * groups.shrink(
-            white / boost, np.concatenate(guides), floor, self._shrinkage.gains, self._done, progress
+        floor = _stacked(deviations, 0) * self._shrinkage.floor_in(groups, one.strength)
+        boost = self._first_boost if one.feedback == 1 and (self._first_boost != 1).any() else None
+        kept = groups.shrink(
+            white if boost is None else white / boost,
+            guide,
+            floor,
+            self._shrinkage.gains,
+            self._done,
+            progress,
         )
+        taken = np.subtract(white, kept if boost is None else boost * kept, out=kept)
         # Only what is taken out goes through the filters, whose errors thus never touch the scene.
-        for image, removed in zip(images, np.split(white, len(images), 1), strict=True):
-            image -= spectrum.unwhitened(removed)
+        for image, removed in zip(images, np.split(taken, len(images), 1), strict=True):
+            image -= self._spectrum.unwhitened(removed)
             np.clip(image, *scaled.box, out=image)
-        return images
+        return list(images)
 
     def estimate(self) -> np.ndarray:
         """Under shot noise, patches with a bright speck are matched less often. Their light is put back."""

@@ -45,10 +45,6 @@ class Cascade(NamedTuple):
     full_colour: tuple[Pass, ...] = ()
 
 
-_QUICK = Cascade(
-    (Pass(10, 16, 1, 0.88, 0, 7, 32, 4), Pass(5, 32, 0.25, 0.42, 0.1, 4, 32)),
-    (Pass(4, 40, 1, 1.05, 0, 3, 32),),
-)
 _FULL = Cascade(
     (
         Pass(9, 16, 1, 0.83, 0),
@@ -60,9 +56,14 @@ _FULL = Cascade(
     (Pass(5, 48, 0.25, 0.42, 0, 4, 32),),
 )
 _CASCADES = {
-    "light": Cascade((Pass(8, 16, 0.5, 0.62, 0, 7, 16, 4),), (Pass(4, 24, 1, 1.1, 0, 3, 16),)),
-    "quick": _QUICK,
-    "sharp": _QUICK._replace(full_colour=(Pass(5, 24, 0.25, 0.42, 0, 4, 16),)),
+    "light": Cascade((Pass(8, 16, 0.24, 0.5, 0, 7, 16, 4),), (Pass(4, 24, 1, 1.08, 0, 3, 16),)),
+    "quick": Cascade((Pass(8, 28, 0.28, 0.47, 0.12, 6, 24, 4),), (Pass(4, 48, 1, 1.05, 0, 3, 32, 2),)),
+    # Drawings repeat themselves, so they gain from a first pass that does not lean on the pilot.
+    "sharp": Cascade(
+        (Pass(10, 16, 1, 0.88, 0, 7, 32, 4), Pass(5, 32, 0.25, 0.42, 0.1, 4, 32, 2)),
+        (Pass(4, 32, 1, 1.05, 0, 3, 16),),
+        (Pass(5, 24, 0.25, 0.42, 0, 4, 16, 2),),
+    ),
     "full": _FULL,
 }
 # With no colour to restore, there is time for a third pass.

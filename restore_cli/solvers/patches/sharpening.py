@@ -27,11 +27,13 @@ _PILOT_ITERATIONS = 20
 _GRADIENT_STEPS, _COLOUR_STEPS = 3, 2  # of each data step: only the border gains from more
 
 
-def _component(scaled: ScaledObservation, data: np.ndarray) -> ScaledObservation:
+def _component(scaled: ScaledObservation, opponent: np.ndarray) -> ScaledObservation:
     """A sample counts as little as its least trusted channel."""
     part = copy.copy(scaled)
-    part.data, part.shape = buffer(data.shape, scaled.real, data), data.shape
-    part.weights = None if scaled.weights is None else scaled.weights.min(0, keepdims=True)
+    if len(scaled.data) > 1:
+        part.shape = (1, *scaled.shape[1:])
+        part.data = buffer(part.shape, scaled.real, mixed(opponent[None], scaled.data))
+        part.weights = None if scaled.weights is None else scaled.weights.min(0, keepdims=True)
     part.box = (scaled.box[0] * math.sqrt(len(scaled.data)), scaled.box[1] * math.sqrt(len(scaled.data)))
     part.saturated = scaled.saturated[:0]
     return part
@@ -61,7 +63,7 @@ class SharpeningStepper(Stepper):
         problem, scaled = self.problem, self.problem.scaled
         opponents, shrinkage = dct_matrix(len(scaled.data)), Shrinkage.of(problem)
         noise = shrinkage.noise
-        grey = _component(scaled, mixed(opponents[:1], scaled.data))
+        grey = _component(scaled, opponents[0])
         of_grey = replace(problem, scaled=grey)
         stepper = GroupStepper(
             of_grey, rough_tv(of_grey, grey, noise, _PILOT_ITERATIONS), [grey], _GRADIENT_STEPS
@@ -73,8 +75,6 @@ class SharpeningStepper(Stepper):
         # One colour at a time, since each needs as much memory as the brightness did.
         self.u = brightness * opponents[0].astype(scaled.real)[:, None, None, None]
         for row in opponents[1:]:
-            colour = _colour(
-                _component(scaled, mixed(row[None], scaled.data)), brightness, shrinkage, problem.threads
-            )
+            colour = _colour(_component(scaled, row), brightness, shrinkage, problem.threads)
             for channel, share in zip(self.u, row.tolist(), strict=True):
                 channel += share * colour[0]
