@@ -118,7 +118,7 @@ class Partition:
     def corner_share(self) -> float:
         """Of the 2×2 windows that a border crosses, the share in which it turns, weighted by contrast."""
         # Pairs of rows, spread over a large image, show this as well as all of them.
-        step = max(1, self.labels.size >> 17)
+        step = max(1, self.labels.size >> 18)
         above, below = self.labels[:, :-1:step], self.labels[:, 1::step]
         corners = above[..., :-1], above[..., 1:], below[..., :-1], below[..., 1:]
         is_crossed = (corners[0] != corners[1]) | (corners[0] != corners[2]) | (corners[0] != corners[3])

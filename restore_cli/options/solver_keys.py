@@ -8,6 +8,7 @@ from restore_cli.options.keys import fraction, key, section
 ALGORITHMS = ("admm", "pd", "pdhg", "spg", "qs", "irl1", "gnc", "lift")
 BASELINES = ("rl",)  # these have no prior, and minimise no energy of ours
 FOR_GROUPS = ("hqs", "cascade", "deblock")  # the nonlocal prior's
+SCHEDULES = ("brief", "brisk", "crisp", "light", "quick", "sharp", "full")
 STARTS = ("observed", "zeros", "flat", "random", "tv")
 _algorithm = values.choice(*ALGORITHMS, *BASELINES, *FOR_GROUPS, "potts", "bfgs")
 _precision = values.choice("float32", "float64")
@@ -52,8 +53,8 @@ class SolverKeys:
     backtrack: float | None = key("Solver", "F", fraction, "spg: what shrinks a rejected step. [0.25]")
     stages: int | None = key("Solver", "N", values.whole(2, 1000), "gnc: stages from convex to target. [10]")
     levels: int | None = key("Solver", "N", values.whole(2, 4096), "lift: number of grey levels.")
-    schedule: str | None = key("Solver", "NAME", values.choice("light", "quick", "sharp", "full"),
-        "cascade, deblock: its passes, from the fewest to the most: light, quick, sharp or full. "
-        "admm, pd: all but full end after a fixed number of iterations. [full]")
+    schedule: str | None = key("Solver", "NAME", values.choice(*SCHEDULES),
+        "cascade, deblock: its passes, from the fewest to the most: light, quick, sharp or full. brief, "
+        "brisk and crisp match the first three, and give admm and pd a fixed number of iterations. [full]")
     precision: str | None = key("Solver", "TYPE", _precision, "float32 or float64. [float32]")
     threads: int | None = key("Solver", "N", values.whole(1, 1024), "[the CPUs that the job was given]")

@@ -66,7 +66,7 @@ class Explanation:
             keys |= {"psf_error": self.blur.error, "margin": self.found.blur.margin}
         keys |= {"compression": spelled(self.compression)} if self.compression else {}
         keys |= self.marks.keys() if self.marks else {}
-        return keys if self.blur.is_pointwise else keys | self.curve.keys()
+        return keys if self.blur.is_pointwise else keys | self.curve._asdict()
 
     @property
     def words(self) -> list[str]:

@@ -11,6 +11,8 @@ from restore_cli.model.priors.prior import Prior
 from restore_cli.model.problem import Problem
 from restore_cli.solvers.stepper import Plan, Stepper
 
+COUNTED_BLOCKS = {"brief": 4, "brisk": 6, "crisp": 6}  # by schedule; the others go on until they have settled
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Solver:
@@ -99,7 +101,9 @@ class ScheduledSolver(PenaltySolver):
     schedule: str | None = None
 
     def keys(self) -> dict[str, Any]:
-        return super().keys() | ({} if self.beta is None else {"schedule": None})
+        return super().keys() | (
+            {} if self.beta is None and self.schedule in COUNTED_BLOCKS else {"schedule": None}
+        )
 
 
 def needs_derivative(problem: Problem) -> str | None:

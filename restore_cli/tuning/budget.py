@@ -25,9 +25,6 @@ class Budget(NamedTuple):
         return cls(pixels, _PRICES[request.effort or "normal"], pixels >= _LARGE)
 
 
-FREE = Budget()
-
-
 def unclipping_reach(observation: Observation, request: Request) -> int:
     """A rough solution takes as long as a quick restoration, and a local mean does nearly as well."""
     if request.unclip_reach is not None or request.unclip is not None or not request.is_automatic:

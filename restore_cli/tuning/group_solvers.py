@@ -25,7 +25,7 @@ def in_cascade(groups: Candidate, schedule: str) -> Candidate:
 def under_blur(groups: Candidate, noise: Noise, request: Request, is_large: bool) -> Candidate:
     if not (is_large and Cascade.takes(noise)):
         return groups
-    return in_cascade(groups, "light" if request.effort == "fast" else "quick")
+    return in_cascade(groups, "brief" if request.effort == "fast" else "brisk")
 
 
 def for_compression(
@@ -58,15 +58,15 @@ def with_solver(search: Search, groups: Candidate, is_sharp: bool) -> Candidate:
     scaled, budget = search.trial.scaled, search.budget
     if Cascade.unsuited(scaled):
         return groups
-    light, quick, sharp = (in_cascade(groups, name) for name in ("light", "quick", "sharp"))
+    brief, brisk, crisp = (in_cascade(groups, name) for name in ("brief", "brisk", "crisp"))
     if not scaled.blur.is_pointwise:
         if budget.price and not budget.is_large:
-            return highest_that_pays(search, [quick, groups])
+            return highest_that_pays(search, [brisk, groups])
         return under_blur(groups, scaled.noise, search.request, budget.is_large)
     if search.request.effort == "fast":
-        return light
+        return brief
     if budget.is_large:
-        rungs = [quick] if len(scaled.data) == 1 else [sharp] if is_sharp else [quick, sharp]
-        return highest_that_pays(search, [light, *rungs])
+        rungs = [brisk] if len(scaled.data) == 1 else [crisp] if is_sharp else [brisk, crisp]
+        return highest_that_pays(search, [brief, *rungs])
     thorough = _thorough(search, groups, is_sharp)
-    return highest_that_pays(search, [sharp if is_sharp else quick, thorough]) if budget.price else thorough
+    return highest_that_pays(search, [crisp if is_sharp else brisk, thorough]) if budget.price else thorough

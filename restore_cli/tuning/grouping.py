@@ -82,7 +82,7 @@ def haste_of(trial: Trial, request: Request, budget: Budget) -> SolverSettings:
     is_open = budget.is_large and allows_groups(request, are_quick=True) and not trial.scaled.between_stars
     if not is_open or Cascade.unsuited(trial.scaled):
         return ()
-    return (("schedule", "light" if request.effort == "fast" else "quick"),)
+    return (("schedule", "brief" if request.effort == "fast" else "brisk"),)
 
 
 def _is_open(search: Search, leader: Candidate) -> bool:
@@ -108,7 +108,7 @@ def _may_help_flat(search: Search, held: np.ndarray, groups: Candidate) -> bool:
     scaled = search.trial.scaled
     if Cascade.unsuited(scaled) or not scaled.blur.is_pointwise or _has_tail(search):
         return True
-    search.evaluate([scout := group_solvers.in_cascade(groups, "light")])
+    search.evaluate([scout := group_solvers.in_cascade(groups, "brief")])
     away = search.residuals[scout] - held
     return search.lead(held + _LEAST_SHARE * away, held).exceeds(0)
 

@@ -26,7 +26,11 @@ def unused_options(request: Request, recipe: Recipe, scaled: ScaledObservation) 
         **dict.fromkeys(("p", "theta", "scad_a"), f"{main.estimator.prior.potential.name} has no such shape"),
         **dict.fromkeys(keys_of(NoiseKeys), f"{noise.name} noise does not read it"),
         **dict.fromkeys(keys_of(SolverKeys), f"{main.solver.name} does not read it here"),
-        **(dict.fromkeys(("gamma", "in_light"), "no blur was undone") if recipe.explanation.marks else {}),
+        **(
+            dict.fromkeys(("gamma", "in_light", "rough_pilot"), "no blur was undone")
+            if recipe.explanation.marks
+            else {}
+        ),
         **dict.fromkeys(
             ("p", "theta", "scad_a", "tau", "model") * bool(request.denoiser), "a denoiser has none"
         ),

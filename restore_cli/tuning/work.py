@@ -10,7 +10,8 @@ import numpy as np
 
 from restore_cli.model.observation import ScaledObservation
 from restore_cli.solvers.finishing.border_sampler import most_work, sampling_work
-from restore_cli.solvers.gradient.schedules import BLOCK, COUNTED_BLOCKS
+from restore_cli.solvers.gradient.schedules import BLOCK
+from restore_cli.solvers.solver import COUNTED_BLOCKS
 from restore_cli.tuning.budget import Budget
 from restore_cli.tuning.candidates import Candidate
 
@@ -19,13 +20,13 @@ _AROUND_SOLVING = 60  # for a sample: reading, measuring and writing it
 _SETTLING, _WITH_TRANSFORMS = 250, 9  # iterations, as a rule; the cost of one that needs the FFT
 # Of the groups, by schedule: for a pixel's brightness, and for each of its colours. None is for hqs.
 _DENOISING = {
-    "light": (170, 70),
-    "quick": (270, 110),
-    "sharp": (420, 220),
+    "brief": (170, 70),
+    "brisk": (270, 110),
+    "crisp": (420, 220),
     "full": (1900, 700),
     None: (1500, 1000),
 }
-_DEBLURRING = {"light": (950, 350), "quick": (1100, 350), None: (3500, 2500)}
+_DEBLURRING = {"brief": (950, 350), "brisk": (1100, 350), None: (3500, 2500)}
 _THREE_GREY_PASSES = 800
 _TEXTURE, _CALMING = 35, 20
 _GATHERING, _PILOT = 450, 5000  # of the pilot in light: its start, and its rounds
@@ -42,7 +43,7 @@ def of_solving(candidate: Candidate, scaled: ScaledObservation) -> float:
     )
     if candidate.prior == "nonlocal":
         brightness, colour = (_DENOISING if is_plain else _DEBLURRING)[schedule]
-        is_long_for_grey = is_plain and channels == 1 and schedule in ("quick", "sharp")
+        is_long_for_grey = is_plain and channels == 1 and schedule in ("brisk", "crisp")
         return _THREE_GREY_PASSES if is_long_for_grey else brightness + (channels - 1) * colour
     iterations = BLOCK * COUNTED_BLOCKS[schedule] if schedule in COUNTED_BLOCKS else _SETTLING
     return channels * iterations * (1 if is_plain and candidate.prior == "gradient" else _WITH_TRANSFORMS)
@@ -76,10 +77,10 @@ def price(budget: Budget, dear: float, cheap: float, channels: int) -> float:
 
 def price_of_pilot(budget: Budget, channels: int) -> float:
     """Of refining the pilot under a tone curve, before the groups' solve."""
-    brightness, colour = _DEBLURRING["quick" if budget.is_large else None]
+    brightness, colour = _DEBLURRING["brisk" if budget.is_large else None]
     rest = brightness + (channels - 1) * colour + channels * _GATHERING
     return price(budget, rest + channels * _PILOT, rest, channels)
 
 
-def bargain(gain: float, price: float) -> str:
-    return f"it gains {max(gain, 0):.2f} dB on the excerpts, and its work is priced at {price:.2f} dB"
+def bargain(gain: float, price: float, what: str = "it") -> str:
+    return f"{what} gains {max(gain, 0):.2f} dB on the excerpts, and its work is priced at {price:.2f} dB"

@@ -65,7 +65,7 @@ def test_whitening_gathers_grey_in_one_component_though_the_channels_differ_in_n
     assert np.allclose(np.cov(white) / white.var(), np.eye(3), atol=0.1)
 
 
-@pytest.mark.parametrize(("effort", "schedules"), [("fast", {"light"}), ("normal", {"quick", "sharp"})])
+@pytest.mark.parametrize(("effort", "schedules"), [("fast", {"brief"}), ("normal", {"brisk", "crisp"})])
 def test_a_large_picture_gets_the_cascade_and_its_config_repeats_it(monkeypatch, effort, schedules):
     clipped = np.uint8(np.rint(255 * NOISY.clip(0, 1)))
     with monkeypatch.context() as patch:
@@ -79,7 +79,7 @@ def test_a_large_picture_gets_the_cascade_and_its_config_repeats_it(monkeypatch,
 
 def test_colour_with_fine_detail_of_its_own_is_restored_at_full_size(all_are_large):
     scene = skimage.data.stereo_motorcycle()[0][140:268, 280:408] / 255
-    assert denoise(noisy(scene, 0.08), noise=0.08, noise_model="gaussian").config["schedule"] == "sharp"
+    assert denoise(noisy(scene, 0.08), noise=0.08, noise_model="gaussian").config["schedule"] == "crisp"
 
 
 def test_fine_colour_that_stands_clear_of_the_noise_survives_the_half_size():
@@ -104,7 +104,7 @@ def test_tiles_are_told_how_large_the_whole_picture_is(restore, monkeypatch):
     np.save("in.npy", np.float32(noisy(scene, 0.08)))
     finished = restore("denoise in.npy -o out.npy --effort fast --max-memory 32M --json")
     assert "tiles" in finished.err + finished.out
-    assert finished.report["config"]["schedule"] == "light"
+    assert finished.report["config"]["schedule"] == "brief"
 
 
 def test_the_best_effort_does_not_run_long_on_a_photograph():

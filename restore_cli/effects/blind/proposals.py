@@ -113,13 +113,16 @@ class Proposals:
         return self._each(followed, (one for one in hints if shapes.extent(one.kernel) <= self._size))
 
     def free_forms(self, is_thorough: bool) -> list[Proposal]:
-        """The alternation can settle on a ghost of the scene, so a thorough search has a second start."""
+        """The alternation can settle on a ghost of the scene, so it has a second start.
+
+        From several regions that is dear, and is left out unless the search `is_thorough`.
+        """
         regions, size = self.regions, self._size
 
         def from_a_point(part: Regions) -> Proposal:
             return self._scored(freeform.coarse_to_fine(part, size, freeform.PHOTOGRAPH))
 
-        if not is_thorough:
+        if len(regions) > 1 and not is_thorough:
             return [from_a_point(regions)]
         if len(regions) > 1:
             whole, *parts = self._each(from_a_point, [regions, *regions.parts()])

@@ -19,7 +19,7 @@ from restore_cli.effects.psf.resampling import centre_of_mass, mirrored, resampl
 from restore_cli.effects.psf.spots import centre_of, is_spot
 from restore_cli.effects.stars import Stars
 from restore_cli.effects.tone_curve import ToneCurve
-from restore_cli.effects.tone_curve.after_blur import Curve, curve_of
+from restore_cli.effects.tone_curve.after_blur import Curve, curve_of, is_pilot_rough
 from restore_cli.effects.tone_curve.linearising import is_nonlinear, linearised
 from restore_cli.evidence import weigh
 from restore_cli.model.blur import Blur
@@ -28,7 +28,6 @@ from restore_cli.model.priors.prior import NoiseUnits
 from restore_cli.notes import Note
 from restore_cli.options import Request
 from restore_cli.options.solver_keys import BASELINES
-from restore_cli.tuning.budget import Budget
 from restore_cli.tuning.candidates import Candidate, keys_of_candidate
 from restore_cli.tuning.deblurring import excerpt_of, noise_floor
 
@@ -205,7 +204,9 @@ def _curve_under(
         reason = f"gamma {curve.gamma or 1:g} explains the blurred edges best"
         weigh("tone curve", (curve.gamma or 1) > 1, reason, "--gamma")
     in_light = curve.in_light if request.in_light is None else request.in_light
-    return ToneCurve(curve.gamma, in_light and (curve.gamma or 1) > 1, Budget.of(observation, request))
+    if (in_light and (curve.gamma or 1) > 1) or not curve.gamma:
+        return ToneCurve(curve.gamma, bool(curve.gamma))
+    return ToneCurve(curve.gamma, False, is_pilot_rough(blurred, curve.gamma, request))
 
 
 def _measured(observation: Observation, request: Request, stated: Fitting) -> Fitting:

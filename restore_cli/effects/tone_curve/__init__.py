@@ -6,16 +6,12 @@ import numpy as np
 
 from restore_cli.model.observation import Observation
 from restore_cli.model.units import raised
-from restore_cli.tuning.budget import FREE, Budget
 
 
 class ToneCurve(NamedTuple):
     gamma: float | None = None  # None where the samples are solved as they are; 1 for clipping alone
     in_light: bool = False  # whether the prior sees the light too, and not the tones
-    budget: Budget = FREE
-
-    def keys(self) -> dict[str, float | None]:
-        return {"gamma": self.gamma, "in_light": self.in_light}
+    rough_pilot: bool | None = None  # whether the solve in light ends with the lamps gathered
 
     def undone(self, observation: Observation, threads: int) -> Observation:
         """Return the observation that a linear blur would have made."""
@@ -26,7 +22,7 @@ class ToneCurve(NamedTuple):
         return (
             as_light(observation, self.gamma)
             if self.in_light
-            else linearised(observation, self.gamma, threads, self.budget)
+            else linearised(observation, self.gamma, threads, bool(self.rough_pilot))
         )
 
     def as_tones(self, solved: np.ndarray, dark: float) -> np.ndarray:

@@ -6,6 +6,7 @@ energies can be compared.
 """
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -16,13 +17,23 @@ from restore_cli.effects.blind.crops import measured_grey
 from restore_cli.effects.blind.detection.printed_text import gamma_of_print
 from restore_cli.effects.blind.views import View
 from restore_cli.effects.tone_curve.after_noise import GAMMA
-from restore_cli.effects.tone_curve.linearising import for_pilot, strongest_part
+from restore_cli.effects.tone_curve.linearising import for_pilot, is_nonlinear
+from restore_cli.evidence import weigh
 from restore_cli.kernels.runtime.threads import run_all
+from restore_cli.model.excerpts import typical_windows
+from restore_cli.model.gaps import fill_gaps
 from restore_cli.model.observation import Observation, ScaledObservation
+from restore_cli.options import Request
 from restore_cli.solvers.linear_light import BELOW_BLACK, HIGHEST_GROUND, Fit, solved_in_light, white_of
+from restore_cli.tuning import work
+from restore_cli.tuning.budget import Budget
 
 _GAMMAS = (1.5, GAMMA)  # a camera adds contrast to sRGB's curve, which leaves less of it in the middle tones
 _LEAST_SIDE = 48  # pixels: a smaller picture has too few edges to show a curve
+_SIDE = 160  # pixels of the part that is solved, at least
+_MOST_SIDE = 320  # pixels, unless the kernel needs more
+_KERNELS_A_SIDE = 2.5  # of that part, at least
+_SAYS = (0.85, 0.15)  # the shares of a picture that a typical part and the strongest stand for
 _NOISE = 0.02  # of the spread, at least: under less, the misfit of a short solve would decide
 _LEAD = 0.01  # of the energy, that a curve must save: where it saves less, it changes little
 _NOTABLE_TRAILS = 1.0  # of that noise: print that overshoots its paper reaches nearly as much
@@ -32,6 +43,29 @@ class Curve(NamedTuple):
     gamma: float | None  # None if there is neither a curve nor anything above white
     energy: float = math.inf  # under it, if that was tried; 0 for print that it explains
     in_light: bool = False  # whether the prior suits the light better than the tones, as on print
+
+
+def _parts(observation: Observation) -> list[Observation]:
+    """A typical one and the strongest, in one channel. Where contrast is weak, every curve is a line."""
+    middle = len(observation.image) // 2
+    image, weights = (
+        None if one is None else one[middle : middle + 1] for one in (observation.image, observation.weights)
+    )
+    assert image is not None
+    measured = image if weights is None else fill_gaps(image, weights > 0)
+    side = max(
+        _SIDE, min(min(image.shape[2:]) // 2, _MOST_SIDE), int(_KERNELS_A_SIDE * max(observation.blur.reach))
+    )
+    windows = typical_windows(measured.__getitem__, image.shape[1:], (1, side, side), 2)
+    return [
+        replace(
+            observation,
+            image=image[window],
+            weights=None if weights is None else weights[window],
+            blur=replace(observation.blur.part(window), boundary="unknown", error=0.0),
+        )
+        for window in (windows[0], windows[-1])
+    ]
 
 
 def _has_lamps(fit: Fit, scaled: ScaledObservation, white: float) -> bool:
@@ -46,7 +80,7 @@ def curve_of(observation: Observation, threads: int) -> Curve:
     (_, depth, *sides), noise = observation.image.shape, observation.noise
     if depth > 1 or min(sides) < _LEAST_SIDE or not (noise.has_variance and noise.data_term.is_quadratic):
         return Curve(None)
-    part, white = strongest_part(observation), white_of(observation)
+    part, white = _parts(observation)[1], white_of(observation)
     plain = 1.0 if observation.saturation < math.inf else None
     if not part.known.size or np.ptp(part.known) == 0:
         return Curve(plain)
@@ -68,3 +102,29 @@ def curve_of(observation: Observation, threads: int) -> Curve:
         elif energy > if_linear:
             break
     return best
+
+
+def _gain_of_refining(observation: Observation, gamma: float, threads: int) -> float:
+    """In dB, of a refined pilot over a rough one. What it changes in the linear picture would be noise."""
+
+    def change(part: Observation) -> float:
+        if not part.known.size or np.ptp(part.known) == 0:
+            return 0.0
+        fit = Fit(scaled := for_pilot(part), white_of(observation), gamma, 1)
+        rough = fit.as_if_linear()
+        fit.refine()
+        return float(np.square(fit.as_if_linear() - rough).mean()) * (scaled.scale / scaled.noise.level) ** 2
+
+    changes = run_all([partial(change, part) for part in _parts(observation)], threads)
+    return 10 * math.log10(1 + float(np.dot(_SAYS, changes)))
+
+
+def is_pilot_rough(observation: Observation, gamma: float, request: Request) -> bool | None:
+    """None where the question does not come up."""
+    budget = Budget.of(observation, request)
+    is_open = request.rough_pilot is None and request.is_automatic and budget.price
+    if not (is_open and is_nonlinear(observation, gamma)):
+        return request.rough_pilot
+    gain = _gain_of_refining(observation, gamma, request.threads or 1)
+    price = work.price_of_pilot(budget, len(observation.image))
+    return weigh("rough pilot", gain < price, work.bargain(gain, price, "refining it"), "--no-rough-pilot")

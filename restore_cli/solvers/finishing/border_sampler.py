@@ -1,6 +1,7 @@
 """Drives the kernel that samples which region each border pixel belongs to."""
 
 import itertools
+import math
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from restore_cli.model.partition import Partition
 from restore_cli.model.regions import paint
 
 _BAND = 64  # rows or planes that go through all their sweeps together, while they are in the cache
+_FITS_THE_CACHE = 330_000  # pixels, which are one band
 _NEGLIGIBLE = 1e-3  # of the PSF's peak
 # In the units of `tuning/work.py`, for all sweeps: a sample on a border, and each piece of the PSF there.
 _A_VISIT, _A_PIECE, _PIECE = 1200, 100, 8
@@ -60,7 +62,8 @@ class BorderSampler:
         strides = np.array([self._shape[1] * self._shape[2], self._shape[2], 1])
         # Bands that are swept at once have a band between them, which no pixel's light crosses.
         axis = int(grid[0] == 1)
-        cuts = [*range(pads[axis], pads[axis] + grid[axis], max(_BAND, 2 * pads[axis])), self._shape[axis]]
+        band = max(_BAND, 2 * pads[axis]) if math.prod(grid) > _FITS_THE_CACHE else grid[axis]
+        cuts = [*range(pads[axis], pads[axis] + grid[axis], band), self._shape[axis]]
         self._bands = list(itertools.pairwise((strides[axis] * np.array(cuts)).tolist()))
 
         steps = np.array(
@@ -129,7 +132,7 @@ class BorderSampler:
             "averaging": averaging,
             **self._fixed,
         }
-        seeds = np.random.default_rng(seed).integers(2**62, size=len(self._bands)).tolist()
+        seeds = [seed, *np.random.default_rng(seed).integers(2**62, size=len(self._bands) - 1).tolist()]
         calls = [
             catalog.SAMPLE_BORDERS.bind(
                 Variant(real, data=regions.data_term.name),

@@ -16,11 +16,10 @@ from restore_cli.model.potentials import Potential
 from restore_cli.model.problem import Problem
 from restore_cli.solvers.gradient.fused import FusedStepper
 from restore_cli.solvers.gradient.splitting import SplitStepper
-from restore_cli.solvers.solver import ScheduledSolver, Solver
+from restore_cli.solvers.solver import COUNTED_BLOCKS, ScheduledSolver, Solver
 from restore_cli.solvers.stepper import MAIN, WARM_START, DualStepper, Plan
 
 BLOCK = 10  # iterations between changes of step, and between stopping tests
-COUNTED_BLOCKS = {"light": 4, "quick": 6, "sharp": 6}  # by schedule; `full` goes on until it has settled
 _TYPICAL_EDGE = 0.5  # in the solver's units: two standard deviations of the data
 _FLATTENING = 1e3  # a weight that leaves a constant; steps in proportion to a greater one gain nothing
 _STEP, _BLURRED_STEP = 30, 15  # over the strength: larger ones flatten regions sooner, and move levels later

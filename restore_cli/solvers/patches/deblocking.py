@@ -23,6 +23,7 @@ from restore_cli.model.problem import Problem
 from restore_cli.model.prox import step_for_threshold
 from restore_cli.solvers.finishing.texture import wiener_filtered
 from restore_cli.solvers.patches.cascade import Cascade, Tile, tiles_of
+from restore_cli.solvers.patches.schedules import kin_of
 from restore_cli.solvers.patches.shrinking import Shrinkage, gains_of
 from restore_cli.solvers.stepper import Plan, Stepper
 
@@ -191,7 +192,7 @@ class _DeblockingStepper(Stepper):
         assert compression
         strength = shrinkage.floor / 2 * scaled.scale / scaled.noise.level
         slack = WHITE * max(scaled.noise.level - compression.error, 0)
-        self._passes = _Passes(compression, _SCHEDULES[schedule], shrinkage.gains, strength, slack)
+        self._passes = _Passes(compression, _SCHEDULES[kin_of(schedule)], shrinkage.gains, strength, slack)
 
     def advance(self, count: int) -> None:
         scaled = self.problem.scaled

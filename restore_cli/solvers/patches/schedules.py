@@ -45,6 +45,10 @@ class Cascade(NamedTuple):
     full_colour: tuple[Pass, ...] = ()
 
 
+_QUICK = Cascade(
+    (Pass(10, 16, 1, 0.88, 0, 7, 32, 4), Pass(5, 32, 0.25, 0.42, 0.1, 4, 32)),
+    (Pass(4, 40, 1, 1.05, 0, 3, 32),),
+)
 _FULL = Cascade(
     (
         Pass(9, 16, 1, 0.83, 0),
@@ -56,14 +60,17 @@ _FULL = Cascade(
     (Pass(5, 48, 0.25, 0.42, 0, 4, 32),),
 )
 _CASCADES = {
-    "light": Cascade((Pass(8, 16, 0.24, 0.5, 0, 7, 16, 4),), (Pass(4, 24, 1, 1.08, 0, 3, 16),)),
-    "quick": Cascade((Pass(8, 28, 0.28, 0.47, 0.12, 6, 24, 4),), (Pass(4, 48, 1, 1.05, 0, 3, 32, 2),)),
+    "brief": Cascade((Pass(8, 16, 0.24, 0.5, 0, 7, 16, 4),), (Pass(4, 24, 1, 1.08, 0, 3, 16),)),
+    "brisk": Cascade((Pass(8, 28, 0.28, 0.47, 0.12, 6, 24, 4),), (Pass(4, 48, 1, 1.05, 0, 3, 32, 2),)),
     # Drawings repeat themselves, so they gain from a first pass that does not lean on the pilot.
-    "sharp": Cascade(
+    "crisp": Cascade(
         (Pass(10, 16, 1, 0.88, 0, 7, 32, 4), Pass(5, 32, 0.25, 0.42, 0.1, 4, 32, 2)),
         (Pass(4, 32, 1, 1.05, 0, 3, 16),),
         (Pass(5, 24, 0.25, 0.42, 0, 4, 16, 2),),
     ),
+    "light": Cascade((Pass(8, 16, 0.5, 0.62, 0, 7, 16, 4),), (Pass(4, 24, 1, 1.1, 0, 3, 16),)),
+    "quick": _QUICK,
+    "sharp": _QUICK._replace(full_colour=(Pass(5, 24, 0.25, 0.42, 0, 4, 16),)),
     "full": _FULL,
 }
 # With no colour to restore, there is time for a third pass.
@@ -80,8 +87,13 @@ _FULL_FOR_GRAIN = _FULL._replace(
 )
 
 
+def kin_of(schedule: str) -> str:
+    """The schedule whose passes it has, where it has none of its own."""
+    return {"brief": "light", "brisk": "quick", "crisp": "sharp"}.get(schedule, schedule)
+
+
 def cascade(schedule: str, channels: int, is_white: bool) -> Cascade:
-    if channels == 1 and schedule in ("quick", "sharp"):
+    if channels == 1 and kin_of(schedule) in ("quick", "sharp"):
         return _QUICK_GREY
     return _FULL_FOR_GRAIN if schedule == "full" and not is_white else _CASCADES[schedule]
 
@@ -112,7 +124,7 @@ def deblurring(effort: str, noise: float) -> list[Pass]:
 
 def sharpening(schedule: str, noise: float) -> list[Pass]:
     """Of the brightness, in the cascade."""
-    return _weakening(*_SHARPENINGS[schedule], sparseness=2, noise=noise)
+    return _weakening(*_SHARPENINGS[kin_of(schedule)], sparseness=2, noise=noise)
 
 
 def tinting(noise: float) -> list[Pass]:
