@@ -65,7 +65,9 @@ def test_whitening_gathers_grey_in_one_component_though_the_channels_differ_in_n
     assert np.allclose(np.cov(white) / white.var(), np.eye(3), atol=0.1)
 
 
-@pytest.mark.parametrize(("effort", "schedules"), [("fast", {"brief"}), ("normal", {"brisk", "crisp"})])
+@pytest.mark.parametrize(
+    ("effort", "schedules"), [("fast", {"brief"}), ("normal", {"brief", "brisk", "crisp"})]
+)
 def test_a_large_picture_gets_the_cascade_and_its_config_repeats_it(monkeypatch, effort, schedules):
     clipped = np.uint8(np.rint(255 * NOISY.clip(0, 1)))
     with monkeypatch.context() as patch:
