@@ -42,7 +42,8 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: $(VENV)/installed-dev
+bench: $(VENV)/installed-dev build/wallpapers
+	$(BIN)/python -m benchmarks.cliffs
 	$(BIN)/python -m benchmarks.large
 	$(BIN)/python -m benchmarks.peers
 	$(BIN)/python -m benchmarks.speed
@@ -73,11 +74,11 @@ build/wallpapers:
 	for deb in build/debs/*.deb; do dpkg-deb -x "$$deb" $@; done
 
 # Every figure in the README.
-claims: peers
+claims: peers build/wallpapers
 	$(BIN)/python -m benchmarks.real_noise recordings steps
 	$(BIN)/python -m benchmarks.deblurring bars
 	$(BIN)/python -m benchmarks.stacks quality
-	$(BIN)/python -m benchmarks.large
+	$(BIN)/python -m benchmarks.cliffs denoise denoise_5
 	$(BIN)/python -m benchmarks.shakes koehler
 	$(BIN)/python -m benchmarks.peers as_called whole_process
 	$(BIN)/python -m benchmarks.speed compiling

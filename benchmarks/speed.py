@@ -16,6 +16,7 @@ from benchmarks.common import (
     gaussian,
     in_turns,
     noisy,
+    peer,
     run_sections,
     save,
     seconds,
@@ -135,6 +136,19 @@ def costs():
     )
 
 
+def drawings():
+    if not (bm3d := peer("bm3d")):
+        return
+
+    def row(name, clean):
+        f = noisy(clean, 0.1)
+        ours, theirs = in_turns([partial(denoise, f), partial(bm3d.bm3d, f, 0.1)], 3)
+        return name, ours, theirs, theirs / ours
+
+    header = ["scene", "s", "BM3D, s", "times as fast"]
+    table("Drawings of 256², no settings", header, (row(*one) for one in scenes.flat_scenes(101).items()))
+
+
 def memory():
     cartoon = noisy(scenes.polygons(101, 2048), 0.1).astype(np.float32)
 
@@ -159,4 +173,4 @@ def memory():
 
 
 if __name__ == "__main__":
-    run_sections([iterations, compiling, costs, memory])
+    run_sections([iterations, compiling, costs, drawings, memory])

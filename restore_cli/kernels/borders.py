@@ -11,7 +11,6 @@ from restore_cli.kernels.lanes import Function, Pointer, inline, load, spread, s
 from restore_cli.kernels.runtime.calling import Variant
 
 _MULTIPLIER, _INCREMENT = 6364136223846793005, 1442695040888963407  # Knuth's 64-bit generator
-_HOPELESS = 14.0  # in log odds: a chance of one in a million is not worth its exponential
 
 # fmt: off
 
@@ -104,8 +103,7 @@ def sample(variant: Variant) -> Function:
                     continue
                 best = max(rival, odds[0])
                 for index in range(count):
-                    lag = best - odds[index]
-                    odds[index] = 0.0 if lag > _HOPELESS else math.exp(-lag) if lag else 1.0
+                    odds[index] = math.exp(odds[index] - best)
                     mass += odds[index]
                 for channel in range(channels if averaging else 0):
                     expected = 0.0

@@ -51,7 +51,7 @@ def turn(variant: Variant) -> Function:
 
     Each line's `sums` are the products move·gradient, move·turn, turn·gradient and turn·turn.
     """
-    vector = variant.width
+    vector, strip = variant.width, variant.strip
 
     def kernel(
         root: Pointer, pull: Pointer, bend: Pointer, gradient: Pointer, moves: Pointer, turns: Pointer,
@@ -59,17 +59,22 @@ def turn(variant: Variant) -> Function:
     ) -> float:
         mode = lanes.flush_denormals()
         for line in range(first, stop):
-            slope = curvature = lean = size = spread(root, 0)
-            for at in range(line * width, (line + 1) * width, vector):
-                count = min(vector, (line + 1) * width - at)
-                new = 2 * load(root, at, count) * load(pull, at, count) + load(bend, at, count)
-                turned, moved = new - load(gradient, at, count), load(moves, at, count)
-                store(gradient, at, count, new)
-                store(turns, at, count, turned)
-                slope, curvature = slope + moved * new, curvature + moved * turned
-                lean, size = lean + turned * new, size + turned * turned
-            sums[4 * line], sums[4 * line + 1] = lanes.total(slope), lanes.total(curvature)
-            sums[4 * line + 2], sums[4 * line + 3] = lanes.total(lean), lanes.total(size)
+            sums[4 * line] = sums[4 * line + 1] = sums[4 * line + 2] = sums[4 * line + 3] = 0.0
+            # Each lane adds up the same samples on any CPU, since the search magnifies rounding.
+            for phase in range(0, strip, vector):
+                slope = curvature = lean = size = spread(root, 0)
+                for at in range(line * width + phase, (line + 1) * width, strip):
+                    count = min(vector, (line + 1) * width - at)
+                    new = 2 * load(root, at, count) * load(pull, at, count) + load(bend, at, count)
+                    turned, moved = new - load(gradient, at, count), load(moves, at, count)
+                    store(gradient, at, count, new)
+                    store(turns, at, count, turned)
+                    slope, curvature = slope + moved * new, curvature + moved * turned
+                    lean, size = lean + turned * new, size + turned * turned
+                sums[4 * line] += lanes.total(slope)
+                sums[4 * line + 1] += lanes.total(curvature)
+                sums[4 * line + 2] += lanes.total(lean)
+                sums[4 * line + 3] += lanes.total(size)
         lanes.restore_float_mode(mode)
         return 0.0
 

@@ -72,8 +72,8 @@ def _plan(length: int, real: str) -> _Plan:
 
 def spectrum_shape(shape: tuple[int, ...], real: str) -> tuple[int, ...]:
     channels, depth, height, width = shape
-    lanes = Variant(real).width
-    return channels, depth, height // 2 // lanes + 1, -(-width // (2 * lanes)) * 2 * lanes, 2, lanes
+    lanes, pair = Variant(real).width, 2 * Variant(real).strip
+    return channels, depth, height // 2 // lanes + 1, -(-width // pair) * pair, 2, lanes
 
 
 def bind(image: np.ndarray, spectrum: np.ndarray, inverse: bool, threads: int) -> Callable[[], None]:

@@ -47,7 +47,7 @@ def transform(variant: Variant) -> Function:
     Along Y, two neighbouring strips of columns ride as the real and imaginary parts of one transform,
     and are told apart by symmetry. The half spectrum is then transposed, so that its lanes run along Y.
     """
-    w = variant.width
+    w, apart = variant.width, variant.strip
     pair = 2 * w  # one complex vector
     forwards, backwards = _make_passes(False), _make_passes(True)
 
@@ -84,8 +84,9 @@ def transform(variant: Variant) -> Function:
         strips, slab = padded // pair, blocks * padded
         normal = spread(image, 1 / (depth * height * width))
         for item in range(first, stop):
-            plane, x = item // strips, item % strips * pair
-            corner, counts = plane * height * width + x, (min(width - x, w), min(width - x - w, w))
+            plane, left = item // strips, item % strips * w
+            x = left + left // apart * apart
+            corner, counts = plane * height * width + x, (min(width - x, w), min(width - x - apart, w))
             if stage == 0:
                 data, base, unit = scratch, 0, pair
             elif stage == 1:
@@ -95,13 +96,14 @@ def transform(variant: Variant) -> Function:
             if not inverse:
                 for y in range(height if stage == 0 else 0):
                     store(scratch, y * pair, w, load(image, corner + y * width, counts[0]))
-                    store(scratch, y * pair + w, w, load(image, corner + y * width + w, counts[1]))
+                    store(scratch, y * pair + w, w, load(image, corner + y * width + apart, counts[1]))
                 forwards(data, base, unit, plan, length, twiddles)
             for block in range(blocks if stage == 0 else 0):
                 stored = (plane * slab + block * padded + x) * pair
                 for square in range(4 if inverse else 0):
-                    offset = square // 2 * w * pair + square % 2 * w
-                    transpose(spectrum, stored + offset, scratch, height * pair + offset, pair)
+                    side, part = square // 2 * pair, square % 2 * w
+                    staged = height * pair + side * w + part
+                    transpose(spectrum, stored + side * apart + part, scratch, staged, pair)
                 rows = min(w, height // 2 + 1 - block * w)
                 for row in range(rows):
                     exchange(scratch, position, height, block * w + row, row, inverse, counts[1])
@@ -110,13 +112,15 @@ def transform(variant: Variant) -> Function:
                         store(scratch, height * pair + unused * w, w, spread(image, 0))
                         store(scratch, (height + w) * pair + unused * w, w, spread(image, 0))
                     for square in range(4):
-                        offset = square // 2 * w * pair + square % 2 * w
-                        transpose(scratch, height * pair + offset, spectrum, stored + offset, pair)
+                        side, part = square // 2 * pair, square % 2 * w
+                        staged = height * pair + side * w + part
+                        transpose(scratch, staged, spectrum, stored + side * apart + part, pair)
             if inverse:
                 backwards(data, base, unit, plan, length, twiddles)
                 for y in range(height if stage == 0 else 0):
-                    store(image, corner + y * width, counts[0], load(scratch, y * pair, w) * normal)
-                    store(image, corner + y * width + w, counts[1], load(scratch, y * pair + w, w) * normal)
+                    start = corner + y * width
+                    store(image, start, counts[0], load(scratch, y * pair, w) * normal)
+                    store(image, start + apart, counts[1], load(scratch, y * pair + w, w) * normal)
         lanes.restore_float_mode(mode)
         return 0.0
 

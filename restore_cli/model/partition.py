@@ -120,8 +120,13 @@ class Partition:
         # Pairs of rows, spread over a large image, show this as well as all of them.
         step = max(1, self.labels.size >> 18)
         above, below = self.labels[:, :-1:step], self.labels[:, 1::step]
-        corners = above[..., :-1], above[..., 1:], below[..., :-1], below[..., 1:]
-        is_crossed = (corners[0] != corners[1]) | (corners[0] != corners[2]) | (corners[0] != corners[3])
-        a, b, c, d = (self.levels.take(one[is_crossed], 0) for one in corners)
-        crossings = sum(np.square(one).sum() for one in (a - b, c - d, a - c, b - d)) / 2
-        return float(np.square(a - b - c + d).sum() / (crossings + 1e-30))
+
+        def squares(*corners: np.ndarray) -> float:
+            """Of a difference of differences. Only where labels differ can that be more than 0."""
+            is_crossed = np.logical_or.reduce([one != corners[0] for one in corners[1:]])
+            a, b, *others = (self.levels.take(one[is_crossed], 0) for one in corners)
+            return float(np.square(a - b - (others[0] - others[1] if others else 0)).sum())
+
+        rows = (above[..., :-1], above[..., 1:]), (below[..., :-1], below[..., 1:])
+        crossings = (squares(*rows[0]) + squares(*rows[1])) / 2 + squares(above, below)
+        return squares(*rows[0], *rows[1]) / (crossings + 1e-30)

@@ -33,14 +33,14 @@ def _balance(search: Search, dear: Shares, cheap: Shares) -> tuple[float, float]
 
 
 def highest_that_pays(search: Search, rungs: list[Candidate]) -> Candidate:
-    """Of solvers from the cheapest up. The climb ends at the first that is not worth its work."""
+    """Of solvers from the cheapest up. Each must be worth its work beside the best of those before it."""
+    search.evaluate(rungs)
     best, *others = rungs
     for rung in others:
         gain, price = _balance(search, {rung: 1.0}, {best: 1.0})
         name = dict(rung.solver).get("schedule", "longest")
-        if not weigh(f"{name} schedule", gain > price, work.bargain(gain, price), "--effort, --schedule"):
-            break
-        best = rung
+        if weigh(f"{name} schedule", gain > price, work.bargain(gain, price), "--effort, --schedule"):
+            best = rung
     return best
 
 

@@ -111,8 +111,9 @@ def test_extrapolate(rng):
 
 
 def test_spectral_solve(rng):
-    arrays = dict(zip(("force", "residual", "pull"), rng.random((3, 2, 5, 2, 16), np.float32), strict=True))
-    arrays["blur"], laplacian = rng.random((5, 2, 16), np.float32), rng.random((5, 16), np.float32)
+    w = Variant().width
+    arrays = dict(zip(("force", "residual", "pull"), rng.random((3, 2, 5, 2, w), np.float32), strict=True))
+    arrays["blur"], laplacian = rng.random((5, 2, w), np.float32), rng.random((5, w), np.float32)
 
     def as_complex():
         return [array[..., 0, :] + 1j * array[..., 1, :] for array in arrays.values()]

@@ -41,9 +41,9 @@ def output(cache, *arguments):
 def test_first_runs_at_once_compile_each_kernel_once_then_a_warm_one_then_damage(tmp_path):
     outputs = [run.communicate()[0] for run in [start(tmp_path) for _ in range(6)]]
     assert set(outputs) == {COMPILED, LOADED}
-    assert outputs.count(COMPILED) <= 2  # there are two kernels
+    assert outputs.count(COMPILED) <= 3  # there are three kernels
     assert output(tmp_path) == LOADED
-    cut, flipped = tmp_path.iterdir()
+    cut, flipped, _ = tmp_path.iterdir()
     cut.write_bytes(cut.read_bytes()[:100])
     flipped.write_bytes(flipped.read_bytes()[:-200] + bytes(200))
     assert [output(tmp_path), output(tmp_path)] == [COMPILED, LOADED]

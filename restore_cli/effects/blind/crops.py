@@ -13,7 +13,7 @@ from restore_cli.model.gaps import fill_gaps
 from restore_cli.model.observation import Observation
 
 SIDE, _MOST_REGIONS = 256, 4  # more or larger regions steady the estimate, and take longer
-_WHOLE_AREA = 3 * SIDE**2  # a picture up to this is one region
+WHOLE_AREA = 3 * SIDE**2  # a picture up to this is one region
 _CELL = 16  # pixels between the places tried for a region
 _LEAST_CROSSWISE = 0.01  # of the edges' strength: a long, straight shake leaves about 0.05
 _LAMP, _GLOW = 0.3, 9  # over the range of most pixels; the side of the square that goes with each
@@ -94,7 +94,7 @@ class Regions:
 
     @classmethod
     def of(cls, image: np.ndarray, seen: np.ndarray) -> Self:
-        if image.size <= _WHOLE_AREA:
+        if image.size <= WHOLE_AREA:
             return cls.scaled(image[None], seen[None])
         shape = [min(SIDE, length) for length in image.shape]
         windows = [

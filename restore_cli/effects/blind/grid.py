@@ -102,23 +102,22 @@ class Grid:
         """Which of a spectrum's lanes hold a frequency. The others only pad it."""
         return self.symbol(np.ones((1, 1))).real > 0.5
 
-    def _cycles(self) -> list[np.ndarray]:
-        """Of each frequency over the grid, down and across: whole numbers, which no rounding can move."""
-        step, cycles = np.outer([0, 1, 0], [0, 0, 1]), []
-        for one, length in zip((step.T, step), self.shape[1:], strict=True):
-            count = np.rint(np.angle(self.symbol(one)) * length / (2 * np.pi)).astype(int)
-            cycles.append((count + length // 2) % length - length // 2)
-        return cycles
+    def _angles(self) -> list[np.ndarray]:
+        """By which each frequency turns in a pixel, down and across."""
+        step = np.outer([0, 1, 0], [0, 0, 1])
+        return [np.angle(self.symbol(one)) for one in (step.T, step)]
 
     def sample(self, gap: int) -> np.ndarray:
         """The flat places of one frequency in `gap`. They are the same ones for vectors of any width."""
-        down, right = self._cycles()
+        down, right = (
+            np.rint(angle * length / (2 * np.pi)).astype(int) % length
+            for angle, length in zip(self._angles(), self.shape[1:], strict=True)
+        )
         return np.flatnonzero(self.frequencies() & ((_STAGGER * down + right) % gap == 0))
 
     def directions(self) -> np.ndarray:
         """Of each frequency, as an angle."""
-        down, right = self._cycles()
-        return np.arctan2(down / self.shape[1], right / self.shape[2])
+        return np.asarray(np.arctan2(*self._angles()))
 
     def lags(self, spectrum: np.ndarray, size: int) -> np.ndarray:
         """The square of `size` about the origin, in the image of one spectrum."""

@@ -1,6 +1,5 @@
 """The kernels that are tried on a picture's regions, each with its evidence."""
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeVar
@@ -135,16 +134,9 @@ class Proposals:
 
         return self._each(lambda start: start(regions), (from_a_point, boldly))
 
-    @cached_property
-    def _page(self) -> Regions | None:
-        return printed.on_paper(self.regions.only(0))
-
-    def shows_paper(self, kernel: np.ndarray) -> bool:
-        return self._page is not None and printed.reading(self._page, kernel, self._size).misfit < math.inf
-
     def for_print(self, starts: list[Proposal], is_shaken: bool) -> list[Reading]:
         """Kernels with their readings as print, the best first. The ink is over what shows with no kernel."""
-        page, size = self._page, self._size
+        page, size = printed.on_paper(self.regions.only(0)), self._size
         if page is None:
             return []
         smeared = printed.reading(page, shapes.POINT, size).inked

@@ -39,6 +39,11 @@ class Variant(NamedTuple):
         return VECTOR_BYTES // np.dtype(self.real).itemsize
 
     @property
+    def strip(self) -> int:
+        """The widest vector of any CPU. Sums and transforms are laid out by it, so that all round alike."""
+        return 64 // np.dtype(self.real).itemsize
+
+    @property
     def longest_run(self) -> int:
         """Of neighbouring samples that move into the lanes together."""
         return RUN_BYTES // np.dtype(self.real).itemsize

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from restore_cli.effects.blind import shapes
+from restore_cli.effects.blind.crops import WHOLE_AREA
 from restore_cli.effects.blind.detection import simple_shapes
 from restore_cli.effects.blind.detection.contest import Camera, Contest, Entrant
 from restore_cli.effects.blind.detection.merits import Merits
@@ -74,7 +75,9 @@ def one_blur(view: View, most: int | None, kind: str | None, has_bars: bool, thr
             not start or start.radius < _SHORT or contest.of(start).gain < _CONVINCING
         )
         is_shaken = sight.chance("shake", "line") > _WORTH_SEARCHING or is_doubtful
-        prospects = Prospects(contest, sight.chance("shake", "line"), is_partial)
+        prospects = Prospects(
+            contest, sight.chance("shake", "line"), is_partial, view.grey.size <= WHOLE_AREA
+        )
         entrants += free_forms(view, sight, start, Quest(most, has_bars, is_shaken, prospects, threads))
     if not entrants:
         return Finding(whole, is_partial=is_partial)

@@ -55,12 +55,9 @@ def _on_regions(view: View, reduction: float, hints: list[Hint], quest: Quest) -
     found = proposals.hinted(own)
     gain = quest.prospects.best_gain(entered("shake", one) for one in found)
     starts = (Entrant("shake", one.kernel, reduction) for one in own)
-    is_settled = quest.prospects.are_settled(gain, starts)
     if quest.is_shaken and (not found or quest.prospects.warrant_more_starts(gain)):
-        found = [*proposals.free_forms(is_thorough=not is_settled), *found]
-    # Under a kernel that is nearly right, a page shows its paper.
-    is_open = not is_settled or proposals.shows_paper(best_of(found).kernel)
-    readings = proposals.for_print(found, quest.is_shaken) if is_open else []
+        found = [*proposals.free_forms(is_thorough=not quest.prospects.are_settled(gain, starts)), *found]
+    readings = proposals.for_print(found, quest.is_shaken)
     found += [one for _, one in readings]
     best = {"print": proposals.on_print(readings), "shake": best_of(found) if found else None}
     return [entered(kind, one) for kind, one in best.items() if one]

@@ -1,5 +1,6 @@
 """Whether a search for a free-form kernel is worth going on with, by what has been seen and judged so far."""
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -17,12 +18,15 @@ class Prospects(NamedTuple):
     contest: Contest
     chance: float  # of a shake or a streak
     is_partial: bool
+    is_small: bool  # a picture of one region, in which a search is quick and the network has little to go by
 
     def best_gain(self, entrants: Iterable[Entrant]) -> float:
         return max([0.0, *(self.contest.of(one).gain for one in entrants)])
 
     def _after(self, gain: float) -> float:
-        return gain + _IF_SHAKEN * self.chance - IF_PARTIAL * self.is_partial
+        """The root, since the network is too sure where it sees no shake."""
+        expected = gain + _IF_SHAKEN * math.sqrt(self.chance) - IF_PARTIAL * self.is_partial
+        return math.inf if self.is_small else expected
 
     def warrant_a_start(self, gain: float) -> bool:
         return self._after(gain) > _FOR_A_FIRST_START
