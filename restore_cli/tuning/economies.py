@@ -9,6 +9,8 @@ from restore_cli.tuning import work
 from restore_cli.tuning.candidates import SAFE_WEIGHT, Candidate, Shares
 from restore_cli.tuning.search import Search, unfinished
 
+_ON_THE_WHOLE = 0.55  # of a denoising's gain on the excerpts, which are busier and noisier than the picture
+
 
 def _work(search: Search, shares: Shares) -> float:
     """For a pixel. Members that differ only in their passes have the leader's solve."""
@@ -29,7 +31,8 @@ def _balance(search: Search, dear: Shares, cheap: Shares) -> tuple[float, float]
     search.evaluate([*dear, *cheap])
     works = _work(search, dear), _work(search, cheap)
     price = work.price(search.budget, *works, len(search.trial.scaled.data))
-    return search.sure_gain(_residual(search, dear), _residual(search, cheap)), price
+    gain = search.sure_gain(_residual(search, dear), _residual(search, cheap))
+    return gain * (_ON_THE_WHOLE if search.trial.scaled.blur.is_pointwise else 1.0), price
 
 
 def highest_that_pays(search: Search, rungs: list[Candidate]) -> Candidate:

@@ -83,4 +83,4 @@ def price_of_pilot(budget: Budget, channels: int) -> float:
 
 
 def bargain(gain: float, price: float, what: str = "it") -> str:
-    return f"{what} gains {max(gain, 0):.2f} dB on the excerpts, and its work is priced at {price:.2f} dB"
+    return f"{what} is expected to gain {max(gain, 0):.2f} dB, and its work is priced at {price:.2f} dB"

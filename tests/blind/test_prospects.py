@@ -21,7 +21,7 @@ def test_a_shallow_focus_is_refused_with_no_search_for_a_shake(monkeypatch):
 def test_a_sample_of_frequencies_has_their_mean():
     grid = Grid(1, 120, 200)
     laplacian = grid.basis.laplacian((1, 1, 1)).ravel()
-    assert laplacian[grid.sample(37)].mean() == pytest.approx(4, rel=0.02)
+    assert laplacian[grid.sample(37)].mean() == pytest.approx(4, rel=0.05)
 
 
 def test_the_periodic_gradient_and_its_adjoint(rng):

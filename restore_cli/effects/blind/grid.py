@@ -6,13 +6,12 @@ import numpy as np
 from scipy import ndimage
 
 from restore_cli.kernels import catalog
-from restore_cli.kernels.fft_plan import fast_length
+from restore_cli.kernels.fft_plan import fast_length, spectrum_shape
 from restore_cli.kernels.runtime.calling import Variant, buffer
 from restore_cli.model.bases import Basis
 from restore_cli.model.conjugate import conjugate_gradients
 
 REAL = "float32"
-_STAGGER = 6  # between the rows of a sample of frequencies, which spreads it evenly
 
 
 def gradient(images: np.ndarray) -> np.ndarray:
@@ -102,22 +101,18 @@ class Grid:
         """Which of a spectrum's lanes hold a frequency. The others only pad it."""
         return self.symbol(np.ones((1, 1))).real > 0.5
 
-    def _angles(self) -> list[np.ndarray]:
-        """By which each frequency turns in a pixel, down and across."""
-        step = np.outer([0, 1, 0], [0, 0, 1])
-        return [np.angle(self.symbol(one)) for one in (step.T, step)]
-
     def sample(self, gap: int) -> np.ndarray:
-        """The flat places of one frequency in `gap`. They are the same ones for vectors of any width."""
-        down, right = (
-            np.rint(angle * length / (2 * np.pi)).astype(int) % length
-            for angle, length in zip(self._angles(), self.shape[1:], strict=True)
-        )
-        return np.flatnonzero(self.frequencies() & ((_STAGGER * down + right) % gap == 0))
+        """The flat places of one frequency in `gap`, counted as the widest vectors of any CPU hold them."""
+        places = np.flatnonzero(self.frequencies())
+        _, _, blocks, columns, _, lanes = spectrum_shape(self.basis.shape, REAL)
+        block, column, lane = np.unravel_index(places, (blocks, columns, lanes))
+        strip, row = np.divmod(block * lanes + lane, Variant(REAL).strip)
+        return places[np.lexsort((row, column, strip))][::gap]
 
     def directions(self) -> np.ndarray:
         """Of each frequency, as an angle."""
-        return np.asarray(np.arctan2(*self._angles()))
+        step = np.outer([0, 1, 0], [0, 0, 1])
+        return np.arctan2(np.angle(self.symbol(step.T)), np.angle(self.symbol(step)))
 
     def lags(self, spectrum: np.ndarray, size: int) -> np.ndarray:
         """The square of `size` about the origin, in the image of one spectrum."""

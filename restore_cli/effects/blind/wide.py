@@ -32,7 +32,6 @@ _STARTS = (
     _Start(PHOTOGRAPH._replace(costs=(2e-3, 6e-4), pruning=1.8, ridge=0.2), 1.0, True, 1.0),
     _Start(PHOTOGRAPH._replace(costs=(4e-3, 1e-3), pruning=2.2, ridge=0.1), 2.0, False, 1.0),
     _Start(PHOTOGRAPH._replace(costs=(2e-3, 4e-4), ridge=0.2), 1.5, True, 0.6),
-    _Start(PHOTOGRAPH._replace(costs=(2e-3, 6e-4), pruning=2.2, ridge=0.3), 1.3, True, 0.75),
 )
 _FOLLOWING = _Start(PHOTOGRAPH._replace(costs=(1.5e-3, 5e-4), rounds=5, ridge=0.05), 1.0, False, 1.0)
 
