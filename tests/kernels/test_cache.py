@@ -19,10 +19,12 @@ PROGRAM = """
 import sys
 import numpy as np
 from restore_cli.kernels.runtime import loader
-from restore_cli.model.regions import flatten
+from restore_cli.model.regions import paint, region_sums
 if len(sys.argv) > 1:
     loader.host_cpu = lambda: (sys.argv[1], "")
-print(flatten(np.float32([[[[1, 1.5, 9]]]]), 1, False)[1].tolist(), "numba" in sys.modules)
+image, labels = np.float32([[[[1, 1.5, 9]]]]), np.int32([[[0, 0, 1]]])
+sums, sizes = region_sums(image, labels, 2)
+print(paint(image, labels, sums / sizes[:, None]).reshape(3, 1)[1:].tolist(), "numba" in sys.modules)
 """
 COMPILED, LOADED = "[[1.25], [9.0]] True\n", "[[1.25], [9.0]] False\n"
 
@@ -41,9 +43,9 @@ def output(cache, *arguments):
 def test_first_runs_at_once_compile_each_kernel_once_then_a_warm_one_then_damage(tmp_path):
     outputs = [run.communicate()[0] for run in [start(tmp_path) for _ in range(6)]]
     assert set(outputs) == {COMPILED, LOADED}
-    assert outputs.count(COMPILED) <= 3  # there are three kernels
+    assert outputs.count(COMPILED) <= 2  # there are two kernels
     assert output(tmp_path) == LOADED
-    cut, flipped, _ = tmp_path.iterdir()
+    cut, flipped = tmp_path.iterdir()
     cut.write_bytes(cut.read_bytes()[:100])
     flipped.write_bytes(flipped.read_bytes()[:-200] + bytes(200))
     assert [output(tmp_path), output(tmp_path)] == [COMPILED, LOADED]
