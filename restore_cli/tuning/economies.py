@@ -22,16 +22,12 @@ def _work(search: Search, shares: Shares) -> float:
     )
 
 
-def _residual(search: Search, shares: Shares) -> np.ndarray:
-    return np.asarray(sum(share * search.residuals[one] for one, share in shares.items()))
-
-
 def _balance(search: Search, dear: Shares, cheap: Shares) -> tuple[float, float]:
     """In dB: what `dear` surely gains over `cheap`, and what its work costs."""
     search.evaluate([*dear, *cheap])
     works = _work(search, dear), _work(search, cheap)
     price = work.price(search.budget, *works, len(search.trial.scaled.data))
-    gain = search.sure_gain(_residual(search, dear), _residual(search, cheap))
+    gain = search.sure_gain(search.blended(dear), search.blended(cheap))
     return gain * (_ON_THE_WHOLE if search.trial.scaled.blur.is_pointwise else 1.0), price
 
 
@@ -57,8 +53,9 @@ def _with(shares: Shares, member: Candidate, other: Candidate) -> Shares:
 
 def _is_needed(search: Search, shares: Shares, member: Candidate) -> bool:
     """The largest share was chosen on more than the risk. A blur also hides most of what the groups gain."""
-    if shares[member] == max(shares.values()) or search.trial.scaled.blur.is_pointwise:
-        return shares[member] == max(shares.values())
+    is_largest = shares[member] == max(shares.values())
+    if is_largest or search.trial.scaled.blur.is_pointwise:
+        return is_largest
     if member.prior == "nonlocal":
         return not any(one.refine for one in shares)
     # The check for a runaway needs a member of the gradient prior, if that is light.

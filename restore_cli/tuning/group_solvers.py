@@ -22,10 +22,14 @@ def in_cascade(groups: Candidate, schedule: str) -> Candidate:
     return groups._replace(solver=(("algorithm", Cascade.name), ("schedule", schedule)))
 
 
+def hasty_schedule(request: Request) -> str:
+    return "brief" if request.effort == "fast" else "brisk"
+
+
 def under_blur(groups: Candidate, noise: Noise, request: Request, is_large: bool) -> Candidate:
     if not (is_large and Cascade.takes(noise)):
         return groups
-    return in_cascade(groups, "brief" if request.effort == "fast" else "brisk")
+    return in_cascade(groups, hasty_schedule(request))
 
 
 def for_compression(

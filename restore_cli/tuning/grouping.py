@@ -82,7 +82,7 @@ def haste_of(trial: Trial, request: Request, budget: Budget) -> SolverSettings:
     is_open = budget.is_large and allows_groups(request, are_quick=True) and not trial.scaled.between_stars
     if not is_open or Cascade.unsuited(trial.scaled):
         return ()
-    return (("schedule", "brief" if request.effort == "fast" else "brisk"),)
+    return (("schedule", group_solvers.hasty_schedule(request)),)
 
 
 def _is_open(search: Search, leader: Candidate) -> bool:
@@ -120,8 +120,7 @@ def with_groups(search: Search, shares: Shares) -> Shares:
         return shares
     is_sharp = leader.cutoff < math.inf or leader.potential == "lp"
     is_flat = is_sharp and not leader.texture
-    search.evaluate(shares)
-    held = np.sum([share * search.residuals[one] for one, share in shares.items()], 0)
+    held = search.blended(shares)
     if is_flat and not _may_help_flat(search, held, groups):
         return shares
     groups = group_solvers.with_solver(search, groups, is_sharp)

@@ -66,6 +66,11 @@ class Search:
         )
         self.residuals.update(zip(new, results, strict=True))
 
+    def blended(self, shares: Shares) -> np.ndarray:
+        """The residual of a blend."""
+        self.evaluate(shares)
+        return np.asarray(np.sum([share * self.residuals[one] for one, share in shares.items()], 0))
+
     def risk(self, candidate: Candidate) -> float:
         self.evaluate([candidate])
         return risk(self.residuals[candidate])
