@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import skimage.data
+import skimage.restoration
 from PIL import Image
 
 from benchmarks import scenes
@@ -14,11 +15,14 @@ from benchmarks.common import cropped_blur
 from restore_cli import deblur, denoise
 from restore_cli.effects.noise.detection import camera
 from restore_cli.effects.noise.kinds.gaussian import GaussianNoise
+from restore_cli.model.blur import Blur
+from restore_cli.model.observation import Observation, ScaledObservation
 from restore_cli.model.psf import named_psf
 from restore_cli.options import Request
 from restore_cli.run.inputs.checks import working_bytes
 from restore_cli.run.inputs.input import Input
 from restore_cli.run.steering import restore as run
+from restore_cli.tuning.checks.ringing import right_share
 from tests.psf.scenes import blurred, gaussian
 from tests.support import energy, noisy, psnr
 
@@ -64,6 +68,25 @@ def test_a_blur_that_was_never_there_leaves_no_ringing(seed):
     result = deblur(f, psf=shake(seed, 15))
     assert (psnr(result.image, PHOTO) > 36, len(result.notes)) == (True, 1)
     assert np.array_equal(deblur(f, **result.config).image, result.image)
+
+
+def test_rings_are_seen_where_the_input_was_calm():
+    psf, scene = named_psf("disk,5", 2)[0], np.full((768, 768), 0.3)
+    scene[24:216, 24:216] = PHOTO[:192, :192]
+    seen = blurred(scene, psf)
+    seen[500:506] += 0.3  # a lone line that is sharp, so that undoing the blur rings far around it
+    seen = noisy(seen, 0.003)
+    scaled = ScaledObservation(
+        Observation(seen[None, None], blur=Blur(psf[None]), noise=GaussianNoise(0.003))
+    )
+
+    def share(image):
+        u = scaled.data.copy()
+        u[scaled.frame] = (image - scaled.offset) / scaled.scale
+        return right_share(scaled, scaled.data, u)
+
+    undone = skimage.restoration.wiener(seen, psf, 1e-3)
+    assert share(undone) < 0.4 < 0.6 < share(np.where(np.arange(768)[:, None] < 300, undone, seen))
 
 
 def test_the_input_is_mixed_in_where_an_off_centre_psf_took_it_from():

@@ -1,5 +1,6 @@
 """How much of a deblurring is ringing, as the network judges it."""
 
+import itertools
 import math
 
 import numpy as np
@@ -18,6 +19,19 @@ _SQUARES, _LEAST_SIDE = 12, 48
 _LEAST_JUDGED = 64  # pixels a side: in less, a square is mostly its own mirror images
 
 
+def _judged_share(before: np.ndarray, after: np.ndarray) -> float:
+    """Squares are drawn in proportion to their squared change. Rings run far into what was calm."""
+    starts = (
+        np.linspace(0, max(side - squares.SIDE, 0), math.ceil(side / squares.SIDE)) for side in before.shape
+    )
+    corners, change = np.array(list(itertools.product(*starts)), int), np.square(after - before)
+    totals = np.cumsum([change[top:, left:][: squares.SIDE, : squares.SIDE].sum() for top, left in corners])
+    marks = (np.arange(_SQUARES) + 0.5) / _SQUARES * totals[-1]
+    drawn, counts = np.unique(np.searchsorted(totals, marks), return_counts=True)
+    judgement = judged(*(squares.cut(one, corners[drawn]) for one in (before, after)))
+    return float(np.average(judgement.shares, weights=counts))
+
+
 def right_share(scaled: ScaledObservation, start: np.ndarray, u: np.ndarray) -> float | None:
     """Of the change from the input `start` to `u`. None for a signal, a volume or a tiny picture."""
     if scaled.shape[1] > 1 or min(u[scaled.frame].shape[2:]) < _LEAST_SIDE:
@@ -27,9 +41,7 @@ def right_share(scaled: ScaledObservation, start: np.ndarray, u: np.ndarray) -> 
     after = np.minimum(after, before.max()) if scaled.saturated.size or scaled.origin else after
     reduction = max(min(radius_of(scaled.blur.psf) / WIDEST, min(before.shape) / squares.SIDE), 1.0)
     before, after = reduced(before, reduction), reduced(after, reduction)
-    corners = squares.busiest(View(before, np.ones(before.shape, bool)), _SQUARES)
-    is_judged = min(before.shape) >= _LEAST_JUDGED
-    share = judged(squares.cut(before, corners), squares.cut(after, corners)).share if is_judged else 1.0
+    share = _judged_share(before, after) if min(before.shape) >= _LEAST_JUDGED else 1.0
     # No blur hides a scene that differs from its picture by more than the picture's own range.
     moved = float(np.std(after - before) / (np.ptp(before) or 1))
     return min(share, float(np.interp(moved, _WILD, (1.5, 0))))
