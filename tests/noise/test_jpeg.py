@@ -14,7 +14,7 @@ from restore_cli.effects.jpeg.detection import likeliest_compression
 from restore_cli.effects.jpeg.tables import usual_tables
 from restore_cli.model.compression import as_stored, enlarged
 from restore_cli.model.observation import Observation
-from tests.support import psnr
+from tests.support import noisy, psnr
 
 FACE = skimage.data.astronaut()[32:224, 128:320]
 GREY = skimage.data.camera()[64:256, 160:352]
@@ -182,3 +182,10 @@ def test_a_run_says_what_it_found_and_once_that_jpeg_is_lossy(restore, tmp_path)
 def test_a_compression_that_makes_no_sense_is_refused(image, options, words):
     with pytest.raises(InputError, match=words):
         denoise(image, **options)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_noisy_matrix_code_is_no_jpeg(seed):
+    image = as_bytes(noisy(scenes.code(seed, 1280)[:960], 4 / 255))
+    assert likeliest_compression(Observation(image[None, None] / 255), 40)[0] is None
+    assert likeliest_compression(Observation(compressed(image, 50)[None, None] / 255), 40)[0] is not None

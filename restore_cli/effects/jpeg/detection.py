@@ -119,7 +119,9 @@ def _fit(scores: np.ndarray, tables: np.ndarray, is_exact: bool) -> Fit:
         steps = tables[np.square(np.log(tables[:, shown] / likeliest[shown])).sum(1).argmin()]
         is_own = shown
     # An even slope puts one size at two frequencies, so the two best are no evidence.
-    return Fit(float(np.sort(np.maximum(leads[best], own))[:-2].sum()), np.where(is_own, likeliest, steps))
+    lead, steps = np.sort(np.maximum(leads[best], own))[:-2].sum(), np.where(is_own, likeliest, steps)
+    # A drawing's few kinds of block pass for steps at some frequencies. The rest of that table then fails.
+    return Fit(float(min(lead, max(scores[frequencies, steps].sum(), 0))), steps)
 
 
 def _fit_under_clipping(windows: np.ndarray, start: Pair, tables: np.ndarray) -> Fit:
