@@ -97,8 +97,7 @@ SAMPLE_BORDERS = Kernel(
 TEXTURE_BLOCK, TEXTURE_STRIDE = 8, 2  # the stride is between rows of blocks; every column is used
 FILTER_BLOCKS = Kernel(
     "blocks.wiener",
-    "data:real[Y,X] pilot:real[Y,X] variance:real[Y,X] sums:real[Y,X] "
-    "basis:real[8,8] colouring:real[8,8] scratch:real[24,X]",
+    "data:real[Y,X] pilot:real[Y,X] variance:real[Y,X] sums:real[Y,X] table:real[2,8,8] scratch:real[24,P]",
 )
 TONE_CELL = 4  # pixels a side
 POOL_TONES = Kernel(
@@ -117,6 +116,6 @@ SHRINK_GROUPS = Kernel(
     "groups.shrink",
     "image:real[N] pieces:int64[J,3] groups:int64[R,M] floors:real[R] gains:real[G] sums:real[N]? "
     "tallies:real[N]? sizes:real[R,P]? patches:real[P,L,W] parts:real[P,L,W] means:real[K,W] "
-    "matrix:real[P,P,W] vectors:real[P,P,W] bands:real[4,P,W] values:real[P,W] weights:real[W] "
+    "matrix:real[P,P,W] vectors:real[P,P,W] bands:real[7,P,W] values:real[P,W] weights:real[W] "
     "starts:int64[W] outgoing:real[J,H,W] caution:float64",
 )

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from restore_cli.kernels import lanes
 from restore_cli.kernels.lanes import Function, Lanes, Pointer, inline, load, spread, store
 
+Four = tuple[Lanes, Lanes, Lanes, Lanes]
 _TINY = 1e-30
 _LEAST_PIVOT = 1e-7  # of the eigenvalue: about its rounding error
 
@@ -21,7 +22,7 @@ class Routines(NamedTuple):
     multiply: Function
     tridiagonalise: Function
     leading_values: Function
-    vector_of: Function
+    leading_vectors: Function
     reflect_back: Function
 
 
@@ -39,7 +40,7 @@ def routines(w: int, halvings: int) -> Routines:
         store(array, index * w, w, value)
 
     @inline
-    def get_four(array: Pointer, at: int, gap: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    def get_four(array: Pointer, at: int, gap: int) -> Four:
         return get(array, at), get(array, at + gap), get(array, at + 2 * gap), get(array, at + 3 * gap)
 
     @inline
@@ -180,37 +181,82 @@ def routines(w: int, halvings: int) -> Routines:
         return most
 
     @inline
-    def vector_of(bands: Pointer, n: int, pitch: int, value: Lanes, vectors: Pointer, index: int) -> None:
-        """Row `index` of `vectors` becomes the tridiagonal's unit eigenvector for `value`."""
-        zero, row, inverses = spread(bands, 0), index * pitch, 3 * pitch
-        inverse = zero
+    def times(a: Four, b: Four) -> Four:
+        return a[0] * b[0], a[1] * b[1], a[2] * b[2], a[3] * b[3]
+
+    @inline
+    def less(a: Four, b: Four, factor: Lanes) -> Four:
+        return a[0] - b[0] * factor, a[1] - b[1] * factor, a[2] - b[2] * factor, a[3] - b[3] * factor
+
+    @inline
+    def dot(vectors: Pointer, pitch: int, one: int, other: int) -> Lanes:
+        a = b = c = d = spread(vectors, 0)
+        for i in range(0, pitch, 4):
+            x = times(get_four(vectors, one * pitch + i, 1), get_four(vectors, other * pitch + i, 1))
+            a, b, c, d = a + x[0], b + x[1], c + x[2], d + x[3]
+        return (a + b) + (c + d)
+
+    @inline
+    def inverse_pivot(diagonal: Lanes, square: Lanes, value: Lanes, inverse: Lanes) -> Lanes:
+        pivot = diagonal - value - square * inverse
+        return 1 / lanes.copysign(lanes.maximum(lanes.absolute(pivot), value * _LEAST_PIVOT), pivot)
+
+    @inline
+    def inverse_iteration(
+        bands: Pointer, n: int, pitch: int, values: Four, vectors: Pointer, first: int
+    ) -> None:
+        """For four rows of `vectors` at once, since each is a chain. Rows 3 to 6 of `bands` are scratch."""
+        zero, row, inverses = spread(bands, 0), first * pitch, 3 * pitch
+        a = b = c = d = zero
         for i in range(n):
-            pivot = get(bands, i) - value - get(bands, 2 * pitch + i) * inverse
-            inverse = 1 / lanes.copysign(lanes.maximum(lanes.absolute(pivot), value * _LEAST_PIVOT), pivot)
-            put(bands, inverses + i, inverse)
+            diagonal, square = get(bands, i), get(bands, 2 * pitch + i)
+            a, b = (
+                inverse_pivot(diagonal, square, values[0], a),
+                inverse_pivot(diagonal, square, values[1], b),
+            )
+            c, d = (
+                inverse_pivot(diagonal, square, values[2], c),
+                inverse_pivot(diagonal, square, values[3], d),
+            )
+            put_four(bands, inverses + i, pitch, a, b, c, d)
             # Any start will do that differs between rows, so that equal eigenvalues get different vectors.
-            put(vectors, row + i, zero + (((i + 1) * (index + 3) * 40503 + i * i * 977) & 255) / 128 - 0.998)
-        for sweep in range(2):
-            x = zero
+            for index in range(first, first + 4):
+                start = ((i + 1) * (index + 3) * 40503 + i * i * 977) & 255
+                put(vectors, index * pitch + i, zero + start / 128 - 0.998)
+        for _ in range(2):
+            x = zero, zero, zero, zero
             for i in range(n):
-                x = (get(vectors, row + i) * value - get(bands, pitch + i) * x) * get(bands, inverses + i)
-                put(vectors, row + i, x)
+                x = less(times(get_four(vectors, row + i, pitch), values), x, get(bands, pitch + i))
+                x = times(x, get_four(bands, inverses + i, pitch))
+                put_four(vectors, row + i, pitch, x[0], x[1], x[2], x[3])
             for i in range(n - 2, -1, -1):
-                x = get(vectors, row + i) - get(bands, pitch + i + 1) * get(bands, inverses + i) * x
-                put(vectors, row + i, x)
-            # Vectors of nearly the same eigenvalue can have come out alike.
-            for other in range(index * sweep):
-                overlap = zero
+                x = times(x, get_four(bands, inverses + i, pitch))
+                x = less(get_four(vectors, row + i, pitch), x, get(bands, pitch + i + 1))
+                put_four(vectors, row + i, pitch, x[0], x[1], x[2], x[3])
+            for index in range(first, first + 4):
+                normalise(vectors, n, pitch, index)
+
+    @inline
+    def normalise(vectors: Pointer, n: int, pitch: int, index: int) -> None:
+        unit = 1 / lanes.sqrt(dot(vectors, pitch, index, index) + _TINY)
+        for i in range(index * pitch, index * pitch + n):
+            put(vectors, i, get(vectors, i) * unit)
+
+    @inline
+    def leading_vectors(
+        bands: Pointer, n: int, pitch: int, values: Pointer, vectors: Pointer, count: int
+    ) -> None:
+        """The rows of `vectors` become the tridiagonal's unit eigenvectors for `values`."""
+        for first in range(0, count, 4):
+            inverse_iteration(bands, n, pitch, get_four(values, first, 1), vectors, first)
+        # Vectors of nearly the same eigenvalue can have come out alike.
+        for index in range(1, count):
+            for other in range(index):
+                overlap = dot(vectors, pitch, index, other)
                 for i in range(n):
-                    overlap += get(vectors, row + i) * get(vectors, other * pitch + i)
-                for i in range(n):
-                    put(vectors, row + i, get(vectors, row + i) - overlap * get(vectors, other * pitch + i))
-            norm = zero + _TINY
-            for i in range(n):
-                norm += get(vectors, row + i) * get(vectors, row + i)
-            unit = 1 / lanes.sqrt(norm)
-            for i in range(n):
-                put(vectors, row + i, get(vectors, row + i) * unit)
+                    at = index * pitch + i
+                    put(vectors, at, get(vectors, at) - overlap * get(vectors, other * pitch + i))
+            normalise(vectors, n, pitch, index)
 
     @inline
     def reflect_back(matrix: Pointer, n: int, pitch: int, vectors: Pointer, count: int) -> None:
@@ -230,4 +276,4 @@ def routines(w: int, halvings: int) -> Routines:
                     put(vectors, c + j, get(vectors, c + j) - v * sc)
                     put(vectors, d + j, get(vectors, d + j) - v * sd)
 
-    return Routines(get, put, multiply, tridiagonalise, leading_values, vector_of, reflect_back)
+    return Routines(get, put, multiply, tridiagonalise, leading_values, leading_vectors, reflect_back)

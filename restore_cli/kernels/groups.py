@@ -17,7 +17,7 @@ def shrink(variant: Variant) -> Function:
     w, only_measures = variant.width, "sizes" in variant.given
     run, is_single = variant.longest_run, variant.real == "float32"
     resolution = 1e-6 if is_single else 1e-13  # of the trace: smaller eigenvalues are rounding
-    get, put, multiply, tridiagonalise, leading_values, vector_of, reflect_back = eigen.routines(
+    get, put, multiply, tridiagonalise, leading_values, leading_vectors, reflect_back = eigen.routines(
         w, 15 if is_single else 32
     )
 
@@ -65,19 +65,19 @@ def shrink(variant: Variant) -> Function:
                 for piece in range(0, 3 * piece_count, 3):
                     at = (member * by_member + pieces[piece + 1] * by_sample) * w
                     runs.gather(image, starts, pieces[piece], pieces[piece + 2], patches, at, by_sample * w)
-            trace = zero + 1e-20
             for k in range(size):
-                mean = spread_sum = zero
+                mean = zero
                 for member in range(members):
                     mean += get(patches, k * by_sample + member * by_member)
                 mean *= 1 / members
                 put(means, k, mean)
                 for member in range(members):
-                    centred = get(patches, k * by_sample + member * by_member) - mean
-                    put(patches, k * by_sample + member * by_member, centred)
-                    spread_sum += centred * centred
-                trace += spread_sum
+                    at = k * by_sample + member * by_member
+                    put(patches, at, get(patches, at) - mean)
             multiply(matrix, pitch, n, n, terms, patches, long, 1, patches, long, 1, True)
+            trace = zero + 1e-20
+            for i in range(n):
+                trace += get(matrix, i * pitch + i)
             unit = 1 / trace
             for i in range(n):
                 for j in range(i + 1):
@@ -95,8 +95,7 @@ def shrink(variant: Variant) -> Function:
                         sizes[(first + lane) * pitch + index] = weights[lane]
                 continue
 
-            for index in range(rank):
-                vector_of(bands, n, pitch, get(values, index), vectors, index)
+            leading_vectors(bands, n, pitch, values, vectors, rank)
             reflect_back(matrix, n, pitch, vectors, rank)
             multiply(parts, long, rank, terms, n, vectors, pitch, 1, patches, 1, long, False)
             kept = zero

@@ -134,14 +134,19 @@ def add(context: Any, target: Any, to: Any, source: Any, at: Any, length: Any) -
             run = builder.load(emit.address(emit.run, source, at), align=4)
             emit.store_run(place, builder.fadd(emit.load_run(place), run))
             return context.get_dummy_value()
-        # Elsewhere a masked store is slow, so there is a plain one for each bit of the length.
-        for size in (emit.longest >> shift for shift in range(emit.longest.bit_length())):
-            with builder.if_then(builder.trunc(builder.udiv(length, _I64(size)), ir.IntType(1))):
-                kind, done = ir.VectorType(emit.run.element, size), builder.and_(length, _I64(-2 * size))
-                place, part = emit.address(kind, target, to, done), emit.address(kind, source, at, done)
-                builder.store(
-                    builder.fadd(*(builder.load(one, align=4) for one in (place, part))), place, align=4
-                )
+        # Elsewhere a masked store is slow, so there are two plain ones, from either end, which may overlap.
+        done = builder.append_basic_block()
+        for size in (emit.longest >> shift for shift in range(1, emit.longest.bit_length())):
+            with builder.if_then(builder.icmp_signed(">=", length, _I64(size))):
+                kind, ends = ir.VectorType(emit.run.element, size), (_I64(0), builder.sub(length, _I64(size)))
+                places = [emit.address(kind, target, to, end) for end in ends]
+                parts = [builder.load(emit.address(kind, source, at, end), align=4) for end in ends]
+                olds = [builder.load(place, align=4) for place in places]
+                for place, old, part in zip(places, olds, parts, strict=True):
+                    builder.store(builder.fadd(old, part), place, align=4)
+                builder.branch(done)
+        builder.branch(done)
+        builder.position_at_end(done)
         return context.get_dummy_value()
 
     return types.none(target, types.int64, source, types.int64, types.int64), lower

@@ -136,7 +136,7 @@ class PatchGroups:
         shapes = {
             **dict.fromkeys(("patches", "parts"), (short, long)),
             **dict.fromkeys(("matrix", "vectors"), (short, short)),
-            **{"means": (self.size,), "bands": (4, short), "values": (short,), "weights": ()},
+            **{"means": (self.size,), "bands": (7, short), "values": (short,), "weights": ()},
             "outgoing": (len(self._pieces), self._variant.longest_run),
         }
         scratch = {

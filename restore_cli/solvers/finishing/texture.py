@@ -11,7 +11,7 @@ import numpy as np
 
 from restore_cli.kernels import catalog
 from restore_cli.kernels.catalog import TEXTURE_BLOCK as SIDE
-from restore_cli.kernels.runtime.calling import Variant
+from restore_cli.kernels.runtime.calling import Variant, buffer
 from restore_cli.model.bases import Basis, dct_matrix, wrapped
 from restore_cli.model.observation import ScaledObservation
 from restore_cli.model.spectrum import mixed
@@ -23,6 +23,7 @@ _FREQUENCIES = 128  # along each axis, to integrate the noise spectrum over
 _DAMPING = 0.3  # of the inverse filter, over the noise's share of the data's spread: more blurs, less rings
 _SHARE_AFTER_GROUPS = 0.35  # they have kept most texture already, and the filter rings at edges
 _BLOCK_SHARE = catalog.TEXTURE_STRIDE / SIDE**2  # of each block that covers a sample
+_FACTORS = np.cos(np.pi / 16 * np.array([4, 1, 2, 3, 4, 3, 2, 1])) / 2  # that the kernel's DCT leaves out
 _STRIP = 64  # strips start on its multiples, and are long enough for their margins to cost little
 
 
@@ -53,17 +54,20 @@ def _unblurred(scaled: ScaledObservation, u: np.ndarray) -> tuple[np.ndarray, np
 
 def _filtered(data: np.ndarray, pilot: np.ndarray, variance: np.ndarray, colouring: np.ndarray) -> np.ndarray:
     """The sums of the filtered blocks of (channel, Y, X) arrays, without their margin of SIDE all round."""
-    sums, width = np.zeros_like(data), data.shape[2]
+    sums, variant = np.zeros_like(data), Variant(data.dtype.name)
+    pitch = (-(-data.shape[2] // variant.width) + 2 | 1) * variant.width  # odd, so rows share no cache set
+    factors = np.square(np.outer(_FACTORS, _FACTORS))
+    colouring = colouring / factors
+    colouring[:, 0, 0] = 0  # a block's mean is kept whole
     for channel in range(len(data)):
         catalog.FILTER_BLOCKS.bind(
-            Variant(data.dtype.name),
+            variant,
             data=data[channel],
             pilot=pilot[channel],
             variance=variance,
             sums=sums[channel],
-            basis=dct_matrix(SIDE).astype(data.dtype),
-            colouring=colouring[channel].astype(data.dtype),
-            scratch=np.zeros((3 * SIDE, width), data.dtype),
+            table=np.array([factors, colouring[channel]], data.dtype),
+            scratch=buffer((3 * SIDE, pitch), variant.real),
         )()
     return sums[:, SIDE:-SIDE, SIDE:-SIDE]
 
