@@ -184,8 +184,9 @@ def test_a_compression_that_makes_no_sense_is_refused(image, options, words):
         denoise(image, **options)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_noisy_matrix_code_is_no_jpeg(seed):
-    image = as_bytes(noisy(scenes.code(seed, 1280)[:960], 4 / 255))
+@pytest.mark.parametrize("levels", [0, 2, 4])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_matrix_code_is_no_jpeg_until_it_is_saved_as_one(seed, levels):
+    image = as_bytes(noisy(scenes.code(seed, 640), levels / 255))
     assert likeliest_compression(Observation(image[None, None] / 255), 40)[0] is None
     assert likeliest_compression(Observation(compressed(image, 50)[None, None] / 255), 40)[0] is not None

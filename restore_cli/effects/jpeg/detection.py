@@ -33,6 +33,8 @@ _COARSER = 0.04  # nats a sample: where two ways of subsampling fit alike, the c
 _CLIPPED, _PAPER = 126, 0.2  # levels from grey; the share of such samples from which steps do not show
 _FEWEST_TONES = 32  # ringing leaves more than a drawing has
 _BY_CHANCE = 0.7  # nats a sample that a table may gain on the grid of a drawing that was never compressed
+_OFF_THE_GRID = ((3, 3), (4, 4), (2, 6), (6, 2))
+_BEYOND_CHANCE = 2  # times what a step scores there, since one cut differs from another
 _TURNED = np.arange(SIDE**2).reshape(SIDE, SIDE).T.ravel()
 
 
@@ -119,9 +121,14 @@ def _fit(scores: np.ndarray, tables: np.ndarray, is_exact: bool) -> Fit:
         steps = tables[np.square(np.log(tables[:, shown] / likeliest[shown])).sum(1).argmin()]
         is_own = shown
     # An even slope puts one size at two frequencies, so the two best are no evidence.
-    lead, steps = np.sort(np.maximum(leads[best], own))[:-2].sum(), np.where(is_own, likeliest, steps)
-    # A drawing's few kinds of block pass for steps at some frequencies. The rest of that table then fails.
-    return Fit(float(min(lead, max(scores[frequencies, steps].sum(), 0))), steps)
+    lead = np.sort(np.maximum(leads[best], own))[:-2].sum()
+    return Fit(float(lead), np.where(is_own, likeliest, steps))
+
+
+def _by_chance(brightness: np.ndarray, start: Pair) -> np.ndarray:
+    """The scores off the grid. A drawing's few kinds of block pass for steps wherever they are cut."""
+    starts = (((start[0] + down) % SIDE, (start[1] + across) % SIDE) for down, across in _OFF_THE_GRID)
+    return np.asarray(np.max([_scores(_whole_blocks(brightness, one)) for one in starts], 0).clip(0))
 
 
 def _fit_under_clipping(windows: np.ndarray, start: Pair, tables: np.ndarray) -> Fit:
@@ -179,6 +186,8 @@ def likeliest_compression(observation: Observation, least_lead: float) -> tuple[
     tables = told[0] if len(told) else usual_tables()[:, 0]
     busiest = windows[:, np.argsort(-np.abs(np.diff(windows[0])).mean((1, 2)))[: _FOR_THE_GRID // 2]]
     lead, steps = _fit(scores, tables, bool(len(told)))
+    if lead >= least_lead:
+        lead, steps = _fit(scores - _BEYOND_CHANCE * _by_chance(windows[0], start), tables, bool(len(told)))
     paper = (np.abs(channels(busiest)) > _CLIPPED).any(0).mean()
     is_print = paper > _PAPER and len(np.unique(np.rint(busiest[0]))) > _FEWEST_TONES
     if (
