@@ -210,7 +210,7 @@ def deblur(
     centre_psf: bool | None = None,
     psf_error: Number | None = None,
     in_light: bool | None = None,
-    rough_pilot: bool | None = None,
+    pilot_rounds: int | None = None,
     margin: str | None = None,
     saturation: Number | None = None,
     blank: Number | None = None,

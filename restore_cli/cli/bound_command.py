@@ -29,7 +29,7 @@ _IGNORED = (keys_of(SolverKeys).keys() - {"beta", "threads"}) | {
         "dtype",
     ),
     *("blind", "psf_size", "barcode", "star_width", "psf_scale", "centre_psf", "psf_error", "in_light"),
-    "rough_pilot",
+    "pilot_rounds",
     *("margin", "saturation", "blank", "prior", "root", "axial", "tones"),
 }
 # These only say how an image is read, measured or degraded.

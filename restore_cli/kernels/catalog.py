@@ -61,7 +61,7 @@ SPECTRAL_SOLVE = Kernel(
 FOURIER = Kernel(
     "fourier.transform",
     f"image:{_IMAGE} spectrum:real[C,Z,B,V,2,W] scratch:real[S,2,W] position:int32[Y] plan:int32[N,5] "
-    f"twiddles:real[T,2] stage:int64 inverse:int64 {_RANGE}",
+    f"twiddles:real[T,2] gains:real[L,P,W] sign:int64 stage:int64 inverse:int64 {_RANGE}",
 )
 SPECTRAL_PRODUCT = Kernel("spectral.product", f"spectrum:real[C,L,2,W] blur:real[L,2,W] sign:int64 {_RANGE}")
 BLEND_PRODUCT = Kernel(

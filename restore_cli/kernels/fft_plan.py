@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from restore_cli.kernels import catalog
-from restore_cli.kernels.runtime.calling import Variant, buffer
+from restore_cli.kernels.runtime.calling import Call, Variant, buffer
 from restore_cli.kernels.runtime.threads import bands, run_all
 
 _FITS_FIRST_CACHE = 128  # complex vectors
@@ -76,37 +76,60 @@ def spectrum_shape(shape: tuple[int, ...], real: str) -> tuple[int, ...]:
     return channels, depth, height // 2 // lanes + 1, -(-width // pair) * pair, 2, lanes
 
 
-def bind(image: np.ndarray, spectrum: np.ndarray, inverse: bool, threads: int) -> Callable[[], None]:
-    """A call that transforms `image` into `spectrum`, or back. The way back spoils `spectrum`."""
-    real = image.dtype.name
-    spectrum = spectrum.reshape(spectrum_shape(image.shape, real))
-    channels, depth, blocks, padded, _, lanes = spectrum.shape
-    height, width = image.shape[2:]
-    stages = [(0, height, channels * depth * padded // (2 * lanes)), (1, width, channels * depth * blocks)]
-    if depth > 1:
-        stages.append((2, depth, channels * blocks * padded))
-    rounds = [
-        [
+class _Stages:
+    """The kernel's calls between `image` and `spectrum`."""
+
+    def __init__(self, image: np.ndarray, spectrum: np.ndarray, threads: int) -> None:
+        self._image, self._threads, self._real = image, threads, image.dtype.name
+        self._spectrum = spectrum.reshape(spectrum_shape(image.shape, self._real))
+
+    def calls(self, stage: int, inverse: bool, gains: np.ndarray | None = None, sign: int = 0) -> list[Call]:
+        channels, depth, blocks, padded, _, lanes = self._spectrum.shape
+        real, (height, width) = self._real, self._image.shape[2:]
+        length, items = (
+            (height, channels * depth * padded // (2 * lanes)),
+            (width, channels * depth * blocks),
+            (depth, channels * blocks * padded),
+        )[stage]
+        return [
             catalog.FOURIER.bind(
                 Variant(real),
-                image=image,
-                spectrum=spectrum,
+                image=self._image,
+                spectrum=self._spectrum,
                 scratch=buffer((height + 2 * lanes if stage == 0 else 0, 2, lanes), real),
                 position=_plan(height, real).position,
                 plan=_plan(length, real).passes,
                 twiddles=_plan(length, real).twiddles,
+                gains=np.empty((0, 2, lanes), real) if gains is None else gains,
+                sign=sign,
                 stage=stage,
                 inverse=inverse,
                 first=first,
                 stop=stop,
             )
-            for first, stop in bands(items, 2 * image.size, threads)
+            for first, stop in bands(items, 2 * self._image.size, self._threads)
         ]
-        for stage, length, items in (stages[::-1] if inverse else stages)
-    ]
 
+
+def _in_turn(rounds: list[list[Call]], threads: int) -> Callable[[], None]:
     def run() -> None:
         for calls in rounds:
             run_all(calls, threads)
 
     return run
+
+
+def bind(image: np.ndarray, spectrum: np.ndarray, inverse: bool, threads: int) -> Callable[[], None]:
+    """A call that transforms `image` into `spectrum`, or back. The way back spoils `spectrum`."""
+    stages, order = _Stages(image, spectrum, threads), range(3 if image.shape[1] > 1 else 2)
+    return _in_turn([stages.calls(one, inverse) for one in (order[::-1] if inverse else order)], threads)
+
+
+def bind_filter(
+    image: np.ndarray, spectrum: np.ndarray, gains: np.ndarray, sign: int, threads: int
+) -> Callable[[], None]:
+    """A call that filters a plane in place. Each row of its spectrum is multiplied while in the cache."""
+    stages = _Stages(image, spectrum, threads)
+    return _in_turn(
+        [stages.calls(0, False), stages.calls(1, False, gains, sign), stages.calls(0, True)], threads
+    )

@@ -46,6 +46,8 @@ def transform(variant: Variant) -> Function:
 
     Along Y, two neighbouring strips of columns ride as the real and imaginary parts of one transform,
     and are told apart by symmetry. The half spectrum is then transposed, so that its lanes run along Y.
+
+    With a `sign`, stage 1 multiplies by `gains`, or for −1 by their conjugates, and comes straight back.
     """
     w, apart = variant.width, variant.strip
     pair = 2 * w  # one complex vector
@@ -74,11 +76,22 @@ def transform(variant: Variant) -> Function:
             store(scratch, right, w, lanes.first_lanes(u_im + d_im, count))
             store(scratch, right + w, w, lanes.first_lanes(d_re - u_re, count))
 
+    @inline
+    def multiply(
+        data: Pointer, base: int, gains: Pointer, origin: int, count: int, parts: int, sign: int,
+    ) -> None:
+        for index in range(count):
+            at, own = base + index * pair, (origin + index) * parts * w
+            re, im, h_re = load(data, at, w), load(data, at + w, w), load(gains, own, w)
+            h_im = load(gains, own + (parts - 1) * w, w) * (sign * (parts - 1))
+            store(data, at, w, h_re * re - h_im * im)
+            store(data, at + w, w, h_re * im + h_im * re)
+
     def kernel(
         image: Pointer, spectrum: Pointer, scratch: Pointer, position: Pointer, plan: Pointer,
-        twiddles: Pointer, stage: int, inverse: int, first: int, stop: int,
+        twiddles: Pointer, gains: Pointer, sign: int, stage: int, inverse: int, first: int, stop: int,
         channels: int, depth: int, height: int, width: int, blocks: int, padded: int, lane_count: int,
-        scratch_length: int, length: int, twiddle_count: int,
+        scratch_length: int, length: int, twiddle_count: int, gain_count: int, gain_parts: int,
     ) -> float:
         mode = lanes.flush_denormals()
         strips, slab = padded // pair, blocks * padded
@@ -115,7 +128,10 @@ def transform(variant: Variant) -> Function:
                         side, part = square // 2 * pair, square % 2 * w
                         staged = height * pair + side * w + part
                         transpose(scratch, staged, spectrum, stored + side * apart + part, pair)
-            if inverse:
+            if sign:
+                origin = item % (depth * blocks) * padded
+                multiply(spectrum, base, gains, origin, padded, gain_parts, sign)
+            if inverse or sign:
                 backwards(data, base, unit, plan, length, twiddles)
                 for y in range(height if stage == 0 else 0):
                     start = corner + y * width

@@ -7,12 +7,12 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
 from restore_cli import clock
-from restore_cli.kernels import fft_plan
+from restore_cli.kernels import catalog, fft_plan
 from restore_cli.kernels.runtime.calling import Variant, buffer
 
 Transform = Callable[[], None]
@@ -74,6 +74,27 @@ class Basis:
         transform = scipy.fft.idctn if self.cosine else scipy.fft.irfftn
         settings = {"s": self.shape[1:], "axes": _AXES, "workers": self._workers, "overwrite_x": True}
         return lambda: np.copyto(image, transform(self._unpack(spectrum), **settings))
+
+    def filtering(
+        self, image: np.ndarray, spectrum: np.ndarray, gains: np.ndarray, sign: int = 1
+    ) -> Transform:
+        """In place, by `gains` (vector, part, lane), or for a `sign` of −1 by their conjugates."""
+        if self._is_compiled and self.shape[1] == 1:
+            return fft_plan.bind_filter(image, spectrum, gains, sign, self.threads)
+        forward, inverse = self.forward(image, spectrum), self.inverse(spectrum, image)
+        product: Callable[[], object] = partial(np.multiply, spectrum, gains, out=spectrum)
+        if gains.shape[1] == 2:
+            arrays = {"spectrum": spectrum, "blur": gains, "sign": sign}
+            product = catalog.SPECTRAL_PRODUCT.spread(
+                Variant(self.real), len(gains), spectrum.size, self.threads, **arrays
+            )
+
+        def run() -> None:
+            forward()
+            product()
+            inverse()
+
+        return run
 
     def of(self, image: np.ndarray) -> np.ndarray:
         spectrum = self.new_spectrum()

@@ -4,9 +4,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from restore_cli.kernels import catalog
 from restore_cli.kernels.fft_plan import fast_length
-from restore_cli.kernels.runtime.calling import Variant, buffer
+from restore_cli.kernels.runtime.calling import buffer
 from restore_cli.model.bases import Basis
 
 Frame = tuple[slice, ...]
@@ -101,25 +100,13 @@ class Convolution:
         self._margins = margins(grid, self._frame)
         basis = Basis(grid, real, threads=threads)
         self._image, spectrum, symbol = buffer(grid, real), basis.new_spectrum(), basis.blur_symbol(psf)
-        self._forward = basis.forward(self._image, spectrum)
-        self._inverse = basis.inverse(spectrum, self._image)
-        self._products = {
-            sign: catalog.SPECTRAL_PRODUCT.spread(
-                Variant(real), len(symbol), spectrum.size, threads, spectrum=spectrum, blur=symbol, sign=sign
-            )
-            for sign in (1, -1)
-        }
-
-    def _filter(self, sign: int) -> None:
-        self._forward()
-        self._products[sign]()
-        self._inverse()
+        self._filters = {sign: basis.filtering(self._image, spectrum, symbol, sign) for sign in (1, -1)}
 
     def apply(self, image: np.ndarray) -> np.ndarray:
         """The result is a view that the next call overwrites."""
         same = image.shape == self._image.shape
         self._image[...] = image if same else np.pad(image, self._margins, "symmetric")
-        self._filter(1)
+        self._filters[1]()
         return self._image[self._frame]
 
     def adjoint(self, image: np.ndarray) -> np.ndarray:
@@ -128,6 +115,24 @@ class Convolution:
             image = image.copy()  # it may be the view that `apply` returned
             self._image.fill(0)
         self._image[self._frame] = image
-        self._filter(-1)
+        self._filters[-1]()
         fold_margins(self._image, self._margins, "symmetric")
         return self._image[self._frame]
+
+
+class Preconditioner:
+    """Divides by the eigenvalues of a periodic operator. It keeps scratch arrays: one thread at a time."""
+
+    def __init__(self, basis: Basis) -> None:
+        self._image, spectrum = buffer(basis.shape, basis.real), basis.new_spectrum()
+        self._gains = buffer((spectrum.shape[1], 1, spectrum.shape[3]), basis.real)
+        self._filter = basis.filtering(self._image, spectrum, self._gains)
+
+    def invert(self, eigenvalues: np.ndarray) -> None:
+        np.divide(1, eigenvalues, out=self._gains)
+
+    def __call__(self, image: np.ndarray) -> np.ndarray:
+        """The result is an array that the next call overwrites."""
+        self._image[...] = image
+        self._filter()
+        return self._image

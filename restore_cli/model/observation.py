@@ -8,7 +8,7 @@ import copy
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -209,6 +209,22 @@ class ScaledObservation:
         frame.scale, frame.offset, frame.box = self.scale, self.offset, self.box
         return frame
 
+    def part(self, window: tuple[Any, ...], threads: int) -> "ScaledObservation":
+        """A `window` of the frame, in these units and with an unknown border. It ends in rows and columns."""
+        part, data = copy.copy(self), self.data[self.frame][window]
+        part.blur, part.threads = self.blur.part(window), threads
+        part.shape, part.frame = part.blur.grid(data.shape)
+        part.corner = self.corner[0] + window[-2].start, self.corner[1] + window[-1].start
+        widths = margins(part.shape, part.frame)
+        part.data, part.weights = (buffer(part.shape, self.real) for _ in range(2))
+        part.data[...] = np.pad(data, widths, "edge")
+        part.weights[part.frame] = 1 if self.weights is None else self.weights[self.frame][window]
+        if self.saturated.size:
+            is_saturated = np.zeros(self.shape, bool)
+            is_saturated.flat[self.saturated] = True
+            part.saturated = np.flatnonzero(np.pad(is_saturated[self.frame][window], widths))
+        return part
+
     def tempered(self) -> "ScaledObservation":
         """The same, with each weight by the noise's deviation instead of its variance."""
         other = copy.copy(self)
@@ -230,6 +246,12 @@ class ScaledObservation:
     def missing_share(self) -> float:
         """Of the frame's samples."""
         return 0.0 if self.weights is None else float(np.mean(self.weights[self.frame] == 0))
+
+    @property
+    def bound_weight(self) -> float:
+        """What a saturated sample counts for: as little as any measured one."""
+        measured = np.ones(0) if self.weights is None else self.weights[self.weights > 0]
+        return float(measured.min()) if measured.size else 1.0
 
     def variances(self, u: np.ndarray, mean: float, weights: np.ndarray | None) -> np.ndarray:
         """The noise's, where the scene is `u` and has those `weights`. `mean` is the data's."""

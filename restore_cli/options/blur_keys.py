@@ -94,9 +94,8 @@ class BlurKeys:
     in_light: bool | None = key("Blur", None, values.switch,
         "Under --gamma, apply the prior to the light instead of the stored tones. [for print]",
         is_negatable=True)
-    rough_pilot: bool | None = key("Blur", None, values.switch,
-        "Under --gamma, stop the first solve in light early. [on a large picture, if that loses little]",
-        is_negatable=True)
+    pilot_rounds: int | None = key("Blur", "N", values.whole(0, 1000),
+        "Under --gamma, the rounds of the first solve in light. [15; on a large picture 4, or 0 if enough]")
     margin: str | None = key("Blur", "full|deep|short", values.choice("full", "deep", "short"),
         "How far outside the frame the scene is solved for. [deep for a volume, if the weight is chosen]")
     saturation: float | str | None = key("Blur", "LEVEL", _level,

@@ -1,11 +1,10 @@
 """The data step of a splitting: the image nearest a guess that explains the data."""
 
-from functools import partial
-
 import numpy as np
 
 from restore_cli.model.bases import Basis
 from restore_cli.model.conjugate import conjugate_gradients
+from restore_cli.model.convolution import Preconditioner
 from restore_cli.model.observation import ScaledObservation
 
 GRADIENT_STEPS = 4  # only the border and the weights keep the first from being exact
@@ -16,14 +15,9 @@ class DampedInverse:
 
     def __init__(self, scaled: ScaledObservation, threads: int, steps: int = GRADIENT_STEPS) -> None:
         self._steps = steps
-        self._blur, self._basis = scaled.operator(threads), Basis(scaled.shape, scaled.real, threads=threads)
-        self._power = scaled.blur.power(self._basis)
-
-    def _preconditioned(self, image: np.ndarray, damping: float) -> np.ndarray:
-        spectrum, result = self._basis.of(image), np.empty_like(image)
-        spectrum /= self._power + damping
-        self._basis.inverse(spectrum, result)()
-        return result
+        basis = Basis(scaled.shape, scaled.real, threads=threads)
+        self._blur, self._power = scaled.operator(threads), scaled.blur.power(basis)
+        self._preconditioned = Preconditioner(basis)
 
     def correction(
         self, guess: np.ndarray, data: np.ndarray, weights: np.ndarray | float, damping: float
@@ -40,5 +34,6 @@ class DampedInverse:
             product += blur.adjoint(weighted(blur.apply(direction)))
             return product
 
-        conjugate_gradients(result, slope, bent, self._steps, partial(self._preconditioned, damping=damping))
+        self._preconditioned.invert(self._power + damping)
+        conjugate_gradients(result, slope, bent, self._steps, self._preconditioned)
         return result

@@ -20,6 +20,7 @@ from scipy import ndimage
 
 from restore_cli.model.bases import Basis
 from restore_cli.model.conjugate import conjugate_gradients, dot
+from restore_cli.model.convolution import Preconditioner
 from restore_cli.model.gaps import grown
 from restore_cli.model.gradient import Gradient, dimensions_of, sizes
 from restore_cli.model.observation import Observation, ScaledObservation
@@ -27,7 +28,8 @@ from restore_cli.model.priors.prior import tv_strength
 from restore_cli.model.strips import by_rows
 
 _TOE = 0.005  # of white, added to every tone: a pure power has no slope at black
-_GATHERINGS, _ROUNDS, _GRADIENT_STEPS, _MOST_HALVINGS = 15, 15, 3, 4
+ROUNDS = 15
+_GATHERINGS, _GRADIENT_STEPS, _MOST_HALVINGS = 15, 3, 4
 _REFRESH = 3  # rounds, between looks at the kernel's error
 # Without a curve a lamp lies too far above white for Gauss-Newton, and gets more steps in a square around it.
 _LAMP_GATHERINGS, _LAMP_SIDE = 25, 9
@@ -48,6 +50,10 @@ def white_of(observation: Observation) -> float:
     return min(observation.saturation, observation.box[1])
 
 
+def ends_of(scaled: ScaledObservation) -> tuple[float, float]:
+    return float(scaled.data.min()), float(scaled.data.max())
+
+
 def _divergence(field: np.ndarray, gradient: Gradient) -> np.ndarray:
     """∇ᵀ, for a gradient that does not wrap."""
     total = np.zeros_like(field[0])
@@ -62,19 +68,28 @@ def _divergence(field: np.ndarray, gradient: Gradient) -> np.ndarray:
 class Fit:
     """It starts with the lamps gathered. Tones count from black here, in spreads.
 
-    `white` is the clipping level, in the user's intensities. The noise's level must not be 0.
+    `white` is the clipping level, in the user's intensities. The noise's level must not be 0. A part of a
+    picture is given the `ends` of all its data, so that parts agree on black.
     """
 
-    def __init__(self, scaled: ScaledObservation, white: float, gamma: float, threads: int) -> None:
+    def __init__(
+        self,
+        scaled: ScaledObservation,
+        white: float,
+        gamma: float,
+        threads: int,
+        ends: tuple[float, float] | None = None,
+    ) -> None:
         self._gamma, self._blur = gamma, scaled.operator(threads)
         self._gradient = replace(scaled.gradient, periodic=False)
         self._noise = float(scaled.noise.level / scaled.scale)
         self._error = float(scaled.blur.error / scaled.scale)
-        dark, darkest = (scaled.noise.dark - scaled.offset) / scaled.scale, float(scaled.data.min())
+        dark = (scaled.noise.dark - scaled.offset) / scaled.scale
+        darkest, lightest = ends or ends_of(scaled)
         black = float(min(dark, darkest + (BELOW_BLACK * self._noise if gamma > 1 else 0)))
         if gamma == 1:  # any black will do, and a distant one would cost the precision
-            black = max(black, darkest - HIGHEST_GROUND * (float(scaled.data.max()) - darkest))
-        self._least = _TOE * max(float(scaled.data.max()) - black, 1.0)
+            black = max(black, darkest - HIGHEST_GROUND * (lightest - darkest))
+        self._least = _TOE * max(lightest - black, 1.0)
         self.zero = black - self._least
         self._data = scaled.data - self.zero
         self._white = float((white - scaled.offset) / scaled.scale - self.zero)
@@ -82,7 +97,7 @@ class Fit:
         self._weights = np.ones_like(scaled.data) if scaled.weights is None else scaled.weights.copy()
         if scaled.saturated.size:
             self._is_bound.flat[scaled.saturated] = True
-            self._weights.flat[scaled.saturated] = self._weights[self._weights > 0].min()
+            self._weights.flat[scaled.saturated] = scaled.bound_weight
         dimensions = max(1, dimensions_of(scaled.shape))
         strength = tv_strength(scaled.noise, scaled.blur.sharpness, scaled.offset, scaled.scale, dimensions)
         self._strength = float(_WEIGHT * strength / scaled.scale)
@@ -90,20 +105,22 @@ class Fit:
         self._scaled = scaled
         light = self._gathered()
         self.u, self._predicted = self._by_rows(lambda one: one ** (1 / gamma), light), self._recorded(light)
-        self.exactness: np.ndarray | float = 1.0
+        self._exactness: np.ndarray | float = 1.0
 
     def _by_rows(self, function: Callable[..., np.ndarray], *images: np.ndarray) -> np.ndarray:
         return by_rows(function, np.empty_like(self._data), *images, threads=self._threads)
 
-    def refine(self) -> None:
-        """The rounds of ADMM, which are six sevenths of the work."""
-        self._power = self._scaled.blur.power(self._basis)
+    def refine(self, rounds: int = ROUNDS) -> None:
+        """By rounds of ADMM. With none, the kernel's error is still allowed for."""
+        if not rounds:
+            return self._allow_for_error()
+        self._power, self._preconditioned = self._scaled.blur.power(self._basis), Preconditioner(self._basis)
         self._laplacian = self._basis.laplacian(self._gradient.scales)[:, None]
         self._dual = np.zeros((self._gradient.directions, *self.u.shape), self.u.dtype)
-        for done in range(_ROUNDS):
+        for done in range(rounds):
             if done % _REFRESH == 0:
-                self.allow_for_error()
-            self._advance(_FIRST_WEIGHT ** max(0, 1 - done / (_EASING * _ROUNDS)))
+                self._allow_for_error()
+            self._advance(_FIRST_WEIGHT ** max(0, 1 - done / (_EASING * rounds)))
 
     def _gathered(self) -> np.ndarray:
         """The light after Richardson-Lucy with momentum."""
@@ -160,15 +177,15 @@ class Fit:
         """The factor on a square that has ρ's slope."""
         return 1 / (1 + self._weights * np.square(residual / (_OUTLIER * leniency * self._noise)))
 
-    def allow_for_error(self) -> None:
-        """Sets `exactness`, the factor on each sample's weight for the kernel's error."""
+    def _allow_for_error(self) -> None:
+        """Sets the factor on each sample's weight for the kernel's error."""
         if not self._error:
             return
         gamma, predicted = self._gamma, self._predicted
         squares = np.maximum(self._blur.apply(np.square(self.u**gamma - predicted**gamma)), 0)
         squares = ndimage.uniform_filter(squares, (0, 0, _NEIGHBOURHOOD, _NEIGHBOURHOOD))
         squares *= np.square(predicted ** (1 - gamma) * (self._error / (gamma * _CONTRAST * self._noise)))
-        self.exactness = 1 / (1 + np.maximum(squares, 0))
+        self._exactness = 1 / (1 + np.maximum(squares, 0))
 
     def _shrink(self) -> np.ndarray:
         """ADMM's step on the gradient. Returns how far ∇u is from where it is wanted."""
@@ -194,7 +211,7 @@ class Fit:
         del outer
         # A lamp moves dark samples far more than a plain blur would.
         balance = 1 / np.sqrt(1 + np.square(inner) * np.maximum(blur.adjoint(weights), 0))
-        inverse = 1 / (self._power + penalty * self._laplacian + _UNSEEN**2)
+        self._preconditioned.invert(self._power + penalty * self._laplacian + _UNSEEN**2)
 
         def bent(move: np.ndarray) -> np.ndarray:
             product = _divergence(gradient.apply(move), gradient)
@@ -203,10 +220,7 @@ class Fit:
             return product
 
         def preconditioned(image: np.ndarray) -> np.ndarray:
-            image = image * balance
-            spectrum = self._basis.of(image)
-            spectrum *= inverse
-            self._basis.inverse(spectrum, image)()
+            image = self._preconditioned(image * balance)
             return np.multiply(image, balance, out=image)
 
         move = np.zeros_like(self.u)
@@ -216,7 +230,7 @@ class Fit:
     def _advance(self, leniency: float) -> None:
         penalty, gap = leniency * self._strength / _THRESHOLD, self._shrink()
         residual = self._residual(self._predicted)
-        weights = self._weights * self._trust(residual, leniency) * self.exactness
+        weights = self._weights * self._trust(residual, leniency) * self._exactness
         cost = dot(weights * residual, residual) + penalty * dot(gap, gap)
         move, light = self._direction(residual, weights, gap, penalty), self.u**self._gamma
         floor = np.maximum(_LEAST_KEPT * light, self._least**self._gamma)
@@ -241,7 +255,7 @@ class Fit:
         The misfit is added as far as it is noise: none where a bound is met, and less for an outlier.
         """
         misfit = self._residual(self._predicted)
-        misfit *= np.sqrt(self._trust(misfit) * self.exactness)
+        misfit *= np.sqrt(self._trust(misfit) * self._exactness)
         misfit += self._blur.apply(np.minimum(self.u, self._white) + self.zero)
         return misfit[self._scaled.frame]
 

@@ -13,6 +13,7 @@ from restore_cli.model.regions import flatten
 from restore_cli.solvers import loop
 from restore_cli.solvers.loop import Monitor, Solution
 from restore_cli.solvers.solver import Solver
+from restore_cli.solvers.tiled import goes_in_tiles, tiled_plan
 
 SOLVERS: LazyTable[type[Solver]] = LazyTable(
     "restore_cli.solvers",
@@ -102,7 +103,10 @@ def _flattened(problem: Problem, u: np.ndarray) -> np.ndarray:
 
 def solve(problem: Problem, solver: Solver, monitor: Monitor | None = None, finish: bool = True) -> Solution:
     monitor = monitor or Monitor()
-    plan = solver.plan(problem, start_of(problem, solver.init))
+    if goes_in_tiles(problem, solver):
+        plan = tiled_plan(problem, solver)
+    else:
+        plan = solver.plan(problem, start_of(problem, solver.init))
     solution = loop.run(problem, plan, solver.max_iter, monitor)
     del plan  # frees the solver's arrays
     if finish and solver.flattens(problem.prior):

@@ -66,6 +66,11 @@ class Solver:
         """Whether its last iterate is wanted as it is, with nearly flat regions left unlevelled."""
         return self.plain
 
+    @property
+    def is_hasty(self) -> bool:
+        """Whether it follows a schedule for large pictures."""
+        return False
+
     def flattens(self, prior: Prior) -> bool:
         """Whether a result that gets no other finish has its nearly flat regions levelled."""
         has_flats = not prior.potential.convex and prior.potential.slope(0.0) > 0
@@ -100,10 +105,12 @@ class ScheduledSolver(PenaltySolver):
 
     schedule: str | None = None
 
+    @property
+    def is_hasty(self) -> bool:
+        return self.beta is None and self.schedule in COUNTED_BLOCKS
+
     def keys(self) -> dict[str, Any]:
-        return super().keys() | (
-            {} if self.beta is None and self.schedule in COUNTED_BLOCKS else {"schedule": None}
-        )
+        return super().keys() | ({} if self.is_hasty else {"schedule": None})
 
 
 def needs_derivative(problem: Problem) -> str | None:

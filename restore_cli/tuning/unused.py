@@ -27,7 +27,7 @@ def unused_options(request: Request, recipe: Recipe, scaled: ScaledObservation) 
         **dict.fromkeys(keys_of(NoiseKeys), f"{noise.name} noise does not read it"),
         **dict.fromkeys(keys_of(SolverKeys), f"{main.solver.name} does not read it here"),
         **(
-            dict.fromkeys(("gamma", "in_light", "rough_pilot"), "no blur was undone")
+            dict.fromkeys(("gamma", "in_light", "pilot_rounds"), "no blur was undone")
             if recipe.explanation.marks
             else {}
         ),

@@ -29,7 +29,7 @@ _DENOISING = {
 _DEBLURRING = {"brief": (950, 350), "brisk": (1100, 350), None: (3500, 2500)}
 _THREE_GREY_PASSES = 800
 _TEXTURE, _CALMING = 35, 20
-_GATHERING, _PILOT = 450, 5000  # of the pilot in light: its start, and its rounds
+_GATHERING, _ROUND = 450, 330  # of the pilot in light: its start, and each round
 _FITTING = 70, 450  # a sample's level when it is refined, without a blur and with one
 _STEP = 0.05  # noise deviations, from which neighbours are in different regions
 
@@ -75,11 +75,11 @@ def price(budget: Budget, dear: float, cheap: float, channels: int) -> float:
     return budget.price * math.log2((shared + dear) / (shared + cheap))
 
 
-def price_of_pilot(budget: Budget, channels: int) -> float:
+def price_of_pilot(budget: Budget, channels: int, rounds: int) -> float:
     """Of refining the pilot under a tone curve, before the groups' solve."""
     brightness, colour = _DEBLURRING["brisk" if budget.is_large else None]
     rest = brightness + (channels - 1) * colour + channels * _GATHERING
-    return price(budget, rest + channels * _PILOT, rest, channels)
+    return price(budget, rest + channels * rounds * _ROUND, rest, channels)
 
 
 def bargain(gain: float, price: float, what: str = "it") -> str:

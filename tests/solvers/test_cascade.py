@@ -1,5 +1,7 @@
 """The nonlocal prior's quick solver, and what else spares time on a large picture."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import skimage.data
@@ -9,7 +11,7 @@ from benchmarks import scenes
 from benchmarks.common import noisy, psnr
 from restore_cli import InputError, deblur, denoise
 from restore_cli.effects.noise.bias import as_if_averaged_in_light, toned
-from restore_cli.model import gaps, strips
+from restore_cli.model import gaps, strips, tiles
 from restore_cli.model.planes import doubled, halved, local_means
 from restore_cli.model.spectrum import ColouredSpectrum
 from restore_cli.model.whitening import Whitening
@@ -39,7 +41,7 @@ def test_the_lightest_schedule_beats_the_gradient_prior():
 
 def test_tiles_cost_nothing_and_threads_change_nothing(monkeypatch):
     whole = denoise(NOISY, **STATED, schedule="quick").image
-    monkeypatch.setattr(cascade, "_TILE", 90)
+    monkeypatch.setattr(cascade, "tiles_of", partial(tiles.tiles_of, side=90))
     one, three = (denoise(NOISY, **STATED, schedule="quick", threads=count).image for count in (1, 3))
     assert np.array_equal(one, three)
     assert not np.array_equal(one, whole)
@@ -48,7 +50,7 @@ def test_tiles_cost_nothing_and_threads_change_nothing(monkeypatch):
 
 @pytest.mark.parametrize("length", [24, 864, 865, 1689, 6001])
 def test_tiles_cover_a_line_once_and_keep_clear_of_their_cut_edges(length):
-    spans = cascade._spans(length)
+    spans = [(tile.read[1], tile.kept[1]) for tile in tiles.tiles_of((1, 1, length, 24))]
     assert np.array_equal(np.concatenate([np.arange(length)[kept] for _, kept in spans]), np.arange(length))
     assert len({read.stop - read.start for read, _ in spans}) == 1
     assert all(kept.start - read.start >= 20 for read, kept in spans[1:])

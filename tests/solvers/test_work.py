@@ -70,8 +70,8 @@ def test_work_that_costs_more_must_gain_more():
 def test_the_pilot_in_light_is_refined_only_where_that_shows(all_are_large, contrast, is_rough):
     psf, scene = shake(3, 15), 0.57 * (1 - contrast) + contrast * PHOTOGRAPH
     f = noisy(ndimage.convolve(scene**2.2, psf) ** (1 / 2.2), 0.002)
-    result, other = (deblur(f, psf=psf, gamma=2.2, **one) for one in ({}, {"rough_pilot": not is_rough}))
-    assert result.config["rough_pilot"] is is_rough
+    result, other = (deblur(f, psf=psf, gamma=2.2, **one) for one in ({}, {"pilot_rounds": 15 * is_rough}))
+    assert (result.config["pilot_rounds"] == 0) is is_rough
     assert psnr(result.image, scene) > psnr(other.image, scene) - 0.6
     assert np.array_equal(deblur(f, **{**result.config, "psf": psf}).image, result.image)
 

@@ -19,7 +19,7 @@ from restore_cli.effects.psf.resampling import centre_of_mass, mirrored, resampl
 from restore_cli.effects.psf.spots import centre_of, is_spot
 from restore_cli.effects.stars import Stars
 from restore_cli.effects.tone_curve import ToneCurve
-from restore_cli.effects.tone_curve.after_blur import Curve, curve_of, is_pilot_rough
+from restore_cli.effects.tone_curve.after_blur import Curve, curve_of, rounds_of_pilot
 from restore_cli.effects.tone_curve.linearising import is_nonlinear, linearised
 from restore_cli.evidence import weigh
 from restore_cli.model.blur import Blur
@@ -206,7 +206,7 @@ def _curve_under(
     in_light = curve.in_light if request.in_light is None else request.in_light
     if (in_light and (curve.gamma or 1) > 1) or not curve.gamma:
         return ToneCurve(curve.gamma, bool(curve.gamma))
-    return ToneCurve(curve.gamma, False, is_pilot_rough(blurred, curve.gamma, request))
+    return ToneCurve(curve.gamma, False, rounds_of_pilot(blurred, curve.gamma, request))
 
 
 def _measured(observation: Observation, request: Request, stated: Fitting) -> Fitting:

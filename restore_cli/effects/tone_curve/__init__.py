@@ -11,7 +11,7 @@ from restore_cli.model.units import raised
 class ToneCurve(NamedTuple):
     gamma: float | None = None  # None where the samples are solved as they are; 1 for clipping alone
     in_light: bool = False  # whether the prior sees the light too, and not the tones
-    rough_pilot: bool | None = None  # whether the solve in light ends with the lamps gathered
+    pilot_rounds: int | None = None  # of the solve in light, which then goes in tiles; None for all of them
 
     def undone(self, observation: Observation, threads: int) -> Observation:
         """Return the observation that a linear blur would have made."""
@@ -22,7 +22,7 @@ class ToneCurve(NamedTuple):
         return (
             as_light(observation, self.gamma)
             if self.in_light
-            else linearised(observation, self.gamma, threads, bool(self.rough_pilot))
+            else linearised(observation, self.gamma, threads, self.pilot_rounds)
         )
 
     def as_tones(self, solved: np.ndarray, dark: float) -> np.ndarray:

@@ -24,7 +24,14 @@ from restore_cli.model.excerpts import typical_windows
 from restore_cli.model.gaps import fill_gaps
 from restore_cli.model.observation import Observation, ScaledObservation
 from restore_cli.options import Request
-from restore_cli.solvers.linear_light import BELOW_BLACK, HIGHEST_GROUND, Fit, solved_in_light, white_of
+from restore_cli.solvers.linear_light import (
+    BELOW_BLACK,
+    HIGHEST_GROUND,
+    ROUNDS,
+    Fit,
+    solved_in_light,
+    white_of,
+)
 from restore_cli.tuning import work
 from restore_cli.tuning.budget import Budget
 
@@ -36,6 +43,7 @@ _KERNELS_A_SIDE = 2.5  # of that part, at least
 _SAYS = (0.85, 0.15)  # the shares of a picture that a typical part and the strongest stand for
 _NOISE = 0.02  # of the spread, at least: under less, the misfit of a short solve would decide
 _LEAD = 0.01  # of the energy, that a curve must save: where it saves less, it changes little
+_HASTY_ROUNDS = 4  # of the pilot: they gain half of what all do
 _NOTABLE_TRAILS = 1.0  # of that noise: print that overshoots its paper reaches nearly as much
 
 
@@ -104,7 +112,7 @@ def curve_of(observation: Observation, threads: int) -> Curve:
     return best
 
 
-def _gain_of_refining(observation: Observation, gamma: float, threads: int) -> float:
+def _gain_of_refining(observation: Observation, gamma: float, rounds: int, threads: int) -> float:
     """In dB, of a refined pilot over a rough one. What it changes in the linear picture would be noise."""
 
     def change(part: Observation) -> float:
@@ -112,19 +120,20 @@ def _gain_of_refining(observation: Observation, gamma: float, threads: int) -> f
             return 0.0
         fit = Fit(scaled := for_pilot(part), white_of(observation), gamma, 1)
         rough = fit.as_if_linear()
-        fit.refine()
+        fit.refine(rounds)
         return float(np.square(fit.as_if_linear() - rough).mean()) * (scaled.scale / scaled.noise.level) ** 2
 
     changes = run_all([partial(change, part) for part in _parts(observation)], threads)
     return 10 * math.log10(1 + float(np.dot(_SAYS, changes)))
 
 
-def is_pilot_rough(observation: Observation, gamma: float, request: Request) -> bool | None:
+def rounds_of_pilot(observation: Observation, gamma: float, request: Request) -> int | None:
     """None where the question does not come up."""
     budget = Budget.of(observation, request)
-    is_open = request.rough_pilot is None and request.is_automatic and budget.price
+    is_open = request.pilot_rounds is None and request.is_automatic and budget.price
     if not (is_open and is_nonlinear(observation, gamma)):
-        return request.rough_pilot
-    gain = _gain_of_refining(observation, gamma, request.threads or 1)
-    price = work.price_of_pilot(budget, len(observation.image))
-    return weigh("rough pilot", gain < price, work.bargain(gain, price, "refining it"), "--no-rough-pilot")
+        return request.pilot_rounds
+    rounds = _HASTY_ROUNDS if budget.is_large else ROUNDS
+    gain = _gain_of_refining(observation, gamma, rounds, request.threads or 1)
+    price = work.price_of_pilot(budget, len(observation.image), rounds)
+    return rounds * weigh("refined pilot", gain > price, work.bargain(gain, price), "--pilot-rounds")

@@ -19,8 +19,9 @@ from restore_cli.model.observation import (
     mean_and_spread,
     with_saturated_as_data,
 )
+from restore_cli.model.tiles import WHOLE, Tile, for_each, tiles_under_blur
 from restore_cli.model.units import raised
-from restore_cli.solvers.linear_light import Fit, white_of
+from restore_cli.solvers.linear_light import ROUNDS, Fit, ends_of, white_of
 
 _LEAST_NOISE = 0.003  # of the spread: no curve is known better, and the pilot would fit its error
 
@@ -37,24 +38,28 @@ def is_nonlinear(observation: Observation, gamma: float) -> bool:
     return not observation.blur.is_pointwise and (gamma > 1 or is_clipped)
 
 
-def linearised(observation: Observation, gamma: float, threads: int, is_rough: bool = False) -> Observation:
+def linearised(
+    observation: Observation, gamma: float, threads: int, rounds: int | None = None
+) -> Observation:
+    """With a number of `rounds` for the pilot, a large picture goes in tiles."""
     if not is_nonlinear(observation, gamma):
         return observation
     scaled, white = for_pilot(observation), white_of(observation)
-    fit = Fit(scaled, white, gamma, threads)
-    if is_rough:
-        fit.allow_for_error()
-    else:
-        fit.refine()
-    scene, image = fit.scene, fit.as_if_linear().astype(observation.image.dtype)
-    del fit
-    image = image * scaled.scale + scaled.offset
-    excess = np.maximum(scene[scaled.frame] - (white - scaled.offset) / scaled.scale, 0) * image.dtype.type(
-        scaled.scale
-    )
-    origin = Linearised(
-        observation.image, observation.saturation, excess if white < observation.box[1] else None
-    )
+    tiles, ends = [WHOLE] if rounds is None else tiles_under_blur(scaled), ends_of(scaled)
+    image = np.empty(scaled.data[scaled.frame].shape, observation.image.dtype)
+    excess = np.empty_like(image) if white < observation.box[1] else None
+
+    def work(tile: Tile) -> None:
+        part = scaled.part(tile.read, max(threads // len(tiles), 1)) if len(tiles) > 1 else scaled
+        fit = Fit(part, white, gamma, part.threads if len(tiles) > 1 else threads, ends)
+        fit.refine(ROUNDS if rounds is None else rounds)
+        image[tile.kept] = fit.as_if_linear()[tile.inner].astype(image.dtype) * scaled.scale + scaled.offset
+        if excess is not None:
+            above = fit.scene[part.frame][tile.inner] - (white - scaled.offset) / scaled.scale
+            excess[tile.kept] = np.maximum(above, 0) * image.dtype.type(scaled.scale)
+
+    for_each(work, tiles, threads)
+    origin = Linearised(observation.image, observation.saturation, excess)
     # The pilot has filled in the saturated samples.
     return replace(with_saturated_as_data(observation), image=image, saturation=math.inf, origin=origin)
 

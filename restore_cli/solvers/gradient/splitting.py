@@ -64,7 +64,7 @@ class SplitStepper(DualStepper):
         weights, bounds = scaled.weights, scaled.saturated
         if with_data and weights is not None and bounds.size:
             weights = self._new_image(weights)
-            weights.flat[bounds] = weights[weights > 0].min()
+            weights.flat[bounds] = scaled.bound_weight
         step = self._by_lines(
             catalog.DATA_DUAL_STEP,
             Variant(scaled.real, data=scaled.data_term.name if with_data else "none"),

@@ -5,17 +5,14 @@ that lies where the brightness has its own. So it is restored at half size, in t
 brightness, and takes its finest detail from there. The picture goes tile by tile, a tile to a thread.
 """
 
-import itertools
 import math
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from restore_cli.kernels.runtime.threads import run_all
 from restore_cli.model.noise import Noise
 from restore_cli.model.observation import MANY_MISSING, ScaledObservation
 from restore_cli.model.patches import PatchGroups
@@ -23,17 +20,17 @@ from restore_cli.model.planes import doubled, doubled_along, halved, local_means
 from restore_cli.model.priors.patch_groups import NonlocalPrior
 from restore_cli.model.problem import Problem
 from restore_cli.model.strips import by_rows
+from restore_cli.model.tiles import Tile, for_each, tiles_of
 from restore_cli.model.whitening import Whitening
 from restore_cli.solvers.finishing.texture import wiener_filtered
 from restore_cli.solvers.patches import schedules
 from restore_cli.solvers.patches.schedules import Cascade as Schedule
 from restore_cli.solvers.patches.schedules import Pass
 from restore_cli.solvers.patches.shrinking import UNMATCHED, Shrinkage, typical_variances
-from restore_cli.solvers.solver import Solver
+from restore_cli.solvers.solver import COUNTED_BLOCKS, Solver
 from restore_cli.solvers.stepper import Plan, Stepper
 
 SHORTEST_SIDE = 24  # a smaller image has too few patches to compare
-_TILE, _OVERLAP = 864, 20  # pixels a side at most, and on each side, which is about a search's reach
 _CAUTION = 4.0  # on the noise's variance, where the data is its own pilot: less lets specks through
 _CLEAR = 1.4  # in the noise's variances: the power from which fine colour is kept
 _SLOPE_DAMPING = 0.1  # on the fit of colour to brightness, in the noise's variances
@@ -102,33 +99,6 @@ class _Passes:
         return data
 
 
-def _spans(length: int) -> list[tuple[slice, slice]]:
-    """What each tile reads, all of one length, and what it gives of the result."""
-    count = max(math.ceil((length - 2 * _OVERLAP) / (_TILE - 2 * _OVERLAP)), 1)
-    size = math.ceil((length + 2 * _OVERLAP * (count - 1)) / count)
-    size += (length - size) % 2 + 2 * (count > 1)  # tiles start on even pixels, as those at half size do
-    starts = [(length - size) // 2 * index // max(count - 1, 1) * 2 for index in range(count)]
-    cuts = [0, *((starts[index - 1] + size + starts[index]) // 2 for index in range(1, count)), length]
-    return [(slice(start, start + size), slice(*cuts[at : at + 2])) for at, start in enumerate(starts)]
-
-
-class Tile(NamedTuple):
-    read: Any
-    kept: Any  # in the picture
-    inner: Any  # the same, in what is read
-
-    def corner_in(self, scaled: ScaledObservation) -> tuple[int, int]:
-        return scaled.corner[0] + self.read[1].start, scaled.corner[1] + self.read[2].start
-
-
-def tiles_of(shape: tuple[int, ...]) -> list[Tile]:
-    tiles = []
-    for spans in itertools.product(*map(_spans, shape[2:])):
-        inner = (slice(own.start - read.start, own.stop - read.start) for read, own in spans)
-        tiles.append(Tile(*((..., *parts) for parts in (*zip(*spans, strict=True), inner))))
-    return tiles
-
-
 class _CascadeStepper(Stepper):
     def __init__(self, problem: Problem, name: str) -> None:
         scaled = problem.scaled
@@ -166,17 +136,8 @@ class _CascadeStepper(Stepper):
         return np.append(lost.sum((1, 2, 3), np.float64), np.square(lost).sum())
 
     def advance(self, count: int) -> None:
-        self.u, tiles, done = np.empty_like(self.u), tiles_of(self.u.shape), []
-
-        def work(index: int) -> np.ndarray:
-            sums = self._tile(tiles[index])
-            done.append(index)
-            self.report(len(done) / len(tiles))
-            return sums
-
-        *lost, squares = np.sum(
-            run_all([partial(work, at) for at in range(len(tiles))], self.problem.threads), 0
-        )
+        self.u, tiles = np.empty_like(self.u), tiles_of(self.u.shape)
+        *lost, squares = np.sum(for_each(self._tile, tiles, self.problem.threads, self.report), 0)
         self.change = math.sqrt(squares / self.u.size)
         if (
             self._variances is not None
@@ -227,6 +188,10 @@ class Cascade(Solver):
     @property
     def is_literal(self) -> bool:
         return True
+
+    @property
+    def is_hasty(self) -> bool:
+        return self.schedule in COUNTED_BLOCKS
 
     def keys(self) -> dict[str, Any]:
         return {**super().keys(), "init": None, "tol": None}  # it makes its own start, and one sweep

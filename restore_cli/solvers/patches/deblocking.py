@@ -6,12 +6,10 @@ Brightness comes first. Colour follows its edges, and so comes back at full reso
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from restore_cli.kernels.runtime.threads import run_all
 from restore_cli.model import compression as jpeg
 from restore_cli.model.compression import GREY, SIDE, WHITE, Compression, Pair
 from restore_cli.model.observation import Observation, ScaledObservation
@@ -21,8 +19,9 @@ from restore_cli.model.potentials import Potential
 from restore_cli.model.priors.patch_groups import NonlocalPrior
 from restore_cli.model.problem import Problem
 from restore_cli.model.prox import step_for_threshold
+from restore_cli.model.tiles import Tile, for_each, tiles_of
 from restore_cli.solvers.finishing.texture import wiener_filtered
-from restore_cli.solvers.patches.cascade import Cascade, Tile, tiles_of
+from restore_cli.solvers.patches.cascade import Cascade
 from restore_cli.solvers.patches.schedules import kin_of
 from restore_cli.solvers.patches.shrinking import Shrinkage, gains_of
 from restore_cli.solvers.stepper import Plan, Stepper
@@ -161,17 +160,15 @@ class _Passes:
 def _in_tiles(
     scaled: ScaledObservation, passes: _Passes, threads: int, report: Callable[[float], None]
 ) -> np.ndarray:
-    u, tiles, done = np.empty_like(scaled.data), tiles_of(scaled.shape), []
+    u = np.empty_like(scaled.data)
     factor, offset = WHITE * scaled.scale, WHITE * scaled.offset - GREY
 
     def work(tile: Tile) -> None:
         levels = (scaled.data[tile.read][:, 0] * factor + offset).astype(np.float32)
         restored = replace(passes, corner=tile.corner_in(scaled)).restored(levels)
         u[:, 0][tile.kept] = (restored[tile.inner] - offset) / factor
-        done.append(tile)
-        report(len(done) / len(tiles))
 
-    run_all([partial(work, tile) for tile in tiles], threads)
+    for_each(work, tiles_of(scaled.shape), threads, report)
     return u
 
 
