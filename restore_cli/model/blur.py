@@ -21,6 +21,16 @@ from restore_cli.model.convolution import (
 _HAZY_SIZE = 20_000  # voxels of a PSF: a larger one makes every solve dear, and no scene comes back flat
 
 
+def _at_half_size(psf: np.ndarray) -> np.ndarray:
+    """A sample at an odd offset falls between two new ones, which share it."""
+    for axis in (1, 2):
+        size = psf.shape[axis]
+        half = (size // 2 + 1) // 2
+        shares = 1 - np.abs(np.arange(-half, half + 1)[:, None] - (np.arange(size) - size // 2) / 2)
+        psf = np.moveaxis(np.tensordot(shares.clip(0), psf, (1, axis)), 0, axis)
+    return psf
+
+
 @dataclass(frozen=True, eq=False)
 class Blur:
     """A convolution with `psf` (Z, Y, X), which sums to 1 and is centred at size // 2."""
@@ -59,6 +69,10 @@ class Blur:
     def with_psfs(self, psfs: list[np.ndarray]) -> Self:
         """With as many others in their places."""
         return replace(self, psf=psfs[0])
+
+    def halved(self) -> Self:
+        """The blur of the picture at half size."""
+        return self.part(np.s_[::2, ::2]).with_psfs([_at_half_size(psf) for psf in self.psfs])
 
     @property
     def reach(self) -> tuple[int, ...]:

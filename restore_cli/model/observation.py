@@ -210,14 +210,18 @@ class ScaledObservation:
         return frame
 
     def part(self, window: tuple[Any, ...], threads: int) -> "ScaledObservation":
-        """A `window` of the frame, in these units and with an unknown border. It ends in rows and columns."""
-        part, data = copy.copy(self), self.data[self.frame][window]
+        """A `window` of the frame, which ends in its rows and columns.
+
+        What lies around it has no weight, but is a better start than its border continued.
+        """
+        part = copy.copy(self)
         part.blur, part.threads = self.blur.part(window), threads
-        part.shape, part.frame = part.blur.grid(data.shape)
-        part.corner = self.corner[0] + window[-2].start, self.corner[1] + window[-1].start
-        widths = margins(part.shape, part.frame)
-        part.data, part.weights = (buffer(part.shape, self.real) for _ in range(2))
-        part.data[...] = np.pad(data, widths, "edge")
+        part.shape, part.frame = part.blur.grid(self.data[self.frame][window].shape)
+        widths, data = margins(part.shape, part.frame), self.data
+        for axis in (-2, -1):
+            first = self.frame[axis].start + window[axis].start - part.frame[axis].start
+            data = data.take(first + np.arange(part.shape[axis]), axis, mode="clip")
+        part.data, part.weights = buffer(part.shape, self.real, data), buffer(part.shape, self.real)
         part.weights[part.frame] = 1 if self.weights is None else self.weights[self.frame][window]
         if self.saturated.size:
             is_saturated = np.zeros(self.shape, bool)

@@ -15,7 +15,7 @@ from restore_cli.model.observation import ScaledObservation
 T = TypeVar("T")
 Report = Callable[[float], None]
 _SIDE, _OVERLAP = 864, 20  # pixels a side at most, and on each side, which is about a search's reach
-_BLURRED_SIDE, _LEAST_OVERLAP, _REACHES, _OVERLAPS_A_SIDE = 768, 8, 2, 12
+_BLURRED_SIDE, _LEAST_OVERLAP, _REACHES, _OVERLAPS_A_SIDE = 768, 8, 4, 14
 
 
 class Tile(NamedTuple):

@@ -78,14 +78,18 @@ def aligned_input(scaled: ScaledObservation, u: np.ndarray, as_recorded: bool = 
     from scipy import ndimage
 
     offset = np.array(scaled.blur.psf.shape) // 2 - ndimage.center_of_mass(scaled.blur.psf)
-    for axis, shift in enumerate(offset.tolist(), 1):
-        if data.shape[axis] > 1:  # one axis at a time, which is many times as fast as ndimage.shift
-            whole, places = math.floor(shift), np.arange(data.shape[axis])
-            data, further = (data.take(places - step, axis, mode="clip") for step in (whole, whole + 1))
-            further -= data
-            further *= shift - whole
-            data += further
-    return data
+
+    def moved(data: np.ndarray) -> np.ndarray:
+        for axis, shift in enumerate(offset.tolist()):
+            if data.shape[axis] > 1:  # one axis at a time, which is many times as fast as ndimage.shift
+                whole, places = math.floor(shift), np.arange(data.shape[axis])
+                data, further = (data.take(places - step, axis, mode="clip") for step in (whole, whole + 1))
+                further -= data
+                further *= shift - whole
+                data += further
+        return data
+
+    return np.stack(run_all([partial(moved, channel) for channel in data], scaled.threads))
 
 
 def delivered(

@@ -83,8 +83,8 @@ def _fairness(grid: Grid, edges: np.ndarray) -> np.ndarray:
 class Sketching:
     """Regions, with what is not seen of them kept in step with their latest sketch."""
 
-    def __init__(self, regions: Regions, kernel: np.ndarray, schedule: Schedule) -> None:
-        self._grid = grid = Grid.around(regions.images, len(kernel) - 1)
+    def __init__(self, regions: Regions, kernel: np.ndarray, schedule: Schedule, threads: int = 1) -> None:
+        self._grid = grid = Grid.around(regions.images, len(kernel) - 1, threads)
         self._sketcher, self._ink_cost = Sketcher(grid), schedule.ink_cost
         self._images, self._seen = grid.extend(regions.images), grid.place(regions.seen) > 0
         laplacian = self._sketcher.laplacian
@@ -107,19 +107,23 @@ class Sketching:
         return equations(grid, len(kernel), gram * self._emphasis, target * self._emphasis)
 
 
-def alternate(regions: Regions, kernel: np.ndarray, costs: np.ndarray, schedule: Schedule) -> np.ndarray:
-    sketching, fit = Sketching(regions, kernel, schedule), KernelFit(len(kernel))
+def alternate(
+    regions: Regions, kernel: np.ndarray, costs: np.ndarray, schedule: Schedule, threads: int = 1
+) -> np.ndarray:
+    sketching, fit = Sketching(regions, kernel, schedule, threads), KernelFit(len(kernel))
     for cost in costs.tolist():
         kernel = fit.improved(kernel, *sketching.equations(kernel, cost), schedule.ridge)
         kernel = shapes.pruned(kernel, schedule.pruning)
     return kernel
 
 
-def polished(regions: Regions, kernel: np.ndarray, size: int, schedule: Schedule) -> np.ndarray:
+def polished(
+    regions: Regions, kernel: np.ndarray, size: int, schedule: Schedule, threads: int = 1
+) -> np.ndarray:
     """The kernel near `kernel` that suits `regions` best, no wider than `size`."""
     window = shapes.odd(min(size - 1, shapes.extent(kernel) + _ROOM))
     costs = np.geomspace(*schedule.polish, schedule.rounds)
-    return alternate(regions, shapes.framed(kernel, window), costs, schedule)
+    return alternate(regions, shapes.framed(kernel, window), costs, schedule, threads)
 
 
 def levels_for(size: float) -> int:

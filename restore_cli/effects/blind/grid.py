@@ -48,22 +48,20 @@ def power(spectrum: np.ndarray) -> np.ndarray:
 class Grid:
     """Spectra are complex arrays (region, vector, lane), in the basis's own order. One thread at a time."""
 
-    def __init__(self, count: int, height: int, width: int) -> None:
+    def __init__(self, count: int, height: int, width: int, threads: int = 1) -> None:
         self.shape = count, height, width
-        self.basis = Basis((count, 1, height, width), REAL)
+        self.basis = Basis((count, 1, height, width), REAL, threads=threads)
         image, self._spectrum = buffer(self.basis.shape, REAL), self.basis.new_spectrum()
         self._image, self._symbol = image[:, 0], buffer(self._spectrum.shape[1:], REAL)
         self._forward = self.basis.forward(image, self._spectrum)
         self._inverse = self.basis.inverse(self._spectrum, image)
-        self._product = catalog.SPECTRAL_PRODUCT.bind(
-            Variant(REAL), spectrum=self._spectrum, blur=self._symbol, sign=1, first=0, stop=len(self._symbol)
-        )
+        self._filter = self.basis.filtering(image, self._spectrum, self._symbol)
         self.single: Grid = self if count == 1 else Grid(1, height, width)
 
     @classmethod
-    def around(cls, images: np.ndarray, margin: int) -> Self:
+    def around(cls, images: np.ndarray, margin: int, threads: int = 1) -> Self:
         count, height, width = images.shape
-        return cls(count, fast_length(height + margin), fast_length(width + margin))
+        return cls(count, fast_length(height + margin), fast_length(width + margin), threads)
 
     def spectrum(self, images: np.ndarray) -> np.ndarray:
         self._image[...] = images
@@ -82,9 +80,7 @@ class Grid:
         self._image[...] = images
         self._symbol[:, 0] = symbol.real
         self._symbol[:, 1] = symbol.imag if np.iscomplexobj(symbol) else 0
-        self._forward()
-        self._product()
-        self._inverse()
+        self._filter()
         return self._image
 
     def _about_origin(self, size: int) -> tuple[np.ndarray, np.ndarray]:

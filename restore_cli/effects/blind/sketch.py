@@ -29,29 +29,35 @@ class Sketcher:
         self.laplacian = basis.laplacian((1, 1, 1))
         self._dual_step, self._solve_step = np.array([1, 0, 1], REAL), np.array([1, 1, 0, 1], REAL)
         self._prox = np.array([1, HUGE, HUGE, 0, 1, 0, 1], REAL)  # a hard threshold
-        lines = {"p": dual, "scales": np.ones(3, REAL), "first": 0, "stop": height}
-        table = np.zeros((catalog.PROX_TERMS, catalog.PROX_OCTAVES), REAL)
+        field = {"p": dual, "scales": np.ones(3, REAL)}
+        table, threads = np.zeros((catalog.PROX_TERMS, catalog.PROX_OCTAVES), REAL), basis.threads
         self._iteration = (
-            catalog.DUAL_STEP.bind(
+            catalog.DUAL_STEP.spread(
                 Variant(REAL, iso=True),
+                height,
+                self._u.size,
+                threads,
                 ahead=self._u,
                 periodic=1,
                 shape=self._prox,
                 table=table,
                 step=self._dual_step,
-                **lines,
+                **field,
             ),
-            catalog.GRADIENT_ADJOINT.bind(Variant(REAL), out=self._move, plus=self._pull, **lines),
+            catalog.GRADIENT_ADJOINT.spread(
+                Variant(REAL), height, self._u.size, threads, out=self._move, plus=self._pull, **field
+            ),
             basis.forward(self._move, force),
-            catalog.SPECTRAL_SOLVE.bind(
+            catalog.SPECTRAL_SOLVE.spread(
                 Variant(REAL, is_complex=True),
+                len(self.laplacian),
+                self._u.size,
+                threads,
                 force=force,
                 residual=self._residual,
                 blur=self._symbol,
                 laplacian=self.laplacian,
                 step=self._solve_step,
-                first=0,
-                stop=len(self.laplacian),
             ),
             basis.inverse(force, self._move),
         )

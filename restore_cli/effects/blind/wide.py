@@ -43,7 +43,13 @@ class Shake(NamedTuple):
 
 
 def _descended(
-    view: View, kernel: np.ndarray, reductions: list[float], size: float, start: _Start, unit: float = 1.0
+    view: View,
+    kernel: np.ndarray,
+    reductions: list[float],
+    size: float,
+    start: _Start,
+    unit: float = 1.0,
+    threads: int = 1,
 ) -> np.ndarray:
     """`kernel` belongs to the first of `reductions`, and is fitted at each of the others in turn.
 
@@ -56,7 +62,9 @@ def _descended(
         window = shapes.odd(min(size / reduction + 2, grown))
         level = level.evened(max(window, _SMALLEST_WINDOW)) if start.is_evened else level
         costs = np.geomspace(*schedule.costs, schedule.rounds) * (unit * reduction) ** schedule.coarse_boost
-        kernel = freeform.alternate(level.whole, shapes.framed(kernel, window, zoom), costs, schedule)
+        kernel = freeform.alternate(
+            level.whole, shapes.framed(kernel, window, zoom), costs, schedule, threads
+        )
     return kernel
 
 
@@ -83,8 +91,10 @@ def likeliest_shake(view: View, size: float, threads: int) -> Shake:
     )
 
 
-def followed(view: View, kernel: np.ndarray, reduction: float, size: int) -> np.ndarray:
+def followed(view: View, kernel: np.ndarray, reduction: float, size: int, threads: int) -> np.ndarray:
     """A kernel that was found at a `reduction` of `view`, fitted to all of `view` as it is."""
     steps = math.ceil(math.log(reduction, 2) - 0.01)
-    kernel = _descended(view, kernel, np.geomspace(reduction, 1, steps + 1).tolist(), size, _FOLLOWING)
-    return freeform.polished(view.whole, kernel, size, PHOTOGRAPH)
+    kernel = _descended(
+        view, kernel, np.geomspace(reduction, 1, steps + 1).tolist(), size, _FOLLOWING, 1.0, threads
+    )
+    return freeform.polished(view.whole, kernel, size, PHOTOGRAPH, threads)

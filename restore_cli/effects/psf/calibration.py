@@ -28,6 +28,7 @@ from restore_cli.model.priors.prior import NoiseUnits
 from restore_cli.notes import Note
 from restore_cli.options import Request
 from restore_cli.options.solver_keys import BASELINES
+from restore_cli.tuning.budget import Budget
 from restore_cli.tuning.candidates import Candidate, keys_of_candidate
 from restore_cli.tuning.deblurring import excerpt_of, noise_floor
 
@@ -200,7 +201,7 @@ def _curve_under(
         gamma = request.gamma or stars.gamma
         return ToneCurve(gamma, (gamma or 1) > 1)
     if request.is_automatic and request.algorithm not in BASELINES and not request.gamma:
-        curve = curve_of(blurred, request.threads or 1)
+        curve = curve_of(blurred, request.threads or 1, Budget.of(blurred, request).is_large)
         reason = f"gamma {curve.gamma or 1:g} explains the blurred edges best"
         weigh("tone curve", (curve.gamma or 1) > 1, reason, "--gamma")
     in_light = curve.in_light if request.in_light is None else request.in_light

@@ -23,6 +23,7 @@ from restore_cli.kernels.runtime.threads import run_all
 from restore_cli.model.excerpts import typical_windows
 from restore_cli.model.gaps import fill_gaps
 from restore_cli.model.observation import Observation, ScaledObservation
+from restore_cli.model.planes import halved
 from restore_cli.options import Request
 from restore_cli.solvers.linear_light import (
     BELOW_BLACK,
@@ -53,24 +54,25 @@ class Curve(NamedTuple):
     in_light: bool = False  # whether the prior suits the light better than the tones, as on print
 
 
-def _parts(observation: Observation) -> list[Observation]:
+def _parts(observation: Observation, is_hasty: bool) -> list[Observation]:
     """A typical one and the strongest, in one channel. Where contrast is weak, every curve is a line."""
     middle = len(observation.image) // 2
     image, weights = (
         None if one is None else one[middle : middle + 1] for one in (observation.image, observation.weights)
     )
     assert image is not None
+    blur = observation.blur
+    while is_hasty and _KERNELS_A_SIDE * max(blur.reach) > _MOST_SIDE:  # so wide a blur has no fine detail
+        blur, image, weights = blur.halved(), halved(image), None if weights is None else halved(weights)
     measured = image if weights is None else fill_gaps(image, weights > 0)
-    side = max(
-        _SIDE, min(min(image.shape[2:]) // 2, _MOST_SIDE), int(_KERNELS_A_SIDE * max(observation.blur.reach))
-    )
+    side = max(_SIDE, min(min(image.shape[2:]) // 2, _MOST_SIDE), int(_KERNELS_A_SIDE * max(blur.reach)))
     windows = typical_windows(measured.__getitem__, image.shape[1:], (1, side, side), 2)
     return [
         replace(
             observation,
             image=image[window],
             weights=None if weights is None else weights[window],
-            blur=replace(observation.blur.part(window), boundary="unknown", error=0.0),
+            blur=replace(blur.part(window), boundary="unknown", error=0.0),
         )
         for window in (windows[0], windows[-1])
     ]
@@ -83,12 +85,12 @@ def _has_lamps(fit: Fit, scaled: ScaledObservation, white: float) -> bool:
     return bool(trails.std() > _NOTABLE_TRAILS * scaled.noise.level / scaled.scale)
 
 
-def curve_of(observation: Observation, threads: int) -> Curve:
+def curve_of(observation: Observation, threads: int, is_hasty: bool = False) -> Curve:
     """Find the tone curve under which undoing the blur costs least energy. Only a picture is tried."""
     (_, depth, *sides), noise = observation.image.shape, observation.noise
     if depth > 1 or min(sides) < _LEAST_SIDE or not (noise.has_variance and noise.data_term.is_quadratic):
         return Curve(None)
-    part, white = _parts(observation)[1], white_of(observation)
+    part, white = _parts(observation, is_hasty)[1], white_of(observation)
     plain = 1.0 if observation.saturation < math.inf else None
     if not part.known.size or np.ptp(part.known) == 0:
         return Curve(plain)
@@ -123,7 +125,7 @@ def _gain_of_refining(observation: Observation, gamma: float, rounds: int, threa
         fit.refine(rounds)
         return float(np.square(fit.as_if_linear() - rough).mean()) * (scaled.scale / scaled.noise.level) ** 2
 
-    changes = run_all([partial(change, part) for part in _parts(observation)], threads)
+    changes = run_all([partial(change, part) for part in _parts(observation, rounds < ROUNDS)], threads)
     return 10 * math.log10(1 + float(np.dot(_SAYS, changes)))
 
 

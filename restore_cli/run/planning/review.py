@@ -49,7 +49,9 @@ def _lost_light(observation: Observation, scaled: ScaledObservation, u: np.ndarr
     is_known = True if scaled.weights is None else scaled.weights[scaled.frame] > 0
     image = observation.image[: len(u)]
     before = float(image.mean(dtype=np.float64, where=is_known))
-    after = float(scaled.operator().apply(u)[scaled.frame].mean(dtype=np.float64, where=is_known))
+    after = float(
+        scaled.operator(scaled.threads).apply(u)[scaled.frame].mean(dtype=np.float64, where=is_known)
+    )
     light = before - float(image.min(initial=before, where=is_known))
     return (before - after * scaled.scale - scaled.offset) / light if light > 1e-6 * abs(before) else 0.0
 
@@ -161,7 +163,7 @@ def _mismatch(request: Request, choice: Choice, u: np.ndarray) -> float:
     scaled, noise = choice.scaled, choice.recipe.noise.level
     if request.noise is not None:  # too low a one is no fault of the PSF
         noise = max(noise, estimate_noise(choice.repaired)[0])
-    squares = np.square(scaled.operator().apply(u) - scaled.data)
+    squares = np.square(scaled.operator(scaled.threads).apply(u) - scaled.data)
     misfit = (
         squares.mean() if scaled.weights is None else (squares * scaled.weights)[scaled.weights > 0].mean()
     )

@@ -27,7 +27,7 @@ from restore_cli.solvers.patches import schedules
 from restore_cli.solvers.patches.schedules import Cascade as Schedule
 from restore_cli.solvers.patches.schedules import Pass
 from restore_cli.solvers.patches.shrinking import UNMATCHED, Shrinkage, typical_variances
-from restore_cli.solvers.solver import COUNTED_BLOCKS, Solver
+from restore_cli.solvers.solver import Solver
 from restore_cli.solvers.stepper import Plan, Stepper
 
 SHORTEST_SIDE = 24  # a smaller image has too few patches to compare
@@ -188,10 +188,6 @@ class Cascade(Solver):
     @property
     def is_literal(self) -> bool:
         return True
-
-    @property
-    def is_hasty(self) -> bool:
-        return self.schedule in COUNTED_BLOCKS
 
     def keys(self) -> dict[str, Any]:
         return {**super().keys(), "init": None, "tol": None}  # it makes its own start, and one sweep

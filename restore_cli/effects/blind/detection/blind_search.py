@@ -64,7 +64,7 @@ def one_blur(view: View, most: int | None, kind: str | None, has_bars: bool, thr
     seen = f"a {sight.likeliest} of radius {sight.radius():.1f}" if sight.likeliest else "none"
     reason = f"the network sees {seen}, and gives some blur a chance of {sight.chance(*KINDS):.0%}"
     weigh("softness", sight.likeliest, reason + f", in {share:.0%} of the frame" * is_partial, "--blur")
-    contest = Contest(view, None if sight is whole else sight.centres[:SQUARES])
+    contest = Contest(view, None if sight is whole else sight.centres[:SQUARES], threads)
     entrants = _shapes(contest, sight, kind, most or min(view.grey.shape) / 4)
     if not kind and sight.chance("shake", "line", "disc") > _WORTH_SEARCHING:
         from restore_cli.effects.blind.detection.free_forms import Quest, free_forms

@@ -1,6 +1,8 @@
 """Kernels compete by what undoing each would gain, as the network judges it."""
 
 import math
+from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +12,7 @@ from restore_cli.effects.blind.judging.judgement import WIDEST, Judgement
 from restore_cli.effects.blind.judging.rehearsal import Rehearsal
 from restore_cli.effects.blind.signatures import Signatures
 from restore_cli.effects.blind.views import View
+from restore_cli.kernels.runtime.threads import run_all
 from restore_cli.model.psf import radius_of
 
 _WINDOW, _WIDEST_IN_SPECTRUM = 160, 8.0  # pixels: of a periodogram, and of the radius that it resolves
@@ -46,9 +49,10 @@ class Entrant(NamedTuple):
 
 
 class Contest:
-    def __init__(self, view: View, centres: np.ndarray | None) -> None:
+    def __init__(self, view: View, centres: np.ndarray | None, threads: int = 1) -> None:
         """`centres`, as shares of the frame, say where the blur is, if it is not everywhere."""
         self._view, self._centres, self.camera = view, centres, Camera()
+        self._threads = threads
         self._rehearsals: dict[int, Rehearsal] = {}
         self._judged: dict[tuple[bytes, float, int, Camera], Judgement] = {}
 
@@ -66,14 +70,24 @@ class Contest:
         reduction = max(radius / _WIDEST_IN_SPECTRUM, 1.0)
         return Signatures(self._view.reduced(reduction).raised(_IN_LIGHT).regions, _WINDOW), reduction
 
-    def of(self, one: Entrant, radius: float | None = None, camera: Camera | None = None) -> Judgement:
+    def _judge(self, trials: Iterable[tuple[Entrant, float, Camera]]) -> list[Judgement]:
+        """Each entrant for a radius, under a camera. Those that are new are judged abreast."""
+        tasks, keys = {}, []
+        for one, radius, camera in trials:
+            rehearsal = self.rehearsal(radius)
+            keys.append(key := (one.kernel.tobytes(), one.reduction, id(rehearsal), camera))
+            if key not in self._judged:
+                kernel = shapes.resized(one.kernel, one.reduction / rehearsal.reduction)
+                tasks[key] = partial(rehearsal.of, kernel, *camera)
+        self._judged.update(zip(tasks, run_all([*tasks.values()], self._threads), strict=True))
+        return [self._judged[key] for key in keys]
+
+    def each(self, entrants: Iterable[Entrant], radius: float | None = None) -> list[Judgement]:
         """Gains compare only if they are judged for the same `radius`."""
-        rehearsal, camera = self.rehearsal(radius or one.radius), camera or self.camera
-        key = one.kernel.tobytes(), one.reduction, id(rehearsal), camera
-        if key not in self._judged:
-            zoom = one.reduction / rehearsal.reduction
-            self._judged[key] = rehearsal.of(shapes.resized(one.kernel, zoom), *camera)
-        return self._judged[key]
+        return self._judge((one, radius or one.radius, self.camera) for one in entrants)
+
+    def of(self, one: Entrant, radius: float | None = None, camera: Camera | None = None) -> Judgement:
+        return self._judge([(one, radius or one.radius, camera or self.camera)])[0]
 
     def settled(self, one: Entrant) -> tuple[float, Camera]:
         """Find the tone curve and the error under which `one` gains most, and that gain, less their price."""
@@ -81,18 +95,19 @@ class Contest:
         def gain(camera: Camera) -> float:
             return self.of(one, camera=camera).gain - _PRICES[camera.error]
 
-        camera = max((Camera(power) for power in (1.0, _IN_LIGHT)), key=gain)
-        for errors in ((0.02,), (0.08, 0.16)):
-            for error in errors:
-                if gain(camera._replace(error=error)) <= gain(camera):
-                    break
-                camera = camera._replace(error=error)
+        def best(*cameras: Camera) -> Camera:
+            self._judge((one, one.radius, camera) for camera in cameras)
+            return max(cameras, key=gain)
+
+        usual = best(Camera(), Camera(_IN_LIGHT))
+        camera = best(usual, usual._replace(error=0.02), wider := usual._replace(error=0.08))
+        camera = best(wider, usual._replace(error=0.16)) if camera == wider else camera
         return gain(camera), camera
 
     def lead(self, one: Entrant, other: Entrant) -> float:
         """In dB."""
-        radius = max(one.radius, other.radius)
-        return self.of(one, radius).gain - self.of(other, radius).gain
+        own, others = self.each((one, other), max(one.radius, other.radius))
+        return own.gain - others.gain
 
     def best(self, entrants: list[Entrant], margin: float = 0.0) -> Entrant:
         """An earlier one stands until another leads it by `margin`."""

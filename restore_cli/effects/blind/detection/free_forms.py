@@ -81,13 +81,13 @@ def _power(frame: View, kernel: np.ndarray, threads: int) -> float:
     return _IN_LIGHT if light > stored + _LIGHT_LEAD else 1.0
 
 
-def _followed(found: Entrant, view: View, reduction: float, size: int) -> Entrant:
+def _followed(found: Entrant, view: View, reduction: float, size: int, threads: int) -> Entrant:
     """Fit a shake again to the whole frame, which is `view` at that `reduction`."""
     is_whole = found.view is not None and len(found.view.regions) == 1
     if found.kind != "shake" or found.reduction < reduction or (found.reduction == reduction and is_whole):
         return found
     frame = view.reduced(reduction)
-    kernel = wide.followed(frame, found.kernel, found.reduction / reduction, size)
+    kernel = wide.followed(frame, found.kernel, found.reduction / reduction, size, threads)
     return found._replace(kernel=shapes.centred(kernel), reduction=reduction, view=frame)
 
 
@@ -120,7 +120,7 @@ def free_forms(view: View, sight: Sight, start: Entrant | None, quest: Quest) ->
     power = _power(frame, hint.kernel, threads) if hint else 1.0
     if hint and hint.is_evident and shapes.extent(hint.kernel) > _usual_size(side):
         rough = Entrant("shake", shapes.resized(hint.kernel, 0.5), 2 * reduction, is_evident=True)
-        return [_followed(rough, view.raised(power), reduction, size)]
+        return [_followed(rough, view.raised(power), reduction, size, threads)]
     hints = [hint.resized(reduction)] if hint else []
     radius = radius_of(hints[0].kernel) if hint and hint.is_evident else sight.radius()
     scale = 2.0 ** max(math.ceil(math.log2(radius / _WIDEST_RADIUS)), 0)
@@ -133,4 +133,6 @@ def free_forms(view: View, sight: Sight, start: Entrant | None, quest: Quest) ->
         again = _on_regions(view.raised(gamma), scale, hints, quest)
         if again and holds_in_light(level, again[0].kernel, level, found[0].kernel):
             found, power = again, gamma
-    return [_followed(one, view.raised(power), reduction, size) if is_shaken else one for one in found]
+    return [
+        _followed(one, view.raised(power), reduction, size, threads) if is_shaken else one for one in found
+    ]

@@ -21,7 +21,7 @@ class Prospects(NamedTuple):
     is_small: bool  # a picture of one region, in which a search is quick and the network has little to go by
 
     def best_gain(self, entrants: Iterable[Entrant]) -> float:
-        return max([0.0, *(self.contest.of(one).gain for one in entrants)])
+        return max([0.0, *(one.gain for one in self.contest.each(entrants))])
 
     def _after(self, gain: float) -> float:
         """The root, since the network is too sure where it sees no shake."""

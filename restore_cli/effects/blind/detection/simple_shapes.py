@@ -53,7 +53,8 @@ def line(contest: Contest, radius: float, widest: float) -> Entrant:
         down, right = reduction * move
         return Entrant("line", shapes.line(down, right, rest), measure=math.hypot(down, right), clarity=depth)
 
-    move, depth = max(troughs, key=lambda one: contest.of(shaped(*one), radius).gain + _FOR_DEPTH * one[1])
+    judged = zip(troughs, contest.each((shaped(*one) for one in troughs), radius), strict=True)
+    (move, depth), _ = max(judged, key=lambda pair: pair[1].gain + _FOR_DEPTH * pair[0][1])
     # A hand that is set moving, or comes to rest, leaves more light at one end.
     return contest.best(
         [shaped(move, depth), *(shaped(way * move, depth, _REST) for way in (1, -1))], 3 * _SURE
