@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from restore_cli.evidence import weigh
 from restore_cli.model.observation import Observation
 from restore_cli.model.patches import compile_in_advance
 from restore_cli.model.potentials import untruncated
@@ -113,9 +114,25 @@ def _may_help_flat(search: Search, held: np.ndarray, groups: Candidate) -> bool:
     return search.lead(held + _LEAST_SHARE * away, held).exceeds(0)
 
 
+def _without_close_call(search: Search, shares: Shares, groups: Candidate) -> Shares:
+    """Under a blur, flat regions that need a share of TV cost two solves and refining.
+
+    In haste they must surely beat the groups for that, or TV alone is left to be blended with those.
+    """
+    leader, hedge = next(iter(shares)), next((one for one in shares if one.potential == "tv"), None)
+    is_blurred = not search.trial.scaled.blur.is_pointwise
+    if not (search.haste and is_blurred and leader.refine and hedge and _is_open(search, hedge)):
+        return shares
+    groups = group_solvers.with_solver(search, groups, is_sharp=False)
+    gain = search.sure_gain(search.blended(shares), search.blended({groups: 1.0}))
+    reason = f"they are a close call, and surely lead similar patches by {gain:.2f} dB"
+    return shares if weigh("flat regions", gain > 0, reason, "--effort, --refine") else {hedge: 1.0}
+
+
 def with_groups(search: Search, shares: Shares) -> Shares:
     """The gradient prior's best `shares`, with as much of the nonlocal prior as the risk estimate favours."""
-    leader, groups = next(iter(shares)), grouped(search.request)
+    shares = _without_close_call(search, shares, groups := grouped(search.request))
+    leader = next(iter(shares))
     if not _is_open(search, leader):
         return shares
     is_sharp = leader.cutoff < math.inf or leader.potential == "lp"
