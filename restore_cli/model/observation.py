@@ -209,24 +209,30 @@ class ScaledObservation:
         frame.scale, frame.offset, frame.box = self.scale, self.offset, self.box
         return frame
 
-    def part(self, window: tuple[Any, ...], threads: int) -> "ScaledObservation":
-        """A `window` of the frame, which ends in its rows and columns.
+    def part(
+        self, window: tuple[Any, ...], threads: int, channels: slice = slice(None)
+    ) -> "ScaledObservation":
+        """A `window` of the frame, which ends in its rows and columns, with an unknown border.
 
         What lies around it has no weight, but is a better start than its border continued.
         """
+
+        def cut(image: np.ndarray) -> np.ndarray:
+            return image[self.frame][channels][window]
+
         part = copy.copy(self)
         part.blur, part.threads = self.blur.part(window), threads
-        part.shape, part.frame = part.blur.grid(self.data[self.frame][window].shape)
-        widths, data = margins(part.shape, part.frame), self.data
+        part.shape, part.frame = part.blur.grid(cut(self.data).shape)
+        data = self.data[channels]
         for axis in (-2, -1):
             first = self.frame[axis].start + window[axis].start - part.frame[axis].start
             data = data.take(first + np.arange(part.shape[axis]), axis, mode="clip")
         part.data, part.weights = buffer(part.shape, self.real, data), buffer(part.shape, self.real)
-        part.weights[part.frame] = 1 if self.weights is None else self.weights[self.frame][window]
+        part.weights[part.frame] = 1 if self.weights is None else cut(self.weights)
         if self.saturated.size:
             is_saturated = np.zeros(self.shape, bool)
             is_saturated.flat[self.saturated] = True
-            part.saturated = np.flatnonzero(np.pad(is_saturated[self.frame][window], widths))
+            part.saturated = np.flatnonzero(np.pad(cut(is_saturated), margins(part.shape, part.frame)))
         return part
 
     def tempered(self) -> "ScaledObservation":

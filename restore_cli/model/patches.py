@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -32,6 +32,13 @@ class PatchShape:
 
 def _padded(count: int) -> int:
     return -(-count // 4) * 4
+
+
+@lru_cache(maxsize=16)
+def _in_squares(*counts: int) -> np.ndarray:
+    """Indices, in squares of 4 by 4: lanes that are neighbours have like ranks, and share the cache."""
+    z, y, x = indices = np.indices(counts).reshape(3, -1)
+    return indices[:, np.lexsort((x // 4, y // 4, z))]
 
 
 def compile_in_advance(real: str) -> None:
@@ -105,10 +112,8 @@ class PatchGroups:
             yield [list(block) for block in blocks if all(map(len, block))]
 
     def _corners(self, references: list[np.ndarray]) -> Iterator[np.ndarray]:
-        """In runs of squares of 4 by 4: lanes that are neighbours have like ranks, and share the cache."""
-        corners = np.stack(np.meshgrid(*references, indexing="ij"), -1).reshape(-1, 3)
-        z, y, x = np.indices([len(one) for one in references]).reshape(3, -1)
-        corners = corners[np.lexsort((x // 4, y // 4, z))]
+        ranks = _in_squares(*map(len, references))
+        corners = np.stack([along.take(rank) for along, rank in zip(references, ranks, strict=True)], 1)
         return (corners[first : first + _GROUPS_A_CALL] for first in range(0, len(corners), _GROUPS_A_CALL))
 
     def match(self, guide: np.ndarray, corners: np.ndarray, nearness: float) -> np.ndarray:

@@ -6,8 +6,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
-
 from restore_cli.kernels.runtime.threads import run_all
 from restore_cli.model.convolution import bulk_of
 from restore_cli.model.observation import ScaledObservation
@@ -15,7 +13,9 @@ from restore_cli.model.observation import ScaledObservation
 T = TypeVar("T")
 Report = Callable[[float], None]
 _SIDE, _OVERLAP = 864, 20  # pixels a side at most, and on each side, which is about a search's reach
-_BLURRED_SIDE, _LEAST_OVERLAP, _REACHES, _OVERLAPS_A_SIDE = 768, 8, 4, 14
+# Under a blur: a side whose arrays fit the cache, and the least side in overlaps, which are wasted work.
+_BLURRED_SIDE, _OVERLAPS_A_SIDE = 512, 14
+_LEAST_OVERLAP, _REACHES = 8, 4  # pixels, and reaches of the blur: with 2, a shake leaves seams
 
 
 class Tile(NamedTuple):
@@ -63,47 +63,8 @@ def for_each(
 
 
 def tiles_under_blur(scaled: ScaledObservation) -> list[Tile]:
-    """Of the frame. A tile's own border is unknown, and spoils as much of it as the blur reaches."""
-    shape, overlap = (
-        scaled.data[scaled.frame].shape,
-        int(_LEAST_OVERLAP + _REACHES * max(bulk_of(scaled.blur.psf))),
-    )
-    can_be_cut = scaled.blur.is_padded and shape[1] == 1
-    side = max(_BLURRED_SIDE, _OVERLAPS_A_SIDE * overlap) if can_be_cut else max(*shape, 3 * overlap)
-    return tiles_of(shape, side, overlap)
-
-
-def _places(scaled: ScaledObservation, part: ScaledObservation, tile: Tile) -> tuple[Any, Any]:
-    """What a tile gives of the grid, and the same on its own. At the frame's edge it gives its margin too."""
-    places = []
-    for axis, kept, inner in zip((2, 3), tile.kept[1:], tile.inner[1:], strict=True):
-        pairs = (scaled, kept), (part, inner)
-        starts, stops = (
-            [one.frame[axis].start + getattr(span, end) for one, span in pairs] for end in ("start", "stop")
-        )
-        before = min(starts) * (kept.start == 0)
-        after = min(scaled.shape[axis] - stops[0], part.shape[axis] - stops[1])
-        after *= stops[0] == scaled.frame[axis].stop
-        places.append(
-            [slice(start - before, stop + after) for start, stop in zip(starts, stops, strict=True)]
-        )
-    whole, own = zip(*places, strict=True)
-    return (..., *whole), (..., *own)
-
-
-def solved_in_tiles(
-    scaled: ScaledObservation,
-    solve: Callable[[ScaledObservation], np.ndarray],
-    threads: int,
-    report: Report,
-) -> np.ndarray:
-    """Under a blur. `solve` takes a part, with its share of the threads, and gives an image on its grid."""
-    u, tiles = scaled.data.copy(), tiles_under_blur(scaled)
-
-    def work(tile: Tile) -> None:
-        part = scaled.part(tile.read, max(threads // len(tiles), 1))
-        whole, own = _places(scaled, part, tile)
-        u[whole] = solve(part)[own]
-
-    for_each(work, tiles, threads, report)
-    return u
+    """Of the frame. A tile's own border is unknown, and rings for several times the blur's reach."""
+    if not scaled.blur.is_padded or scaled.shape[1] > 1:
+        return [WHOLE]
+    overlap = _LEAST_OVERLAP + _REACHES * max(bulk_of(scaled.blur.psf))
+    return tiles_of(scaled.data[scaled.frame].shape, max(_BLURRED_SIDE, _OVERLAPS_A_SIDE * overlap), overlap)

@@ -1,33 +1,53 @@
-"""A deblurring of fixed work, tile by tile. Its transforms then run from the cache, and on every core."""
+"""A deblurring with a fixed number of iterations, tile by tile, so that it runs from the cache."""
 
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from restore_cli.model.observation import ScaledObservation
 from restore_cli.model.problem import Problem
-from restore_cli.model.tiles import solved_in_tiles, tiles_under_blur
+from restore_cli.model.tiles import Tile, for_each, tiles_under_blur
 from restore_cli.solvers import loop
 from restore_cli.solvers.solver import Solver
-from restore_cli.solvers.stepper import Plan, Stepper
+from restore_cli.solvers.stepper import Plan, Stepper, norm
+
+
+def _spans(scaled: ScaledObservation, part: ScaledObservation, tile: Tile, axis: int) -> tuple[slice, slice]:
+    """What a tile gives of the grid, and the same on its own. At the frame's edge it gives its margin too."""
+    kept, whole, own = tile.kept[axis], scaled.frame[axis], part.frame[axis]
+    start, stop = whole.start + kept.start, whole.start + kept.stop
+    shift = own.start - whole.start - tile.read[axis].start
+    if start == whole.start:
+        start = max(0, -shift)
+    if stop == whole.stop:
+        stop = min(scaled.shape[axis], part.shape[axis] - shift)
+    return slice(start, stop), slice(start + shift, stop + shift)
 
 
 class _TiledStepper(Stepper):
     """Its one step is the whole solve."""
 
     def __init__(self, problem: Problem, solver: Solver) -> None:
-        super().__init__(problem, problem.scaled.data[:0])
-        self.u, self._solver = problem.scaled.data, solver  # not a copy: the tiles fill an array of their own
+        super().__init__(problem, problem.scaled.data)
+        self._solver, self._tiles = solver, tiles_under_blur(problem.scaled)
 
-    def _solved(self, part: ScaledObservation) -> np.ndarray:
-        problem, solver = replace(self.problem, scaled=part, threads=part.threads), self._solver
-        return loop.run(problem, solver.plan(problem, part.data), solver.max_iter, loop.Monitor()).u
+    def _solve(self, tile: Tile) -> float:
+        """Returns the squares of its move. Channels that the prior does not tie go one at a time."""
+        scaled, solver, squares = self.problem.scaled, self._solver, 0.0
+        threads = max(self.problem.threads // len(self._tiles), 1)
+        for channels in (
+            [slice(None)] if self.problem.iso else [slice(at, at + 1) for at in range(len(self.u))]
+        ):
+            part = scaled.part(tile.read, threads, channels)
+            problem = replace(self.problem, scaled=part, threads=threads)
+            u = loop.run(problem, solver.plan(problem, part.data), solver.max_iter, loop.Monitor()).u
+            whole, own = zip(*(_spans(scaled, part, tile, axis) for axis in (-2, -1)), strict=True)
+            squares += norm(u[:, :, *own] - self.u[channels, :, *whole]) ** 2
+            self.u[channels, :, *whole] = u[:, :, *own]
+        return squares
 
     def advance(self, count: int) -> None:
-        start = self.u
-        self.u = solved_in_tiles(self.problem.scaled, self._solved, self.problem.threads, self.report)
-        self.change = math.sqrt(np.square(self.u[..., ::8, :] - start[..., ::8, :]).mean())
+        squares = for_each(self._solve, self._tiles, self.problem.threads, self.report)
+        self.change = math.sqrt(sum(squares) / self.u.size)
 
 
 def goes_in_tiles(problem: Problem, solver: Solver) -> bool:

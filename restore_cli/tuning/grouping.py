@@ -23,6 +23,7 @@ from restore_cli.tuning.search import Search
 # The groups' usual share beside a smooth and a sharp gradient result. The evidence moves it from there.
 _BESIDE_SMOOTH, _BESIDE_SHARP = 0.88, 0.6
 _SURE = 2.0  # standard errors of lead, to touch a flat scene, which may have come back almost exactly
+_PROMISING = 1.5  # and to try that at all
 _SLIGHT = 1.0  # and to go against the habit of texturing photographs but not drawings
 _CALMINGS = (1.0, 0.0, 4.0)  # as is usual, for fine texture, and for a scene of mere shading
 _GENTLE_CALMINGS = (0.3, 0.0, 2.0)  # a measured spectrum is least sure at the low frequencies
@@ -105,13 +106,13 @@ def _has_tail(search: Search) -> bool:
 
 
 def _may_help_flat(search: Search, held: np.ndarray, groups: Candidate) -> bool:
-    """By their lightest schedule: if no share of that improves the residual `held`, no longer one will."""
+    """By their lightest schedule: unless a share of that clearly improves `held`, no longer one will surely."""
     scaled = search.trial.scaled
     if Cascade.unsuited(scaled) or not scaled.blur.is_pointwise or _has_tail(search):
         return True
     search.evaluate([scout := group_solvers.in_cascade(groups, "brief")])
     away = search.residuals[scout] - held
-    return search.lead(held + _LEAST_SHARE * away, held).exceeds(0)
+    return search.lead(held + _LEAST_SHARE * away, held).exceeds(_PROMISING)
 
 
 def _without_close_call(search: Search, shares: Shares, groups: Candidate) -> Shares:
