@@ -13,7 +13,7 @@ from restore_cli.model.regions import flatten
 from restore_cli.solvers import loop
 from restore_cli.solvers.loop import Monitor, Solution
 from restore_cli.solvers.solver import Solver
-from restore_cli.solvers.tiled import goes_in_tiles, tiled_plan
+from restore_cli.solvers.tiled import goes_in_tiles, solved_in_tiles
 
 SOLVERS: LazyTable[type[Solver]] = LazyTable(
     "restore_cli.solvers",
@@ -104,11 +104,11 @@ def _flattened(problem: Problem, u: np.ndarray) -> np.ndarray:
 def solve(problem: Problem, solver: Solver, monitor: Monitor | None = None, finish: bool = True) -> Solution:
     monitor = monitor or Monitor()
     if goes_in_tiles(problem, solver):
-        plan = tiled_plan(problem, solver)
+        solution = solved_in_tiles(problem, solver, monitor)
     else:
-        plan = solver.plan(problem, start_of(problem, solver.init))
-    solution = loop.run(problem, plan, solver.max_iter, monitor)
-    del plan  # frees the solver's arrays
+        solution = loop.run(
+            problem, solver.plan(problem, start_of(problem, solver.init)), solver.max_iter, monitor
+        )
     if finish and solver.flattens(problem.prior):
         started = clock.now()
         solution.u = _flattened(problem, solution.u)

@@ -8,7 +8,7 @@ from restore_cli.model.problem import Problem
 from restore_cli.model.tiles import Tile, for_each, tiles_under_blur
 from restore_cli.solvers import loop
 from restore_cli.solvers.solver import Solver
-from restore_cli.solvers.stepper import Plan, Stepper, norm
+from restore_cli.solvers.stepper import Stepper, norm
 
 
 def _spans(scaled: ScaledObservation, part: ScaledObservation, tile: Tile, axis: int) -> tuple[slice, slice]:
@@ -29,6 +29,7 @@ class _TiledStepper(Stepper):
     def __init__(self, problem: Problem, solver: Solver) -> None:
         super().__init__(problem, problem.scaled.data)
         self._solver, self._tiles = solver, tiles_under_blur(problem.scaled)
+        self.endings: set[tuple[int, bool]] = set()  # iterations, and whether they converged
 
     def _solve(self, tile: Tile) -> float:
         """Returns the squares of its move. Channels that the prior does not tie go one at a time."""
@@ -39,10 +40,11 @@ class _TiledStepper(Stepper):
         ):
             part = scaled.part(tile.read, threads, channels)
             problem = replace(self.problem, scaled=part, threads=threads)
-            u = loop.run(problem, solver.plan(problem, part.data), solver.max_iter, loop.Monitor()).u
+            solved = loop.run(problem, solver.plan(problem, part.data), solver.max_iter, loop.Monitor())
+            self.endings.add((solved.iterations, solved.converged))
             whole, own = zip(*(_spans(scaled, part, tile, axis) for axis in (-2, -1)), strict=True)
-            squares += norm(u[:, :, *own] - self.u[channels, :, *whole]) ** 2
-            self.u[channels, :, *whole] = u[:, :, *own]
+            squares += norm(solved.u[:, :, *own] - self.u[channels, :, *whole]) ** 2
+            self.u[channels, :, *whole] = solved.u[:, :, *own]
         return squares
 
     def advance(self, count: int) -> None:
@@ -55,5 +57,12 @@ def goes_in_tiles(problem: Problem, solver: Solver) -> bool:
     return solver.is_hasty and starts_from_data and len(tiles_under_blur(problem.scaled)) > 1
 
 
-def tiled_plan(problem: Problem, solver: Solver) -> Plan:
-    yield _TiledStepper(problem, solver), 1
+def solved_in_tiles(problem: Problem, solver: Solver, monitor: loop.Monitor) -> loop.Solution:
+    """The `monitor` sees only the start and the end."""
+    stepper = _TiledStepper(problem, solver)
+    solution = loop.run(problem, iter([(stepper, 1)]), 1, monitor)
+    solution.iterations = max(iterations for iterations, _ in stepper.endings)
+    solution.converged = all(converged for _, converged in stepper.endings)
+    if monitor.log:
+        monitor.log[-1]["iteration"] = solution.iterations
+    return solution

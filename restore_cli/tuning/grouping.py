@@ -106,7 +106,7 @@ def _has_tail(search: Search) -> bool:
 
 
 def _may_help_flat(search: Search, held: np.ndarray, groups: Candidate) -> bool:
-    """By their lightest schedule: unless a share of that clearly improves `held`, no longer one will surely."""
+    """By their lightest schedule: if no share of that clearly improves `held`, no longer one will."""
     scaled = search.trial.scaled
     if Cascade.unsuited(scaled) or not scaled.blur.is_pointwise or _has_tail(search):
         return True

@@ -76,6 +76,15 @@ def test_the_pilot_in_light_is_refined_only_where_that_shows(all_are_large, cont
     assert np.array_equal(deblur(f, **{**result.config, "psf": psf}).image, result.image)
 
 
+def test_print_too_blurred_for_flat_regions_is_left_to_the_patches(all_are_large):
+    scene, psf = np.dstack([scenes.text(104, 320)] * 3), gaussian(17, 2.7)
+    f = noisy(ndimage.convolve(scene, psf[..., None]), 0.016)
+    result = deblur(f, psf=psf)
+    assert [one.accepted for one in result.evidence if one.effect == "flat regions"] == [False]
+    assert not result.config.get("refine")
+    assert psnr(result.image, scene) > psnr(deblur(f, psf=psf, effort="best").image, scene) - 0.6
+
+
 def test_refining_keeps_a_gentle_ramp():
     scene = np.where(DRAWING > 0.5, 0.6, 0.2) + np.linspace(0, 0.1, 160)
     scaled = ScaledObservation(Observation(noisy(scene, 0.02)[None, None], noise=Noise(0.02)))
