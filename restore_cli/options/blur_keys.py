@@ -95,7 +95,7 @@ class BlurKeys:
         "Under --gamma, apply the prior to the light instead of the stored tones. [for print]",
         is_negatable=True)
     pilot_rounds: int | None = key("Blur", "N", values.whole(0, 1000),
-        "Under --gamma, the rounds of the first solve in light. [15; on a large picture 4, or 0 if enough]")
+        "Under --gamma, the rounds of the first solve in light. [15; fewer on a large picture]")
     margin: str | None = key("Blur", "full|deep|short", values.choice("full", "deep", "short"),
         "How far outside the frame the scene is solved for. [deep for a volume, if the weight is chosen]")
     saturation: float | str | None = key("Blur", "LEVEL", _level,

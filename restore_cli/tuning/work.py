@@ -77,7 +77,7 @@ def price(budget: Budget, dear: float, cheap: float, channels: int) -> float:
 
 def price_of_pilot(budget: Budget, channels: int, rounds: int) -> float:
     """Of refining the pilot under a tone curve, before the groups' solve."""
-    brightness, colour = _DEBLURRING["brisk" if budget.is_large else None]
+    brightness, colour = _DEBLURRING["brisk"]
     rest = brightness + (channels - 1) * colour + channels * _GATHERING
     return price(budget, rest + channels * rounds * _ROUND, rest, channels)
 

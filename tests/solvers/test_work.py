@@ -76,6 +76,13 @@ def test_the_pilot_in_light_is_refined_only_where_that_shows(all_are_large, cont
     assert np.array_equal(deblur(f, **{**result.config, "psf": psf}).image, result.image)
 
 
+def test_bright_lamps_get_the_whole_pilot(all_are_large, rng):
+    psf, light = shake(3, 15), 0.3 * PHOTOGRAPH**2.2
+    light[*rng.integers(10, 150, (2, 12))] = 200
+    f = np.minimum(noisy(ndimage.convolve(light, psf) ** (1 / 2.2), 0.004), 1)
+    assert deblur(f, psf=psf, gamma=2.2).config["pilot_rounds"] == 15
+
+
 def test_print_too_blurred_for_flat_regions_is_left_to_the_patches(all_are_large):
     scene, psf = np.dstack([scenes.text(104, 320)] * 3), gaussian(17, 2.7)
     f = noisy(ndimage.convolve(scene, psf[..., None]), 0.016)

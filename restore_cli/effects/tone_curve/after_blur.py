@@ -46,6 +46,7 @@ _NOISE = 0.02  # of the spread, at least: under less, the misfit of a short solv
 _LEAD = 0.01  # of the energy, that a curve must save: where it saves less, it changes little
 _HASTY_ROUNDS = 4  # of the pilot: they gain half of what all do
 _NOTABLE_TRAILS = 1.0  # of that noise: print that overshoots its paper reaches nearly as much
+_BRIGHT_TRAILS = 4.0  # of the real noise: a street at night has 8 and more, and a few rounds leave them
 
 
 class Curve(NamedTuple):
@@ -78,11 +79,10 @@ def _parts(observation: Observation, is_hasty: bool) -> list[Observation]:
     ]
 
 
-def _has_lamps(fit: Fit, scaled: ScaledObservation, white: float) -> bool:
-    """Their trails need not be clipped, but no scene inside the box explains them."""
+def _trails(fit: Fit, scaled: ScaledObservation, white: float) -> float:
+    """Of lamps, over the noise. They need not be clipped, but no scene inside the box explains them."""
     excess = np.maximum(fit.scene - (white - scaled.offset) / scaled.scale, 0)
-    trails = scaled.operator().apply(excess)[scaled.frame]
-    return bool(trails.std() > _NOTABLE_TRAILS * scaled.noise.level / scaled.scale)
+    return float(scaled.operator().apply(excess)[scaled.frame].std() * scaled.scale / scaled.noise.level)
 
 
 def curve_of(observation: Observation, threads: int, is_hasty: bool = False) -> Curve:
@@ -104,7 +104,7 @@ def curve_of(observation: Observation, threads: int, is_hasty: bool = False) -> 
         [partial(solved_in_light, scaled, white, one) for one in (1.0, _GAMMAS[0])], threads
     )
     if_linear = linear.energy()
-    best = Curve(1.0 if _has_lamps(linear, scaled, white) else plain, (1 - _LEAD) * if_linear)
+    best = Curve(1.0 if _trails(linear, scaled, white) > _NOTABLE_TRAILS else plain, (1 - _LEAD) * if_linear)
     for gamma in _GAMMAS:
         fit = gentle if gamma == _GAMMAS[0] else solved_in_light(scaled, white, gamma, threads)
         if (energy := fit.energy()) < best.energy:
@@ -114,28 +114,28 @@ def curve_of(observation: Observation, threads: int, is_hasty: bool = False) -> 
     return best
 
 
-def _gain_of_refining(observation: Observation, gamma: float, rounds: int, threads: int) -> float:
-    """In dB, of a refined pilot over a rough one. What it changes in the linear picture would be noise."""
-
-    def change(part: Observation) -> float:
-        if not part.known.size or np.ptp(part.known) == 0:
-            return 0.0
-        fit = Fit(scaled := for_pilot(part), white_of(observation), gamma, 1)
-        rough = fit.as_if_linear()
-        fit.refine(rounds)
-        return float(np.square(fit.as_if_linear() - rough).mean()) * (scaled.scale / scaled.noise.level) ** 2
-
-    changes = run_all([partial(change, part) for part in _parts(observation, rounds < ROUNDS)], threads)
-    return 10 * math.log10(1 + float(np.dot(_SAYS, changes)))
+def _refined(gamma: float, part: Observation) -> tuple[float, float]:
+    """What a few rounds change in the linear picture, in the noise's variances; and the lamps' trails."""
+    if not part.known.size or np.ptp(part.known) == 0:
+        return 0.0, 0.0
+    fit = Fit(scaled := for_pilot(part), white := white_of(part), gamma, 1)
+    rough = fit.as_if_linear()
+    fit.refine(_HASTY_ROUNDS)
+    change = float(np.square(fit.as_if_linear() - rough).mean()) * (scaled.scale / scaled.noise.level) ** 2
+    return change, _trails(fit, scaled, white)
 
 
 def rounds_of_pilot(observation: Observation, gamma: float, request: Request) -> int | None:
-    """None where the question does not come up."""
+    """None where the question does not come up. What the rounds would change is otherwise left as noise."""
     budget = Budget.of(observation, request)
-    is_open = request.pilot_rounds is None and request.is_automatic and budget.price
+    is_open = request.pilot_rounds is None and request.is_automatic and budget.is_large
     if not (is_open and is_nonlinear(observation, gamma)):
         return request.pilot_rounds
-    rounds = _HASTY_ROUNDS if budget.is_large else ROUNDS
-    gain = _gain_of_refining(observation, gamma, rounds, request.threads or 1)
-    price = work.price_of_pilot(budget, len(observation.image), rounds)
-    return rounds * weigh("refined pilot", gain > price, work.bargain(gain, price), "--pilot-rounds")
+    tasks = [partial(_refined, gamma, part) for part in _parts(observation, is_hasty=True)]
+    changes, trails = np.transpose(run_all(tasks, request.threads or 1))
+    reason = f"the trails of light above white are {trails.max():.1f} times the noise"
+    if weigh("whole pilot", trails.max() > _BRIGHT_TRAILS, reason, "--pilot-rounds"):
+        return ROUNDS
+    gain = 10 * math.log10(1 + float(np.dot(_SAYS, changes)))
+    price = work.price_of_pilot(budget, len(observation.image), _HASTY_ROUNDS)
+    return _HASTY_ROUNDS * weigh("refined pilot", gain > price, work.bargain(gain, price), "--pilot-rounds")
