@@ -82,5 +82,5 @@ def price_of_pilot(budget: Budget, channels: int, rounds: int) -> float:
     return price(budget, rest + channels * rounds * _ROUND, rest, channels)
 
 
-def bargain(gain: float, price: float, what: str = "it") -> str:
-    return f"{what} is expected to gain {max(gain, 0):.2f} dB, and its work is priced at {price:.2f} dB"
+def bargain(gain: float, price: float) -> str:
+    return f"it is expected to gain {max(gain, 0):.2f} dB, and its work is priced at {price:.2f} dB"
