@@ -80,10 +80,12 @@ def transform(variant: Variant) -> Function:
     def multiply(
         data: Pointer, base: int, gains: Pointer, origin: int, count: int, parts: int, sign: int,
     ) -> None:
+        """The loads are in the order of `spectral.product`, so that the two fuse and round alike."""
         for index in range(count):
             at, own = base + index * pair, (origin + index) * parts * w
-            re, im, h_re = load(data, at, w), load(data, at + w, w), load(gains, own, w)
+            h_re = load(gains, own, w)
             h_im = load(gains, own + (parts - 1) * w, w) * (sign * (parts - 1))
+            re, im = load(data, at, w), load(data, at + w, w)
             store(data, at, w, h_re * re - h_im * im)
             store(data, at + w, w, h_re * im + h_im * re)
 
