@@ -50,8 +50,9 @@ def linearised(
     excess = np.empty_like(image) if white < observation.box[1] else None
 
     def work(tile: Tile) -> None:
-        part = scaled.part(tile.read, max(threads // len(tiles), 1)) if len(tiles) > 1 else scaled
-        fit = Fit(part, white, gamma, part.threads if len(tiles) > 1 else threads, ends)
+        own_threads = max(threads // len(tiles), 1)
+        part = scaled.part(tile.read, own_threads) if len(tiles) > 1 else scaled
+        fit = Fit(part, white, gamma, own_threads, ends)
         fit.refine(ROUNDS if rounds is None else rounds)
         image[tile.kept] = fit.as_if_linear()[tile.inner].astype(image.dtype) * scaled.scale + scaled.offset
         if excess is not None:
